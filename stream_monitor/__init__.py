@@ -1,0 +1,1 @@
+"""Availability field trials: failure and repair events in; stop, accept or reject out."""

@@ -1,0 +1,1 @@
+"""Plan and events in, results and decisions out. No I/O and no clock."""

@@ -1,0 +1,1 @@
+"""Plans and event logs, as people have them."""

@@ -1,0 +1,1 @@
+"""From events to spells of time: up, down or excluded."""

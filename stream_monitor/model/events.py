@@ -1,0 +1,68 @@
+"""An event, once it has been read and mapped."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from stream_monitor.model.times import format_time
+
+Kind = Literal[
+    "failure",
+    "repair",
+    "start",
+    "end",
+    "suspend",
+    "resume",
+    "heartbeat",
+    "reclassify",
+    "retract",
+    "outage",  # a row with `start` and `end`: one whole outage
+    "state-up",  # state samples: each holds until the unit's next
+    "state-down",
+    "state-excluded",
+    "tick",  # a heartbeat of the service's own: it moves the clock, but hears from no unit
+]
+
+EXPORT_FORMAT = 1
+TICK_REASON = "wall clock"
+
+
+class Event(Struct, array_like=True, omit_defaults=True, gc=False):
+    """Stored logs hold these fields by position, so a new one goes last and has a default."""
+
+    trial: str | None
+    unit: str | None
+    time: int
+    kind: Kind
+    id: str | None = None
+    outage: str | None = None
+    category: str | None = None
+    end: int | None = None  # only for the kind "outage", where None means still down
+    ref: str | None = None
+    reason: str | None = None
+
+    def exported(self) -> dict[str, object]:
+        """The event under the documented names. `stream_monitor` tells a reader that no mapping applies."""
+        fields: dict[str, object] = {"trial": self.trial, "unit": self.unit}
+        if self.kind == "outage":
+            fields |= {"start": format_time(self.time), "end": "" if self.end is None else format_time(self.end)}
+        else:
+            fields |= {"time": format_time(self.time), "event": self.kind}
+        fields |= {"id": self.id, "outage": self.outage, "category": self.category}
+        fields |= {"ref": self.ref, "reason": self.reason, "stream_monitor": EXPORT_FORMAT}
+        if self.kind == "tick":
+            fields |= {"event": "heartbeat", "reason": TICK_REASON}
+        return {name: value for name, value in fields.items() if value is not None}
+
+
+class Refusal(Struct, frozen=True):
+    """A row or an event that was not taken."""
+
+    index: int  # its row in a file (from 1), or its place in a request (from 0)
+    reason: str  # names the field and the value
+    source: str = ""  # the file, route or topic
+    content: str = ""  # what was sent
+    trial: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.source}, row {self.index}: {self.reason}"

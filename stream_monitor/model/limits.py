@@ -1,0 +1,21 @@
+"""Every limit, in one place. docs/limits.md says what happens past each."""
+
+from stream_monitor.model.times import HOUR
+
+_MIB = 2**20
+
+REQUEST_BYTES = 32 * _MIB
+LINE_BYTES = 1 * _MIB  # one row, or one event
+FILE_BYTES = 64 * 1024 * _MIB  # after unpacking, for files that are read as a stream
+DOCUMENT_BYTES = 512 * _MIB  # after unpacking, for files that are read whole: a JSON array, a workbook, a report
+PLAN_BYTES = 16 * _MIB
+NESTING = 32  # levels of JSON, or of systems within systems
+NAME_LENGTH = 256  # a trial, unit, id, outage key or category
+REASON_LENGTH = 4096
+TRIALS = 100_000
+UNITS = 100_000  # in one trial
+CONNECTIONS = 512
+WAITING_WRITES = 32  # requests whose events wait for the store
+REQUEST_SECONDS = 30  # for a client to send its request
+REFUSALS_SHOWN = 1000
+FUTURE = HOUR  # how far ahead of the service's clock an event may be dated

@@ -1,0 +1,96 @@
+"""The plan, once it has been read and checked. Durations and instants are in milliseconds."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from stream_monitor.model.connections import KafkaSettings, MqttSettings, WebhookSettings
+from stream_monitor.model.mapping import AlertMapping, InputMapping
+from stream_monitor.model.times import MINUTE
+
+State = Literal["up", "down", "excluded"]
+
+
+class Category(Struct, frozen=True, omit_defaults=True):
+    name: str
+    counts: State
+    allowance: int | None = None  # for each unit; time past it is down
+
+
+class System(Struct, frozen=True):
+    name: str
+    parts: tuple[str, ...]  # units, or systems listed before this one
+    need: int
+
+
+class Window(Struct, frozen=True, omit_defaults=True):
+    """A stretch of local time that recurs. Where `closes` is not after `opens`, it runs past midnight."""
+
+    opens: int  # since local midnight
+    closes: int
+    weekdays: tuple[int, ...] = ()  # Monday is 0; none means every day
+    weeks: tuple[int, ...] = ()  # which of those in the month: 1 is the first, -1 the last; none means all
+    dates: tuple[str, ...] = ()  # only on these ISO dates; none means any
+
+
+class Calendar(Struct, frozen=True, omit_defaults=True):
+    timezone: str
+    service_hours: tuple[Window, ...] = ()  # time outside them is excluded; none means always in service
+    maintenance: tuple[Window, ...] = ()  # time inside them is excluded
+
+
+class TrialSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """Stored logs and decision ids leave the defaults out, so a default here can never change."""
+
+    start: int | None = None
+    end: int | None = None
+    units: tuple[str, ...] | int | None = None
+    method: str = "calibrated"
+    confidence: float = 0.95
+    half_width: float | None = None
+    unacceptable: float | None = None
+    target: float | None = None
+    consumer_risk: float = 0.05
+    producer_risk: float = 0.05
+    mission: int | None = None
+    max_outage: int | None = None
+    min_cycles: int = 10
+    min_duration: int = 0
+    at_end: Literal["inconclusive", "decide"] = "inconclusive"
+    min_outage: int = 0
+    common_cause_window: int = 5 * MINUTE
+    silence: int | None = None
+    categories: tuple[Category, ...] = ()  # in order of precedence
+    systems: tuple[System, ...] = ()
+    calendar: Calendar | None = None
+    lateness: int = MINUTE
+    clock: Literal["events", "wall"] = "events"
+    amendment: str | None = None
+
+    @property
+    def rules(self) -> tuple[Literal["acceptance", "precision"], ...]:
+        acceptance: tuple[Literal["acceptance"], ...] = () if self.target is None else ("acceptance",)
+        return acceptance if self.half_width is None else (*acceptance, "precision")
+
+
+class Plan(Struct, frozen=True, kw_only=True):
+    trials: dict[str, TrialSettings] = {}
+    defaults: TrialSettings | None = None  # where given, unlisted trials start when first seen
+    input: InputMapping = InputMapping()
+    kafka: KafkaSettings | None = None
+    mqtt: MqttSettings | None = None
+    alertmanager: AlertMapping = AlertMapping()
+    webhooks: tuple[WebhookSettings, ...] = ()
+
+    def settings_of(self, trial: str) -> TrialSettings | None:
+        """None where the plan has no place for the trial. A plan that names no trial takes any."""
+        unlisted = self.defaults or (None if self.trials else _NO_SETTINGS)
+        return self.trials.get(trial, unlisted)
+
+    @property
+    def sole_trial(self) -> str | None:
+        """The trial of an event that names none."""
+        return None if len(self.trials) > 1 else next(iter(self.trials), "default")
+
+
+_NO_SETTINGS = TrialSettings()

@@ -1,0 +1,50 @@
+"""Instants are integer Unix milliseconds and durations are integer milliseconds, so that sums are exact."""
+
+import re
+from datetime import UTC, datetime, timedelta
+
+SECOND = 1000
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+
+NEVER = 2**62  # the end of whatever is still open; -NEVER comes before everything
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MILLISECOND = timedelta(milliseconds=1)
+_DURATION_UNITS = {"ms": 1, "s": SECOND, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY, "w": 7 * DAY}
+_DURATION_PART = r"\s*(\d{1,15}(?:\.\d*)?|\.\d+)\s*(ms|min|s|m|h|d|w)\s*"
+
+
+def from_datetime(moment: datetime) -> int:
+    """The instant of a datetime that has a time zone."""
+    return (moment - _EPOCH + _MILLISECOND / 2) // _MILLISECOND
+
+
+def to_datetime(instant: int) -> datetime:
+    return _EPOCH + int(instant) * _MILLISECOND
+
+
+EARLIEST = from_datetime(datetime(1, 1, 2, tzinfo=UTC))
+LATEST = from_datetime(datetime(9999, 12, 30, tzinfo=UTC))
+
+
+def format_time(instant: int) -> str:
+    """ISO 8601 in UTC, with milliseconds only where there are any."""
+    precision = "milliseconds" if instant % SECOND else "seconds"
+    return to_datetime(instant).isoformat(timespec=precision).replace("+00:00", "Z")
+
+
+def parse_duration(text: str) -> int:
+    """Reads "90s", "0.25h" or "1h30m". Raises ValueError with advice on anything else."""
+    if not re.fullmatch(f"(?>{_DURATION_PART})+", text):
+        raise ValueError('a duration is a number and a unit, such as "90s", "5m", "0.25h" or "30d"')
+    return round(sum(float(number) * _DURATION_UNITS[unit] for number, unit in re.findall(_DURATION_PART, text)))
+
+
+def format_duration(duration: float) -> str:
+    """A length of time in the largest unit that reads well, such as "4.2 h"."""
+    for unit, size, least in (("d", DAY, 3 * DAY), ("h", HOUR, HOUR), ("min", MINUTE, MINUTE)):
+        if duration >= least:
+            return f"{duration / size:,.1f}".removesuffix(".0") + f" {unit}"
+    return f"{duration / SECOND:.3g} s"

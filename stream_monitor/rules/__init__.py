@@ -1,0 +1,1 @@
+"""From a trial's history to its intervals, verdicts and warnings."""

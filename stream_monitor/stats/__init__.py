@@ -1,0 +1,1 @@
+"""Estimators on plain arrays, one a file. They know nothing of units or clocks."""

@@ -1,0 +1,1 @@
+"""Simulation: worlds with a known truth, the calibration study and the planner."""
