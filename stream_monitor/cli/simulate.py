@@ -1,0 +1,43 @@
+"""`stream-monitor simulate`"""
+
+import sys
+from contextlib import nullcontext
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import numpy as np
+import typer
+
+from stream_monitor.cli.options import Seed
+from stream_monitor.model.errors import InputError
+from stream_monitor.model.limits import UNITS
+from stream_monitor.model.times import EARLIEST, from_datetime
+from stream_monitor.studies.worlds.catalog import NAMES, world_named
+from stream_monitor.studies.worlds.repairs import read_repairs
+
+_END = from_datetime(datetime(2025, 1, 1, tzinfo=UTC))  # in the past, since the service refuses the future
+
+
+def run(
+    world: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(NAMES)}.")],
+    seed: Seed = 0,
+    outages: Annotated[int, typer.Option(min=1, help="Run for as long as this many outages take on average.")] = 1350,
+    units: Annotated[int | None, typer.Option(min=1, max=UNITS, help="In place of the world's own number.")] = None,
+    availability: Annotated[float, typer.Option(min=0.01, max=0.999999, help="The true availability.")] = 0.99,
+    repairs: Annotated[Path | None, typer.Option(metavar="FILE", help="Real repair times to draw from.")] = None,
+    trial: Annotated[str | None, typer.Option(metavar="NAME", help="The trial to name in each event.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")] = None,
+) -> None:
+    """Write the events of a simulated trial, whose true availability is known, as JSON Lines."""
+    chosen = world_named(world, read_repairs(repairs) if repairs else None)
+    chosen = replace(chosen, units=units or chosen.units, availability=availability)
+    duration = chosen.duration_of(outages)
+    if _END - duration < EARLIEST:
+        raise InputError(f"{outages:,} outages would take over 2,000 years: give more --units, or fewer --outages")
+    events = chosen.simulate(np.random.default_rng(seed), duration, _END - duration).events(trial, starts=True)
+    with out.open("wb") if out else nullcontext(sys.stdout.buffer) as stream:
+        stream.writelines(msgspec.json.encode(event.exported()) + b"\n" for event in events)
+        stream.flush()

@@ -1,0 +1,1 @@
+"""Simulated equipment whose true availability is known."""
