@@ -1,0 +1,5 @@
+"""The plan file: read, checked, and turned into the model's plain data."""
+
+from stream_monitor.inputs.plan.loading import load_plan, parse_plan, plan_from_tables
+
+__all__ = ["load_plan", "parse_plan", "plan_from_tables"]

@@ -1,0 +1,78 @@
+"""The tables for outside systems: [kafka], [mqtt] and [[webhooks]]."""
+
+import re
+from urllib.parse import urlsplit
+
+from stream_monitor.inputs.plan import values
+from stream_monitor.inputs.plan.structs import read_struct
+from stream_monitor.inputs.plan.table import Parser, Table, spell
+from stream_monitor.model.connections import KafkaSettings, MqttSettings, WebhookSettings
+
+_port = values.whole(1, 65535)
+
+
+def read_kafka(table: Table) -> KafkaSettings:
+    _refuse_credentials(table, "bootstrap_servers")
+    parsers: dict[str, Parser] = {
+        "bootstrap_servers": _servers,
+        "topic": _kafka_name,
+        "group": _kafka_name,
+        "partitions": values.whole(1, 10_000),
+        "replication_factor": values.whole(1, 32_767),
+    }
+    return read_struct(table, KafkaSettings, parsers)
+
+
+def read_mqtt(table: Table) -> MqttSettings:
+    _refuse_credentials(table, "host")
+    return read_struct(table, MqttSettings, {"host": _host, "port": _port, "topic": _mqtt_filter})
+
+
+def read_webhook(table: Table) -> WebhookSettings:
+    _refuse_credentials(table, "url")
+    if not re.fullmatch(r"[A-Za-z_]\w*", str(table.entries.get("secret_env", "_")), re.ASCII):
+        raise table.error("secret_env", "give the name of an environment variable, not the secret", quote=False)
+    return read_struct(table, WebhookSettings, {"url": _url})
+
+
+def _refuse_credentials(table: Table, key: str) -> None:
+    if re.match(r"(\w+://)?[^/?#]*@", str(table.entries.get(key, ""))):
+        raise table.error(key, "credentials come from the environment, never from the plan", quote=False)
+
+
+def _servers(value: object) -> tuple[str, ...]:
+    servers = tuple(server.strip() for listed in values.some(values.text)(value) for server in listed.split(","))
+    for server in servers:
+        address = re.fullmatch(r"(?:[\w.-]+|\[[\w:.%]+\])(?::(\d{1,5}))?", server)
+        if not address or not 1 <= int(address[1] or 1) <= 65535:
+            raise ValueError(f'{spell(server)} is not a host and port, such as "localhost:9092"')
+    return servers
+
+
+def _kafka_name(value: object) -> str:
+    if not re.fullmatch(r"[\w.-]{1,249}", name := values.text(value), re.ASCII):
+        raise ValueError('Kafka takes up to 249 letters, digits, ".", "_" and "-"')
+    return name
+
+
+def _host(value: object) -> str:
+    if "/" in (host := values.text(value)) or host.count(":") == 1:
+        raise ValueError("give the host's name alone; port and tls are keys of their own")
+    return host
+
+
+def _mqtt_filter(value: object) -> str:
+    levels = (topic := values.text(value)).split("/")
+    for level in levels:
+        if re.search(r"[+#{}]", level) and level not in ("+", "#", "{unit}", "{trial}"):
+            raise ValueError(f"{spell(level)} cannot be a level; +, #, {{unit}} and {{trial}} each fill a whole one")
+    if "#" in levels[:-1]:
+        raise ValueError("# can only be the last level")
+    return topic
+
+
+def _url(value: object) -> str:
+    parts = urlsplit(url := values.text(value))
+    if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0 or re.search(r"\s", url):
+        raise ValueError("expected an address that begins with http:// or https://")
+    return url

@@ -1,0 +1,59 @@
+"""A whole plan, from a file, from text, or from tables already in memory."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from stream_monitor.inputs.plan.connections import read_kafka, read_mqtt, read_webhook
+from stream_monitor.inputs.plan.mapping import read_mapping
+from stream_monitor.inputs.plan.structs import read_struct
+from stream_monitor.inputs.plan.table import Table, entries_of
+from stream_monitor.inputs.plan.textfile import read_text
+from stream_monitor.inputs.plan.trials import read_trials
+from stream_monitor.model.errors import InputError
+from stream_monitor.model.mapping import AlertMapping, InputMapping
+from stream_monitor.model.plan import Plan, TrialSettings
+
+
+def load_plan(path: Path | None) -> Plan:
+    """The plan in a file. With no file, the plan that reports every trial and decides nothing."""
+    return Plan() if path is None else parse_plan(read_text(path), str(path), path.parent)
+
+
+def parse_plan(text: str, source: str = "plan", folder: Path = Path()) -> Plan:
+    """`source` names the plan in errors, and the paths in it start from `folder`."""
+    try:
+        tables = tomllib.loads(text.removeprefix("\ufeff"))
+    except ValueError as error:
+        advice = 'Text, durations and percentages go in straight quotes, as in "5m"'
+        raise InputError(f"{source}: not valid TOML: {error}. {advice}") from None
+    except RecursionError:
+        raise InputError(f"{source}: not valid TOML: nested too deeply") from None
+    return plan_from_tables(tables, source, folder)
+
+
+def plan_from_tables(mapping: Mapping[str, Any], source: str = "plan", folder: Path = Path()) -> Plan:
+    plan = Table(entries_of(mapping), source, folder)
+    _refuse_strays(plan)
+    plan.allow(Plan.__struct_fields__)
+    input_mapping = read_mapping(plan.child("input"))
+    trials, defaults = read_trials(plan, input_mapping.timezone)
+    return Plan(
+        trials=trials,
+        defaults=defaults,
+        input=input_mapping,
+        kafka=read_kafka(plan.child("kafka")) if "kafka" in plan.entries else None,
+        mqtt=read_mqtt(plan.child("mqtt")) if "mqtt" in plan.entries else None,
+        alertmanager=read_struct(plan.child("alertmanager"), AlertMapping, {}),
+        webhooks=tuple(map(read_webhook, plan.children("webhooks"))) if "webhooks" in plan.entries else (),
+    )
+
+
+def _refuse_strays(plan: Table) -> None:
+    """A good key that was written above its table's heading."""
+    for key in plan.entries:
+        if key in TrialSettings.__struct_fields__:
+            raise plan.error(key, "belongs under a trial's heading, such as [trials.pumps], or under [defaults]")
+        if key in InputMapping.__struct_fields__:
+            raise plan.error(key, "belongs under the heading [input]")

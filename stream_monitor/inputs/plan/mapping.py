@@ -1,0 +1,53 @@
+"""The [input] table: how other people's logs are read."""
+
+from typing import Any
+
+from stream_monitor.inputs.plan import values
+from stream_monitor.inputs.plan.structs import read_struct
+from stream_monitor.inputs.plan.table import Parser, Table
+from stream_monitor.inputs.plan.trials import state
+from stream_monitor.model.mapping import InputMapping
+from stream_monitor.model.times import DAY, HOUR, MINUTE, SECOND
+
+FIELDS = ("trial", "unit", "time", "event", "start", "end", "id", "outage", "category", "ref", "reason")
+EVENTS = ("failure", "repair", "start", "end", "suspend", "resume", "heartbeat", "reclassify", "retract")
+TIME_UNITS = {"milliseconds": 1, "seconds": SECOND, "minutes": MINUTE, "hours": HOUR, "days": DAY}
+
+_SHORT_UNITS = {"ms": 1, "s": SECOND, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY}
+
+
+def read_mapping(table: Table) -> InputMapping:
+    def each(key: str, parser: Parser) -> Parser:
+        return lambda _: (inner := table.child(key)).read(dict.fromkeys(inner.entries, parser))
+
+    timezone = table.parse("timezone", values.zone) if "timezone" in table.entries else None
+    parsers: dict[str, Parser] = {
+        "time_format": _time_format,
+        "time_unit": _time_unit,
+        "origin": values.instant(timezone),
+        "columns": lambda _: table.child("columns").read(dict.fromkeys(FIELDS, values.some(values.name))),
+        "events": each("events", values.choice(*EVENTS)),
+        "states": each("states", state),
+        "where": each("where", values.some(_cell)),
+    }
+    mapping = read_struct(table, InputMapping, parsers)
+    if mapping.events and mapping.states:
+        raise table.error("states", "give events or states, not both", quote=False)
+    return mapping
+
+
+def _time_format(value: object) -> str:
+    if "%" not in (spelling := values.text(value)):
+        raise ValueError('write it with the codes of strptime, such as "%d/%m/%Y %H:%M"')
+    return spelling
+
+
+def _time_unit(value: object) -> int:
+    word = values.text(value)
+    return _SHORT_UNITS.get(word) or TIME_UNITS.get(f"{word}s") or TIME_UNITS[values.choice(*TIME_UNITS)(word)]
+
+
+def _cell(value: Any) -> str:
+    if not isinstance(value, str | int | float):
+        raise ValueError("expected the text of a cell, or a list of them")
+    return str(value).lower() if isinstance(value, bool) else str(value)

@@ -1,0 +1,76 @@
+"""A trial's units, from a file: one name a line, or a column of a table."""
+
+import csv
+import io
+from pathlib import Path
+from typing import Any
+
+from stream_monitor.inputs.plan import values
+from stream_monitor.inputs.plan.table import Table, spell, suggest
+from stream_monitor.inputs.plan.textfile import read_text
+
+_HEADINGS = ("unit", "units", "unit_id", "asset", "asset_id", "equipment", "machine", "device", "name", "id")
+_SEPARATORS = "\t;,|"
+_JOINER = "/"  # as between the columns that make up a unit's name in a log
+
+_Row = list[str]
+
+
+def read_roster(trial: Table) -> tuple[str, ...]:
+    """Reads `roster = "units.txt"`, or `roster = { file = "assets.csv", column = "tag" }`."""
+    if isinstance(trial.entries["roster"], str | Path):
+        keys: dict[str, Any] = {"file": trial.parse("roster", lambda file: values.text(str(file)))}
+    else:
+        keys = trial.child("roster").read({"file": values.text, "column": values.some(values.text)}, ["file"])
+    path = trial.folder / keys["file"]
+    try:
+        return _names(_rows(read_text(path)), keys.get("column"))
+    except (ValueError, csv.Error) as error:
+        raise trial.error("roster", f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+
+
+def _rows(text: str) -> dict[int, _Row]:
+    """The rows that hold something, by their line numbers."""
+    first = next((line for line in text.split("\n") if line.strip() and not _is_comment(line)), "")
+    reader = csv.reader(io.StringIO(text), delimiter=max(_SEPARATORS, key=first.count), skipinitialspace=True)
+    rows = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
+    return {line: row for line, row in rows if any(row) and not _is_comment(row[0])}
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith("# ")  # "#3" may well be a unit
+
+
+def _names(rows: dict[int, _Row], columns: tuple[str, ...] | None) -> tuple[str, ...]:
+    if not rows:
+        raise ValueError("names no unit")
+    header_line, places = _find_header(rows, columns)
+    names = {}
+    for line, row in rows.items():
+        if line > header_line:
+            cells = [row[place] if place < len(row) else "" for place in places]
+            if not all(cells):
+                raise ValueError(f"line {line} has no name for its unit")
+            names[_JOINER.join(cells)] = line
+    return values.names(list(names))
+
+
+def _find_header(rows: dict[int, _Row], columns: tuple[str, ...] | None) -> tuple[int, list[int]]:
+    """The header's line, or 0 for a bare list, and the places of the cells that make up a name."""
+    first_line, first_row = next(iter(rows.items()))
+    if columns is None and not any(any(row[1:]) for row in rows.values()):
+        return first_line if _plain(first_row[0]) in _HEADINGS else 0, [0]
+    candidates = [list(map(_plain, columns))] if columns else [[heading] for heading in _HEADINGS]
+    for line, row in list(rows.items())[:10]:  # a title may stand above the header
+        cells = list(map(_plain, row))
+        for wanted in candidates:
+            if set(wanted) <= set(cells):
+                return line, [cells.index(column) for column in wanted]
+    if columns:
+        missing = next(column for column in columns if _plain(column) not in map(_plain, first_row))
+        raise ValueError(f"no column is named {spell(missing)}; {suggest(missing, first_row)}")
+    raise ValueError(f'say which of {spell(first_row)} names the units: roster = {{ file = "...", column = "..." }}')
+
+
+def _plain(heading: str) -> str:
+    return heading.strip().casefold().replace(" ", "_")

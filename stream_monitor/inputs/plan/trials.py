@@ -1,0 +1,144 @@
+"""The tables under [trials], and [defaults] beneath them."""
+
+from collections.abc import Mapping
+from typing import Any, get_args
+
+from msgspec.structs import replace
+
+from stream_monitor.inputs.plan import values
+from stream_monitor.inputs.plan.calendars import read_calendar
+from stream_monitor.inputs.plan.roster import read_roster
+from stream_monitor.inputs.plan.systems import check_parts, read_systems
+from stream_monitor.inputs.plan.table import Parser, Table
+from stream_monitor.model import limits
+from stream_monitor.model.plan import Category, State, TrialSettings
+from stream_monitor.model.times import format_time
+
+state = values.choice(*get_args(State))
+
+
+def read_trials(plan: Table, timezone: str | None) -> tuple[dict[str, TrialSettings], TrialSettings | None]:
+    """The listed trials, and the settings of unlisted ones. `timezone` is for dates without an offset."""
+    defaults, listed = plan.child("defaults"), plan.child("trials")
+    if len(listed.entries) > limits.TRIALS:
+        raise plan.error("trials", f"a plan has at most {limits.TRIALS:,} trials", quote=False)
+    unlisted = _read(defaults, TrialSettings(), timezone)
+    trials = {}
+    for name, entries in listed.entries.items():
+        if not isinstance(entries, Mapping):
+            raise listed.error(name, "a trial's keys go in a table with its name, such as [trials.pumps]")
+        table = listed.child(name)
+        trials[values.name_of_key(listed, name)] = _checked(_read(table, unlisted, timezone), table, defaults)
+    if "defaults" not in plan.entries:
+        return trials, None
+    if trials and _missing_key(unlisted):
+        # The listed trials complete these defaults. Any other trial is measured, but not judged.
+        unlisted = replace(unlisted, unacceptable=None, target=None, half_width=None, method=TrialSettings().method)
+    return trials, _checked(unlisted, defaults, defaults)
+
+
+def _read(table: Table, beneath: TrialSettings, timezone: str | None) -> TrialSettings:
+    calendar = read_calendar(table.child("calendar")) if "calendar" in table.entries else beneath.calendar
+    instant = values.instant(timezone or (calendar.timezone if calendar else None))
+    keys = table.read(
+        {"start": instant, "end": instant}
+        | _PARSERS
+        | {
+            "roster": lambda _: read_roster(table),
+            "categories": lambda _: _categories(table.child("categories"), beneath.categories),
+            "systems": lambda _: read_systems(table.child("systems")),
+            "calendar": lambda _: calendar,
+        }
+    )
+    if "roster" in keys:
+        if "units" in keys:
+            raise table.error("roster", "give units or a roster, not both")
+        keys["units"] = keys.pop("roster")
+    return replace(beneath, **keys)
+
+
+def _units(value: Any) -> tuple[str, ...] | int:
+    if isinstance(value, str):
+        raise ValueError('give a count, or a list such as ["p-1", "p-2"]; a file of names is roster = "units.txt"')
+    return values.names(value) if hasattr(value, "__iter__") else values.whole(1, limits.UNITS)(value)
+
+
+def _method(value: object) -> str:
+    from stream_monitor.rules.methods import method_names
+
+    return values.choice(*method_names())(value)
+
+
+_PARSERS: dict[str, Parser] = {
+    "units": _units,
+    "method": _method,
+    "confidence": values.probability(above=0.5),
+    "half_width": values.probability(below=0.5),
+    "unacceptable": values.probability(),
+    "target": values.probability(),
+    "consumer_risk": values.probability(below=0.5),
+    "producer_risk": values.probability(below=0.5),
+    "mission": lambda value: values.duration(value) or None,  # a mission of no length is plain availability
+    "max_outage": values.positive_duration,
+    "min_cycles": values.whole(2, 10**9),
+    "min_duration": values.duration,
+    "at_end": values.choice("inconclusive", "decide"),
+    "min_outage": values.duration,
+    "common_cause_window": values.duration,
+    "silence": values.positive_duration,
+    "lateness": values.duration,
+    "clock": values.choice("events", "wall"),
+    "amendment": values.text,
+}
+
+
+def _categories(table: Table, beneath: tuple[Category, ...]) -> tuple[Category, ...]:
+    """The table's own, which take precedence, and then those of [defaults] that it does not name."""
+    own = [_category(values.name_of_key(table, name), table) for name in table.entries]
+    return (*own, *(category for category in beneath if category.name not in table.entries))
+
+
+def _category(name: str, categories: Table) -> Category:
+    if isinstance(categories.entries[name], Mapping):
+        table = categories.child(name)
+        keys = table.read({"counts": state, "allowance": values.duration}, required=["counts"])
+        if "allowance" in keys and keys["counts"] == "down":
+            raise table.error("allowance", 'time past an allowance is down, so it needs counts = "excluded" or "up"')
+    else:
+        keys = {"counts": categories.parse(name, state)}
+    return Category(name, **keys)
+
+
+def _checked(settings: TrialSettings, table: Table, defaults: Table) -> TrialSettings:
+    """Checks the keys against each other, and blames the table in which the key was written."""
+
+    def home(key: str) -> Table:
+        return defaults if key in defaults.entries and key not in table.entries else table
+
+    if fault := _missing_key(settings):
+        raise table.error(*fault)
+    if fault := _contradiction(settings):
+        key, advice = fault
+        raise home(key).error(key, advice if home(key) is table else f"{advice}, in [{'.'.join(table.path)}]")
+    if isinstance(settings.units, tuple):
+        check_parts(home("systems").child("systems"), settings.systems, settings.units)
+    return settings
+
+
+def _missing_key(settings: TrialSettings) -> tuple[str, str] | None:
+    if (settings.unacceptable is None) != (settings.target is None):
+        missing = "target" if settings.target is None else "unacceptable"
+        return missing, "missing: the acceptance rule needs both unacceptable and target"
+    if settings.method == "bounded" and settings.max_outage is None:
+        return "max_outage", 'missing: the method "bounded" needs the longest possible outage, such as "48h"'
+    return None
+
+
+def _contradiction(settings: TrialSettings) -> tuple[str, str] | None:
+    if settings.unacceptable is not None and settings.target is not None and settings.unacceptable >= settings.target:
+        return "unacceptable", f"must be below target, which is {settings.target}"
+    if settings.start is None or settings.end is None:
+        return None
+    if settings.end <= settings.start:
+        return "end", f"must be after start, which is {format_time(settings.start)}"
+    return None
