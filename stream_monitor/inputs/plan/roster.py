@@ -10,7 +10,8 @@ from stream_monitor.inputs.plan.table import Table, spell, suggest
 from stream_monitor.inputs.plan.textfile import read_text
 
 _HEADINGS = ("unit", "units", "unit_id", "asset", "asset_id", "equipment", "machine", "device", "name", "id")
-_SEPARATORS = "\t;,|"
+_SEPARATORS = "\t;,"  # the first of these that the file holds
+_TOP_LINES = 10  # the header is among them: a title may stand above it
 _JOINER = "/"  # as between the columns that make up a unit's name in a log
 
 _Row = list[str]
@@ -31,8 +32,10 @@ def read_roster(trial: Table) -> tuple[str, ...]:
 
 def _rows(text: str) -> dict[int, _Row]:
     """The rows that hold something, by their line numbers."""
-    first = next((line for line in text.split("\n") if line.strip() and not _is_comment(line)), "")
-    reader = csv.reader(io.StringIO(text), delimiter=max(_SEPARATORS, key=first.count), skipinitialspace=True)
+    top = "".join([line for line in text.split("\n") if line.strip() and not _is_comment(line)][:_TOP_LINES])
+    reader = csv.reader(
+        io.StringIO(text), delimiter=next((mark for mark in _SEPARATORS if mark in top), ","), skipinitialspace=True
+    )
     rows = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
     return {line: row for line, row in rows if any(row) and not _is_comment(row[0])}
 
@@ -61,7 +64,7 @@ def _find_header(rows: dict[int, _Row], columns: tuple[str, ...] | None) -> tupl
     if columns is None and not any(any(row[1:]) for row in rows.values()):
         return first_line if _plain(first_row[0]) in _HEADINGS else 0, [0]
     candidates = [list(map(_plain, columns))] if columns else [[heading] for heading in _HEADINGS]
-    for line, row in list(rows.items())[:10]:  # a title may stand above the header
+    for line, row in list(rows.items())[:_TOP_LINES]:
         cells = list(map(_plain, row))
         for wanted in candidates:
             if set(wanted) <= set(cells):
