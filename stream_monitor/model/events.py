@@ -54,6 +54,14 @@ class Event(Struct, array_like=True, omit_defaults=True, gc=False):
             fields |= {"event": "heartbeat", "reason": TICK_REASON}
         return {name: value for name, value in fields.items() if value is not None}
 
+    def difference_from(self, other: "Event") -> str:
+        """Describes `other` by what sets it apart from this event."""
+        ours, theirs = self.exported(), other.exported()
+        differing = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
+        return "an event with " + ", ".join(
+            f"{name} {theirs.get(name)!r}, not {ours.get(name)!r}" for name in differing
+        )
+
 
 class Refusal(Struct, frozen=True):
     """A row or an event that was not taken."""

@@ -1,5 +1,6 @@
 """What a trial has come to. As JSON, these are the documents of `replay --json` and the API."""
 
+from collections.abc import Collection
 from datetime import datetime
 from typing import Literal
 
@@ -27,6 +28,12 @@ class Caution(Struct, frozen=True):
 
     code: str
     message: str
+
+
+def some_of(names: Collection[str], most: int = 5) -> str:
+    """A few of the names, for a message."""
+    shown = ", ".join(repr(name) for name in sorted(names)[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
 class Decision(Struct, frozen=True, omit_defaults=True):
@@ -77,6 +84,7 @@ class TrialResult(Struct, frozen=True, kw_only=True, omit_defaults=True):
     availability: Interval
     interval_reliability: Interval | None = None  # only with a mission
     band: Band
+    interval_reliability_band: Band | None = None
     progress: Progress
     decisions: tuple[Decision, ...]
     warnings: tuple[Caution, ...]

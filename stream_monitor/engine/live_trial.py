@@ -1,0 +1,117 @@
+"""A live trial: its recorded settings, what it has published, and what is due."""
+
+from dataclasses import replace
+from datetime import datetime
+
+from msgspec import Struct, structs
+
+from stream_monitor.engine.assessment import Assessment
+from stream_monitor.engine.decisions import in_order, reconcile
+from stream_monitor.engine.ripeness import Ripeness
+from stream_monitor.engine.trial import Trial
+from stream_monitor.ledger.heartbeats import PackedDay
+from stream_monitor.ledger.log import Admission
+from stream_monitor.model.entries import Amendment, Entry
+from stream_monitor.model.events import Event, Kind
+from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.results import Caution, Decision
+from stream_monitor.model.times import NEVER, from_datetime
+
+
+class Checkpoint(Struct):
+    """A trial's log without its duplicates, and with its heartbeats packed."""
+
+    entry: Entry
+    heartbeats: list[tuple[Kind, str | None, PackedDay]]
+    amendments: tuple[Amendment, ...]
+    accepted: int
+    duplicate: int
+
+
+class LiveTrial:
+    def __init__(self, name: str, planned: TrialSettings | None) -> None:
+        self.planned = planned  # what the plan says today; None if it no longer has this trial
+        self.trial = Trial(name, planned or TrialSettings())
+        self.amendments: tuple[Amendment, ...] = ()
+        self.published: list[Decision] = []
+        self.accepted = self.duplicate = 0
+        self.newest = -NEVER
+        self.waits = False  # a decision or a review is ready but for `lateness`
+        self._ripeness = Ripeness()
+        self._input_warnings: dict[str, Caution] = {}
+
+    @property
+    def settings(self) -> TrialSettings:
+        return self.trial.settings
+
+    def takes(self, settings: TrialSettings) -> bool:
+        """Whether these settings would take effect: they are the first, or their amendment is new."""
+        known = {None, *(amendment.settings.amendment for amendment in self.amendments)}
+        return not self.amendments or settings.amendment not in known
+
+    def apply(self, entry: Entry, now: int) -> Admission:
+        if entry.settings is not None and self.takes(entry.settings):
+            self.amendments += (Amendment(entry.received, entry.settings),)
+            self.trial = Trial(self.trial.name, entry.settings, self.trial.log)
+            self._ripeness.arrive(now, -NEVER, -NEVER)
+        admission = self.trial.add(entry.events)
+        if admission.accepted:
+            self._ripeness.arrive(now, admission.earliest, admission.latest)
+        self.accepted += admission.accepted
+        self.duplicate += admission.duplicate
+        self.newest = max(self.newest, admission.latest)
+        for warning in entry.warnings:
+            self._input_warnings[warning.code] = warning
+        return admission
+
+    def due(self, now: int) -> list[Decision]:
+        """The decisions and reviews to publish. They stay due until they are added to `published`."""
+        computed = self.trial.assess()
+        self._ripeness.advance(now, self.settings.lateness)
+
+        def is_ripe(time: datetime) -> bool:
+            return self._ripeness.covers(computed.ledger.doubts.known_by(from_datetime(time)))
+
+        self.waits = bool(reconcile(self.published, computed.result, lambda _: True))
+        return reconcile(self.published, computed.result, is_ripe) if self.waits else []
+
+    def assess(self) -> Assessment:
+        """The current figures, with the decisions as they were published."""
+        computed = self.trial.assess()
+        warnings = (*computed.result.warnings, *self._input_warnings.values(), *self._settings_warnings())
+        result = structs.replace(computed.result, decisions=in_order(self.published), warnings=warnings)
+        return replace(computed, result=result, amendments=self.amendments)
+
+    def checkpoint(self) -> Checkpoint:
+        name, log = self.trial.name, self.trial.log
+        events: list[Event] = list(log.events(name))
+        entry = Entry(name, 0, events, self.settings, list(self._input_warnings.values()))
+        return Checkpoint(entry, list(log.packed_heartbeats()), self.amendments, self.accepted, self.duplicate)
+
+    def restore(self, checkpoint: Checkpoint, now: int) -> None:
+        self.trial.log.restore_heartbeats(checkpoint.heartbeats)
+        self.apply(checkpoint.entry, now)
+        self.amendments, self.accepted, self.duplicate = (
+            checkpoint.amendments,
+            checkpoint.accepted,
+            checkpoint.duplicate,
+        )
+        self.newest = max([self.newest, *(day.last for _, _, day in checkpoint.heartbeats)])
+        self._ripeness.arrive(now, -NEVER, self.newest)
+
+    def _settings_warnings(self) -> list[Caution]:
+        if self.planned is None:
+            message = "The plan no longer has this trial. It goes on under the settings that were recorded for it."
+        elif self.planned is self.settings or self.planned == self.settings:
+            return []
+        else:
+            changed = [
+                key
+                for key in TrialSettings.__struct_fields__
+                if getattr(self.planned, key) != getattr(self.settings, key)
+            ]
+            message = (
+                f"The plan has changed ({', '.join(changed)}) since this trial began, and the recorded settings still "
+                'apply. To change them, give a new reason as `amendment = "..."` and restart.'
+            )
+        return [Caution("settings-changed", message)]

@@ -1,0 +1,94 @@
+"""Sorts events by trial, and refuses those that no trial can take. It needs no trial's history, so any worker can."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from operator import attrgetter
+
+import msgspec
+
+from stream_monitor.model.batch import Batch
+from stream_monitor.model.events import Event, Refusal
+from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.results import some_of
+from stream_monitor.model.times import NEVER, format_time
+
+_NEED_NO_UNIT = frozenset(("heartbeat", "tick", "reclassify", "retract"))
+
+
+@dataclass(slots=True)
+class Parcel:
+    """One trial's part of a batch."""
+
+    source: str
+    events: list[Event] = field(default_factory=list)
+    rows: list[int] = field(default_factory=list)
+
+    def refusal(self, position: int, reason: str) -> Refusal:
+        return refusal_of(self.events[position], reason, self.source, self.rows[position])
+
+
+def refusal_of(event: Event, reason: str, source: str, index: int) -> Refusal:
+    return Refusal(index, reason, source, msgspec.json.encode(event.exported()).decode(), event.trial)
+
+
+def route(
+    batch: Batch, plan: Plan, *, latest: int = NEVER, settings_of: Callable[[str], TrialSettings | None] | None = None
+) -> tuple[dict[str, Parcel], list[Refusal]]:
+    """The parcels by trial, and all the batch's refusals. It fills in the trial and unit that an event may leave out.
+
+    Events dated after `latest` are refused. `settings_of` replaces the plan's settings, for trials that have begun.
+    """
+    parcels, refusals = {}, list(batch.refusals)
+    for name, parcel in _by_trial(batch, plan.sole_trial).items():
+        settings = None if name is None else (settings_of or plan.settings_of)(name)
+        if name is None or settings is None:
+            reason = "trial is missing" if name is None else f"trial {name!r} is not in the plan"
+            reason += f"; the plan has {some_of(plan.trials)}"
+            refusals += [parcel.refusal(position, reason) for position in range(len(parcel.events))]
+            continue
+        if _may_have_faults(parcel.events, latest):
+            parcel = _sound_part(parcel, settings, latest, refusals)
+        if parcel.events:
+            parcels[name] = parcel
+    return parcels, sorted(refusals, key=attrgetter("index"))
+
+
+def _by_trial(batch: Batch, sole_trial: str | None) -> dict[str | None, Parcel]:
+    names = {event.trial for event in batch.events}
+    if None in names and sole_trial is not None:
+        for event in batch.events:
+            event.trial = event.trial or sole_trial
+        names = names - {None} | {sole_trial}
+    if len(names) == 1:
+        return {names.pop(): Parcel(batch.source, batch.events, list(batch.rows))}
+    parcels = {name: Parcel(batch.source) for name in names}
+    for event, row in zip(batch.events, batch.rows, strict=True):
+        parcel = parcels[event.trial]
+        parcel.events.append(event)
+        parcel.rows.append(row)
+    return parcels
+
+
+def _may_have_faults(events: Sequence[Event], latest: int) -> bool:
+    return None in [event.unit for event in events] or (
+        latest < NEVER and any(event.time > latest or (event.end or -NEVER) > latest for event in events)
+    )
+
+
+def _sound_part(parcel: Parcel, settings: TrialSettings, latest: int, refusals: list[Refusal]) -> Parcel:
+    units = settings.units or 1
+    count = units if isinstance(units, int) else len(units)
+    sound = Parcel(parcel.source)
+    for position, event in enumerate(parcel.events):
+        needs_unit = event.unit is None and event.kind not in _NEED_NO_UNIT
+        if (newest := event.time if event.end is None else event.end) > latest:
+            reason = f"time {format_time(newest)} is more than an hour ahead of the service's clock"
+            refusals.append(parcel.refusal(position, reason))
+        elif needs_unit and (count > 1 or settings.systems):
+            refusals.append(parcel.refusal(position, f"unit is missing, and trial {event.trial!r} has more than one"))
+        else:
+            if needs_unit and isinstance(units, tuple):
+                event.unit = units[0]  # so that it stays that unit's if an amendment adds others
+            sound.events.append(event)
+            sound.rows.append(parcel.rows[position])
+    return sound

@@ -1,0 +1,74 @@
+"""One trial's fold over its events."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from stream_monitor.engine.assessment import Assessment, summarise
+from stream_monitor.ledger.history import History
+from stream_monitor.ledger.ledger import Ledger, account
+from stream_monitor.ledger.log import Admission, EventLog
+from stream_monitor.model.events import Event
+from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.times import NEVER
+from stream_monitor.rules.evidence import Method
+from stream_monitor.rules.judge import Verdict, judge
+from stream_monitor.rules.methods import method_for
+
+
+class Trial:
+    """Adding events is cheap; the work waits for `assess`, and the rules resume from the first instant that changed."""
+
+    def __init__(self, name: str, settings: TrialSettings, log: EventLog | None = None) -> None:
+        self.name = name
+        self.settings = settings
+        self.log = EventLog() if log is None else log
+        self._assessment: Assessment | None = None
+        self._view = (NEVER, False)
+        self._changed_from = NEVER
+        self._verdicts: list[Verdict] = []
+        self._judged_through = -NEVER
+
+    def add(self, events: Sequence[Event]) -> Admission:
+        admission = self.log.add(events)
+        self._changed_from = min(self._changed_from, admission.earliest)
+        return admission
+
+    def events(self) -> Iterator[Event]:
+        """Every distinct event, heartbeats last."""
+        yield from self.log.events(self.name)
+        for kind, unit, day in self.log.packed_heartbeats():
+            yield from (Event(self.name, unit, time, kind) for time in day.times().tolist())
+
+    def assess(self, *, cut: int = NEVER, to_end: bool = False) -> Assessment:
+        """`cut` caps the clock. With `to_end`, the figures, but not the rules, run on to the trial's end."""
+        if self._assessment is None or self._changed_from < NEVER or self._view != (cut, to_end):
+            ledger = account(self.log.table(), self.settings, cut=cut, to_end=to_end)
+            method = method_for(History(ledger.judged, ledger.moments), self.settings)
+            self._resume_rules(ledger, method)
+            self._assessment = Assessment(summarise(self.name, ledger, method, self._verdicts), ledger)
+            self._view, self._changed_from = (cut, to_end), NEVER
+        return self._assessment
+
+    def _resume_rules(self, ledger: Ledger, method: Method) -> None:
+        through = _judgeable_through(ledger)
+        unchanged = min(self._judged_through, through, self._changed_from - self.settings.min_outage - 1)
+        if not self._same_past(method.history, unchanged):
+            unchanged = -NEVER
+        verdicts = [verdict for verdict in self._verdicts if verdict.time <= unchanged]
+        open_rules = set(self.settings.rules) - {verdict.rule for verdict in verdicts}
+        self._verdicts = verdicts + judge(method, open_rules, unchanged, through)
+        self._judged_through = through
+
+    def _same_past(self, history: History, time: int) -> bool:
+        """A new unit, or a unit's first `start`, changes the history before its own event."""
+        if self._assessment is None or time <= history.start:
+            return False
+        before, at = self._assessment.history, np.array([time])
+        return (before.start, before.units, before.up_at(at)[0]) == (history.start, history.units, history.up_at(at)[0])
+
+
+def _judgeable_through(ledger: Ledger) -> int:
+    if ledger.clock is None or not ledger.roster.complete:
+        return -NEVER
+    return ledger.clock if ledger.clock == ledger.settings.end else ledger.doubts.settled_at(ledger.clock)

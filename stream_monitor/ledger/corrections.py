@@ -1,0 +1,55 @@
+"""Retractions and reclassifications. They apply from the start, whenever they arrive."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stream_monitor.ledger.table import EventTable
+from stream_monitor.model.arrays import Flags
+from stream_monitor.model.events import Event
+from stream_monitor.model.results import Caution, some_of
+
+
+@dataclass(frozen=True, slots=True)
+class Corrected:
+    table: EventTable  # with the new categories
+    standing: Flags  # the rows that were not retracted
+    applied: dict[int, list[Event]]  # the corrections in force on each row, oldest first
+    warnings: list[Caution]
+
+
+def apply_corrections(table: EventTable) -> Corrected:
+    standing = np.ones(len(table.time), dtype=bool)
+    if not table.corrections:
+        return Corrected(table, standing, {}, [])
+    in_order = sorted(
+        table.corrections.items(), key=lambda item: (item[1].time, item[1].category or "", item[1].id or "")
+    )
+    for row, correction in reversed(in_order):  # newest first, since a retraction can itself be retracted
+        if correction.kind == "retract" and standing[row]:
+            standing[list(table.targets.get(correction.ref or "", ()))] = False
+
+    category, applied, idle = table.category.copy(), dict[int, list[Event]](), set[str]()
+    failures = table.of_kind("failure", "outage", "state-down")
+    for row, correction in in_order:
+        if not standing[row]:
+            continue
+        ref = correction.ref or ""
+        targets = [target for target in table.targets.get(ref, ()) if correction.kind == "retract" or failures[target]]
+        if not targets:
+            idle.add(ref)
+        for target in targets:
+            applied.setdefault(target, []).append(correction)
+            if correction.kind == "reclassify":
+                category[target] = table.category[row]
+    return Corrected(replace(table, category=category), standing, applied, _idle_warnings(idle))
+
+
+def _idle_warnings(refs: set[str]) -> list[Caution]:
+    if not refs:
+        return []
+    message = (
+        f"Corrections name ids that no event has, or reclassify what is no failure: {some_of(refs)}. "
+        "They change nothing until such an event arrives. Check their `ref`."
+    )
+    return [Caution("unmatched-correction", message)]

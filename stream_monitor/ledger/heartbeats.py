@@ -1,0 +1,123 @@
+"""Heartbeats, packed by day and unit.
+
+A fleet sends millions, so they get no rows of their own. The packing loses nothing, which keeps duplicates, silences
+and exports exact: a day of regular beats takes a few dozen bytes, and irregular ones about two bytes each.
+"""
+
+import zlib
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from msgspec import Struct
+
+from stream_monitor.ledger.spans import Spans
+from stream_monitor.model.arrays import Ints
+from stream_monitor.model.times import DAY, NEVER
+
+_LEAST_BETWEEN_PACKINGS = 4096
+
+
+class PackedDay(Struct, frozen=True, array_like=True, gc=False):
+    """One unit's heartbeats on one day."""
+
+    first: int
+    last: int
+    longest_gap: int
+    gaps: bytes
+
+    @staticmethod
+    def of(beats: set[int]) -> "PackedDay":
+        times = np.sort(np.fromiter(beats, dtype=np.int64, count=len(beats)))
+        gaps = np.diff(times).astype("<u4")
+        return PackedDay(int(times[0]), int(times[-1]), int(gaps.max(initial=0)), zlib.compress(gaps.tobytes(), 1))
+
+    def times(self) -> Ints:
+        gaps = np.frombuffer(zlib.decompress(self.gaps), dtype="<u4")
+        return self.first + np.append(0, np.cumsum(gaps, dtype=np.int64))
+
+
+@dataclass(frozen=True)
+class Heartbeats:
+    days: dict[int, dict[int, PackedDay]]  # by day, then by the unit's code
+
+    @cached_property
+    def _day_numbers(self) -> list[int]:
+        return sorted(self.days)
+
+    def __iter__(self) -> Iterator[tuple[int, PackedDay]]:
+        for number in self._day_numbers:
+            yield from self.days[number].items()
+
+    def newest(self) -> int:
+        return max(day.last for day in self.days[self._day_numbers[-1]].values()) if self.days else -NEVER
+
+    def firsts(self) -> dict[int, int]:
+        """When each unit was first heard."""
+        firsts: dict[int, int] = {}
+        for unit, day in self:
+            firsts.setdefault(unit, day.first)
+        return firsts
+
+    def since(self, time: int) -> Iterator[Ints]:
+        """The distinct times of all heartbeats at or after `time`, in order, a day at a time."""
+        for number in self._day_numbers[bisect_left(self._day_numbers, time // DAY) :]:
+            times = np.unique(np.concatenate([day.times() for day in set(self.days[number].values())]))
+            if times[-1] >= time:
+                yield times[times >= time]
+
+    def heard(self, silence: int) -> tuple[Ints, Ints, Ints]:
+        """The unit, start and end of each stretch in which a heartbeat was less than `silence` old."""
+        stretches = []
+        for unit, day in self:
+            if day.longest_gap <= silence:
+                stretches.append((unit, day.first, day.last + silence))
+            else:
+                spans = Spans.covering(times := day.times(), times + silence)
+                stretches += [(unit, *span) for span in zip(spans.starts.tolist(), spans.ends.tolist(), strict=True)]
+        units, starts, ends = np.array(stretches, dtype=np.int64).reshape(-1, 3).T
+        return units, starts, ends
+
+
+class HeartbeatLog:
+    def __init__(self) -> None:
+        self._days: dict[int, dict[int, PackedDay]] = {}
+        self._open: dict[tuple[int, int], set[int]] = {}
+        self._until_packing = _LEAST_BETWEEN_PACKINGS
+
+    def add(self, unit: int, time: int) -> bool:
+        """False where the heartbeat was already there."""
+        beats = self._open.get((time // DAY, unit)) or self._unpack(time // DAY, unit)
+        if time in beats:
+            return False
+        beats.add(time)
+        self._until_packing -= 1
+        if self._until_packing <= 0:
+            self._pack()
+        return True
+
+    def restore(self, days: Iterable[tuple[int, PackedDay]]) -> None:
+        """Fills an empty log."""
+        for unit, day in days:
+            self._days.setdefault(day.first // DAY, {})[unit] = day
+
+    def frozen(self) -> Heartbeats:
+        self._pack()
+        return Heartbeats(dict(self._days))
+
+    def _unpack(self, day: int, unit: int) -> set[int]:
+        packed = self._days.get(day, {}).get(unit)
+        beats = self._open[day, unit] = set(packed.times().tolist()) if packed else set()
+        self._until_packing += len(beats)  # so that packing costs a constant for each beat, in any order
+        return beats
+
+    def _pack(self) -> None:
+        changed: dict[int, dict[int, PackedDay]] = {}
+        for (day, unit), beats in self._open.items():
+            changed.setdefault(day, {})[unit] = PackedDay.of(beats)
+        # A day's dictionary is replaced, never changed, so that frozen copies can share it.
+        self._days |= {day: self._days.get(day, {}) | units for day, units in changed.items()}
+        self._open.clear()
+        self._until_packing = _LEAST_BETWEEN_PACKINGS

@@ -1,0 +1,141 @@
+"""What the rules see of a trial: its spells of downtime, and its running totals at any instant."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stream_monitor.ledger.lanes import Lanes
+from stream_monitor.ledger.moments import Moments
+from stream_monitor.ledger.spans import Spans
+from stream_monitor.ledger.timeline import Timeline
+from stream_monitor.model.arrays import Ints
+from stream_monitor.model.times import NEVER
+
+
+@dataclass(frozen=True, slots=True)
+class Spells:
+    """Each unit's unbroken spells of downtime, unit after unit (by name), and in order of time within each."""
+
+    unit: Ints
+    began: Ints
+    ended: Ints  # when the unit was next up, or left; NEVER if it has not yet
+    downtime: Ints  # up to `History.until`. Less than ended - began where part of the spell is excluded
+
+    def __len__(self) -> int:
+        return len(self.unit)
+
+
+@dataclass(frozen=True)
+class History:
+    """Whatever this gives for an instant t follows from the events up to t. Times are in milliseconds.
+
+    A method that looks at t may so use the spells with `began <= t`, must take those with `ended > t` as open, and
+    must ask `downtime_at` for their length.
+    """
+
+    timeline: Timeline
+    moments: Moments
+
+    @property
+    def start(self) -> int:
+        return self.timeline.lanes.first
+
+    @property
+    def until(self) -> int:
+        return self.timeline.lanes.last - 1
+
+    @property
+    def units(self) -> int:
+        return self.timeline.lanes.count
+
+    @cached_property
+    def spells(self) -> Spells:
+        lanes, down = self.timeline.lanes, self.timeline.down
+        if self.timeline.excluded:
+            not_up = down | self.timeline.excluded
+            runs, first_pieces = np.unique(np.searchsorted(not_up.starts, down.starts, "right") - 1, return_index=True)
+            unit, began, ended = lanes.unpack(Spans(down.starts[first_pieces], not_up.ends[runs]))
+            downtime = down.length_between(
+                lanes.position(unit, began), lanes.position(unit, np.minimum(ended, self.until))
+            )
+        else:
+            unit, began, ended = lanes.unpack(down)
+            downtime = np.minimum(ended, self.until) - began
+        return Spells(unit, began, np.where(ended > self.until, NEVER, ended), downtime)
+
+    @cached_property
+    def up_before(self) -> Ints:
+        """For each spell, its unit's own up time since the spell before, or since it joined."""
+        lanes, spells = self.timeline.lanes, self.spells
+        first = np.diff(spells.unit, prepend=-1) > 0
+        since = np.where(first, self.start, np.roll(spells.ended, 1))
+        return self._observed.length_between(
+            lanes.position(spells.unit, since), lanes.position(spells.unit, spells.began)
+        )
+
+    def downtime_at(self, spells: Ints, times: Ints) -> Ints:
+        """The downtime that each of these spells (indexes) had by each time. The two arrays broadcast."""
+        unit, began = self.spells.unit[spells], self.spells.began[spells]
+        reached = np.maximum(np.minimum(times, self.spells.ended[spells]), began)
+        if not self.timeline.excluded:
+            return reached - began
+        lanes = self.timeline.lanes
+        return self.timeline.down.length_between(lanes.position(unit, began), lanes.position(unit, reached))
+
+    def down_at(self, times: Ints) -> Ints:
+        """All units' downtime from the start to each time."""
+        return self._down_total.at(times)
+
+    def up_at(self, times: Ints) -> Ints:
+        return self._observed_total.at(times) - self._down_total.at(times)
+
+    def outages_at(self, time: int) -> int:
+        return int(np.count_nonzero(self.spells.began < time))
+
+    def for_mission(self, mission: int | None) -> "History":
+        """The history whose availability is the chance of `mission` unbroken milliseconds.
+
+        An instant is down in it if the mission that ends there met any downtime: each outage lasts `mission` longer,
+        and observation begins that much later.
+        """
+        if not mission:
+            return self
+        timeline, lanes = self.timeline, self.timeline.lanes
+
+        def delayed(spans: Spans, start_by: int, end_by: int) -> Spans:
+            unit, starts, ends = lanes.unpack(spans)
+            return lanes.spans(unit, starts + start_by, ends + end_by)
+
+        present = delayed(timeline.present, mission, 0)
+        excluded = delayed(timeline.excluded, mission, mission) & present
+        down = (delayed(timeline.down, 0, mission) & present) - excluded
+        return History(Timeline(timeline.names, lanes, present, down, excluded), self.moments)
+
+    @cached_property
+    def _observed(self) -> Spans:
+        return self.timeline.present - self.timeline.excluded
+
+    @cached_property
+    def _down_total(self) -> "_RunningTotal":
+        return _RunningTotal(self.timeline.lanes, self.timeline.down)
+
+    @cached_property
+    def _observed_total(self) -> "_RunningTotal":
+        return _RunningTotal(self.timeline.lanes, self._observed)
+
+
+class _RunningTotal:
+    """The length of some spans before an instant, over all lanes: the time since each start, less that since each end."""
+
+    def __init__(self, lanes: Lanes, spans: Spans) -> None:
+        _, starts, ends = lanes.unpack(spans)
+        self._edges = np.sort(np.stack([starts, ends]))
+        # These sums may wrap around, harmlessly: the total that they lead to fits.
+        self._sums = np.zeros((2, len(spans) + 1), dtype=np.int64)
+        np.cumsum(self._edges, axis=1, out=self._sums[:, 1:])
+
+    def at(self, times: Ints) -> Ints:
+        begun, ended = self._edges[0].searchsorted(times), self._edges[1].searchsorted(times)
+        total: Ints = (begun - ended) * times - self._sums[0][begun] + self._sums[1][ended]
+        return total

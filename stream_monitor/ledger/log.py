@@ -1,0 +1,165 @@
+"""A trial's events, each counted once."""
+
+from array import array
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from stream_monitor.ledger.heartbeats import HeartbeatLog, PackedDay
+from stream_monitor.ledger.table import KIND_CODES, TICKS, EventTable
+from stream_monitor.model import limits
+from stream_monitor.model.events import Event, Kind
+from stream_monitor.model.times import NEVER
+
+Value = TypeVar("Value", bound=Hashable)
+_Shape = tuple[str | None, Kind, str | None, str | None, str | None]  # unit, kind, category, ref, reason
+
+
+class _Codes(dict[Value, int], Generic[Value]):
+    """Gives each distinct value the next small number."""
+
+    def __init__(self, *first: Value) -> None:
+        super().__init__({value: code for code, value in enumerate(first)})
+        self.decoded = list(first)
+
+    def __missing__(self, value: Value) -> int:
+        code = self[value] = len(self.decoded)
+        self.decoded.append(value)
+        return code
+
+
+@dataclass(slots=True)
+class Admission:
+    """What became of some events."""
+
+    accepted: int = 0
+    duplicate: int = 0
+    refused: list[tuple[int, str]] = field(default_factory=list)  # position and reason
+    earliest: int = NEVER  # the first instant whose history may have changed
+    latest: int = -NEVER
+
+
+class EventLog:
+    """Most of an event repeats from one to the next. That part, its shape, is stored once."""
+
+    def __init__(self) -> None:
+        self._shapes: _Codes[_Shape] = _Codes()
+        self._units: _Codes[str | None] = _Codes(None)
+        self._keys: _Codes[str | None] = _Codes(None)
+        self._categories: _Codes[str | None] = _Codes(None)
+        self._shape_codes = array("q")  # kind, unit and category of each shape
+        self._rows = array("q")  # time, end, shape and key of each event
+        self._ids: list[str | None] = []
+        self._row_of_id: dict[str, int] = {}
+        self._twin_rows: dict[int, int] = {}  # an outage reported both open and ended, under one id
+        self._contents: set[Hashable] = set()  # of the events that have no id
+        self._corrections: dict[int, Event] = {}
+        self._heartbeats = HeartbeatLog()
+
+    def __len__(self) -> int:
+        return len(self._ids)
+
+    def add(self, events: Sequence[Event]) -> Admission:
+        admission, first_row, beats = Admission(), len(self._ids), []
+        # Every event of a replay passes through this loop, so it calls nothing on its usual path.
+        shapes, keys, ids, contents, row_of_id = self._shapes, self._keys, self._ids, self._contents, self._row_of_id
+        rows: list[int] = []
+        for position, event in enumerate(events):
+            shape = shapes.get((event.unit, event.kind, event.category, event.ref, event.reason))
+            if shape is None and (shape := self._new_shape(event)) is None:
+                admission.refused.append((position, f"unit {event.unit!r}: a trial has at most {limits.UNITS:,} units"))
+                continue
+            time, name, key, end = event.time, event.id, keys[event.outage], event.end
+            if name is not None:
+                if row_of_id.setdefault(name, len(ids)) != len(ids):
+                    self._rows.fromlist(rows)
+                    rows.clear()
+                    if not self._admit_twin(event, row_of_id[name], position, admission):
+                        continue
+            elif event.kind == "heartbeat" or event.kind == "tick":
+                if self._heartbeats.add(TICKS if event.kind == "tick" else self._units[event.unit], time):
+                    beats.append(time)
+                continue
+            else:
+                content = (time, end, shape, key) if key or end is not None else time + (shape << 50)
+                if content in contents:
+                    continue
+                contents.add(content)
+            if event.ref is not None and event.kind in ("reclassify", "retract"):
+                self._corrections[len(ids)] = event
+                admission.earliest = -NEVER
+            ids.append(name)
+            rows += time, NEVER if end is None else end, shape, key
+        self._rows.fromlist(rows)
+        self._summarise(admission, first_row, beats)
+        admission.duplicate = len(events) - admission.accepted - len(admission.refused)
+        return admission
+
+    def table(self) -> EventTable:
+        """The events so far. Later additions do not change it."""
+        time, end, shape, key = np.frombuffer(self._rows, dtype=np.int64).reshape(-1, 4).T.copy()
+        kind, unit, category = np.array(self._shape_codes, dtype=np.int64).reshape(-1, 3).T
+        refs = {correction.ref for correction in self._corrections.values()}
+        return EventTable(
+            time=time,
+            end=end,
+            kind=kind[shape],
+            unit=unit[shape],
+            key=key,
+            category=category[shape],
+            ids=self._ids,
+            unit_names=tuple(self._units.decoded),
+            category_names=tuple(self._categories.decoded),
+            corrections=dict(self._corrections),
+            targets={ref: self._rows_from(self._row_of_id[ref]) for ref in refs if ref in self._row_of_id},
+            heartbeats=self._heartbeats.frozen(),
+        )
+
+    def events(self, trial: str) -> Iterator[Event]:
+        """Every event but the packed heartbeats, in order of arrival."""
+        return (self._event(trial, row) for row in range(len(self)))
+
+    def packed_heartbeats(self) -> Iterator[tuple[Kind, str | None, PackedDay]]:
+        for unit, day in self._heartbeats.frozen():
+            yield ("tick", None, day) if unit == TICKS else ("heartbeat", self._units.decoded[unit], day)
+
+    def restore_heartbeats(self, packed: Iterable[tuple[Kind, str | None, PackedDay]]) -> None:
+        self._heartbeats.restore((TICKS if kind == "tick" else self._units[unit], day) for kind, unit, day in packed)
+
+    def _new_shape(self, event: Event) -> int | None:
+        if event.unit not in self._units and len(self._units) > limits.UNITS:
+            return None
+        self._shape_codes.extend((KIND_CODES[event.kind], self._units[event.unit], self._categories[event.category]))
+        return self._shapes[event.unit, event.kind, event.category, event.ref, event.reason]
+
+    def _admit_twin(self, event: Event, first_row: int, position: int, admission: Admission) -> bool:
+        """Whether an event whose id is taken is the same outage, once open and once ended."""
+        known = [self._event(event.trial, row) for row in self._rows_from(first_row)]
+        if event in known:
+            return False
+        first = known[0]
+        same_outage = first.kind == event.kind == "outage" and (first.unit, first.time) == (event.unit, event.time)
+        if same_outage and len(known) == 1 and (first.end is None) != (event.end is None):
+            self._twin_rows[first_row] = len(self)
+            return True
+        admission.refused.append((position, f"id {event.id!r} already belongs to {event.difference_from(known[-1])}"))
+        return False
+
+    def _summarise(self, admission: Admission, first_row: int, beats: list[int]) -> None:
+        times = self._rows[4 * first_row :: 4].tolist() + beats
+        ends = set(self._rows[4 * first_row + 1 :: 4]) - {NEVER}
+        admission.accepted = len(times)
+        if times:
+            admission.earliest = min(admission.earliest, min(times))
+            admission.latest = max(max(times), max(ends, default=-NEVER))
+
+    def _rows_from(self, first_row: int) -> list[int]:
+        return [first_row, self._twin_rows[first_row]] if first_row in self._twin_rows else [first_row]
+
+    def _event(self, trial: str | None, row: int) -> Event:
+        time, end, shape, key = self._rows[4 * row : 4 * row + 4]
+        unit, kind, category, ref, reason = self._shapes.decoded[shape]
+        ended = None if end == NEVER else end
+        return Event(trial, unit, time, kind, self._ids[row], self._keys.decoded[key], category, ended, ref, reason)

@@ -1,0 +1,94 @@
+"""Which units a trial has, and the lane of each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stream_monitor.ledger.corrections import Corrected
+from stream_monitor.ledger.table import TICKS, UNNAMED
+from stream_monitor.model.arrays import Ints
+from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.results import Caution, some_of
+from stream_monitor.model.times import NEVER
+
+NO_NAME = ""  # of the unit whose events name none
+
+
+@dataclass(frozen=True, slots=True)
+class Roster:
+    names: tuple[str, ...]  # sorted, so that nothing depends on which unit was heard first
+    size: int  # with the units that are known only by their count
+    lane_of_code: Ints  # -1 for a unit that is not counted
+    joined: Ints  # by lane: the time of the unit's `start` where that is its first event, or else -NEVER
+    complete: bool  # False where units that never failed may be missing
+    warnings: list[Caution]
+
+
+def draw_up_roster(corrected: Corrected, settings: TrialSettings) -> Roster:
+    first_heard, first_start = _first_events(corrected)
+    name_of_code = [name or NO_NAME for name in corrected.table.unit_names]
+    seen = {name_of_code[code] for code in np.flatnonzero(first_heard < NEVER)}
+    listed = _listed(settings)
+    if len(named := listed or seen - {NO_NAME}) == 1 and not (isinstance(settings.units, int) and settings.units > 1):
+        name_of_code[UNNAMED] = next(iter(named))
+        seen = {name_of_code[UNNAMED] if name == NO_NAME else name for name in seen}
+    started = {name_of_code[code] for code in np.flatnonzero(first_start < NEVER)}
+
+    by_name = bool(listed) and not isinstance(settings.units, int)
+    names = tuple(sorted(listed | (started if by_name else seen)))
+    lane_of_name = {name: lane for lane, name in enumerate(names)}
+    lane_of_code = np.array([lane_of_name.get(name, -1) for name in name_of_code])
+    size = max(len(names), settings.units if isinstance(settings.units, int) else 0)
+    complete = bool(listed or settings.units) or (bool(seen) and seen == started)
+
+    heard, start = np.full((2, size + 1), NEVER)  # the last place takes the units that are not counted
+    np.minimum.at(heard, lane_of_code, first_heard)
+    np.minimum.at(start, lane_of_code, first_start)
+    joined = np.where((start < NEVER) & (start <= heard), start, -NEVER)[:size]
+    return Roster(names, size, lane_of_code, joined, complete, _warnings(settings, seen - set(names), size, complete))
+
+
+def _listed(settings: TrialSettings) -> set[str]:
+    parts = {part for system in settings.systems for part in system.parts} - {
+        system.name for system in settings.systems
+    }
+    return parts | set(settings.units if isinstance(settings.units, tuple) else ())
+
+
+def _first_events(corrected: Corrected) -> tuple[Ints, Ints]:
+    """By unit code: the time of its first event, and of its first `start`."""
+    table = corrected.table
+    heard, start = np.full((2, len(table.unit_names)), NEVER)
+    for_whole_trial = table.of_kind("heartbeat", "tick") & (table.unit == UNNAMED)
+    from_a_unit = corrected.standing & ~for_whole_trial & ~table.of_kind("reclassify", "retract")
+    np.minimum.at(heard, table.unit[from_a_unit], table.time[from_a_unit])
+    starts = corrected.standing & table.of_kind("start")
+    np.minimum.at(start, table.unit[starts], table.time[starts])
+    for code, time in table.heartbeats.firsts().items():
+        if code not in (UNNAMED, TICKS):
+            heard[code] = min(heard[code], time)
+    return heard, start
+
+
+def _warnings(settings: TrialSettings, strangers: set[str], size: int, complete: bool) -> list[Caution]:
+    warnings = []
+    if strangers:
+        message = (
+            f"Events from {some_of(strangers)} are stored but not counted: they are not listed and sent no `start`. "
+            "Add them to `units`, or correct their names."
+        )
+        warnings.append(Caution("unlisted-units", message))
+    if isinstance(settings.units, int) and size > settings.units:
+        message = (
+            f"The events name {size:,} units, more than the plan's {settings.units:,}, so all {size:,} are counted. "
+            "Look for a unit spelled two ways, or raise `units`."
+        )
+        warnings.append(Caution("more-units", message))
+    if not complete:
+        withheld = " No rule decides until you do, or every unit has sent `start`." if settings.rules else ""
+        message = (
+            "Only units with events are counted. Any that never failed are missing, so availability may read low. "
+            f"Give `units` in the plan.{withheld}"
+        )
+        warnings.append(Caution("units-unknown", message))
+    return warnings

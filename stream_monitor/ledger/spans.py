@@ -1,0 +1,74 @@
+"""Sets of half-open intervals on a line of integers, and their algebra."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stream_monitor.model.arrays import Flags, Ints
+
+_FAR = np.iinfo(np.int64).max
+
+
+@dataclass(frozen=True, slots=True)
+class Spans:
+    """Sorted intervals that have length, and neither overlap nor touch."""
+
+    starts: Ints
+    ends: Ints
+
+    @staticmethod
+    def covering(starts: Ints, ends: Ints, depth: int = 1) -> "Spans":
+        """Whatever lies in at least `depth` of the intervals, which may come in any order."""
+        real = ends > starts
+        # Sorted apart, the i-th end closes the stretch that the (i + depth - 1)-th start opens.
+        starts = np.sort(starts[real])[depth - 1 :]
+        ends = np.sort(ends[real])[: len(starts)]
+        if depth > 1:
+            real = ends > starts
+            starts, ends = starts[real], ends[real]
+        boundary = np.ones(len(starts) + 1, dtype=bool)
+        boundary[1:-1] = starts[1:] > ends[:-1]
+        return Spans(starts[boundary[:-1]], ends[boundary[1:]])
+
+    @staticmethod
+    def at_least(count: int, parts: Sequence["Spans"]) -> "Spans":
+        starts = np.concatenate([part.starts for part in parts])
+        return Spans.covering(starts, np.concatenate([part.ends for part in parts]), count)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __or__(self, other: "Spans") -> "Spans":
+        return Spans.at_least(1, [self, other]) if self and other else self or other
+
+    def __and__(self, other: "Spans") -> "Spans":
+        return Spans.at_least(2, [self, other]) if self and other else NOTHING
+
+    def __sub__(self, other: "Spans") -> "Spans":
+        if not (self and other):
+            return self
+        return self & Spans(np.append(-_FAR, other.ends), np.append(other.starts, _FAR))
+
+    def __getitem__(self, chosen: Flags | slice) -> "Spans":
+        return Spans(self.starts[chosen], self.ends[chosen])
+
+    @property
+    def lengths(self) -> Ints:
+        return self.ends - self.starts
+
+    def shifted(self, by: int) -> "Spans":
+        return Spans(self.starts + by, self.ends + by)
+
+    def length_before(self, points: Ints) -> Ints:
+        """How much of the set lies before each point."""
+        begun = np.searchsorted(self.starts, points)
+        overhang = np.maximum(np.append(-1, self.ends)[begun] - points, 0) * (begun > 0)
+        length: Ints = np.append(0, np.cumsum(self.lengths))[begun] - overhang
+        return length
+
+    def length_between(self, starts: Ints, ends: Ints) -> Ints:
+        return self.length_before(ends) - self.length_before(starts)
+
+
+NOTHING = Spans(np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64))

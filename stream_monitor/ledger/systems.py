@@ -1,0 +1,41 @@
+"""Systems that are up while enough of their parts are."""
+
+from typing import NamedTuple
+
+from stream_monitor.ledger.lanes import Lanes
+from stream_monitor.ledger.spans import Spans
+from stream_monitor.ledger.timeline import Timeline
+from stream_monitor.model.plan import System
+
+
+class _Part(NamedTuple):
+    present: Spans
+    up: Spans
+    not_down: Spans  # up, or excluded
+    faulted: Spans
+
+
+def combine(units: Timeline, faulted: Spans, systems: tuple[System, ...]) -> tuple[Timeline, Spans]:
+    """The outermost systems' timeline, and the time in which some part of each had an outage.
+
+    A system is in the trial while enough of its parts are. A part that has left, or not yet joined, is of no help.
+    """
+    inner = {part for system in systems for part in system.parts}
+    fleet = _Part(units.present, units.up, units.present - units.down, faulted)
+    parts = {
+        name: _Part(*(units.lanes.only(lane, spans) for spans in fleet))
+        for lane, name in enumerate(units.names)
+        if name in inner
+    }
+    for system in systems:
+        *states, faults = zip(*(parts[name] for name in system.parts), strict=True)
+        present, up, not_down = (Spans.at_least(system.need, state) for state in states)
+        parts[system.name] = _Part(present, up, not_down, Spans.at_least(1, faults))
+
+    names = tuple(sorted(system.name for system in systems if system.name not in inner))
+    lanes = Lanes(len(names), units.lanes.first, units.lanes.last)
+    present, up, not_down, faulted = (
+        Spans.at_least(1, [spans.shifted(lane * lanes.stride) for lane, spans in enumerate(state)])
+        for state in zip(*(parts[name] for name in names), strict=True)
+    )
+    return Timeline(names, lanes, present, present - not_down, not_down - up), faulted

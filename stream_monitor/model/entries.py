@@ -1,0 +1,52 @@
+"""The log that a live service keeps, in SQLite or in Kafka. Everything else it holds follows from this."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import msgspec
+from msgspec import Struct
+
+from stream_monitor.model.errors import InputError
+from stream_monitor.model.events import Event
+from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.results import Caution
+
+
+class Entry(Struct, omit_defaults=True):
+    """Some of one trial's events, written before they are checked for duplicates, and in the order that they count.
+
+    `settings` take effect if they are the trial's first, or carry an amendment that it has not had. So it does no
+    harm to write them again.
+    """
+
+    trial: str
+    received: int
+    events: list[Event] = []
+    settings: TrialSettings | None = None
+    warnings: list[Caution] = []  # about how the events were read
+
+
+class Amendment(Struct, frozen=True):
+    """One version of a live trial's settings."""
+
+    recorded: int
+    settings: TrialSettings
+
+
+class _Record(Struct):
+    format: Literal[1]
+    entries: Sequence[Entry]
+
+
+_DECODER = msgspec.json.Decoder(_Record)
+
+
+def encode_entries(entries: Sequence[Entry]) -> bytes:
+    return msgspec.json.encode(_Record(1, entries))
+
+
+def decode_entries(record: bytes) -> Sequence[Entry]:
+    try:
+        return _DECODER.decode(record).entries
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"a record of the log is damaged, or is from a newer version ({error})") from None

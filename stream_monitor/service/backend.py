@@ -1,0 +1,69 @@
+"""What the HTTP routes, the feeds and the publishers need from a service's state: SQLite's, or Kafka's."""
+
+import time
+from collections.abc import Sequence
+from typing import Protocol
+
+from msgspec import Struct
+
+from stream_monitor.engine.assessment import Assessment
+from stream_monitor.model.batch import Batch
+from stream_monitor.model.events import Refusal
+from stream_monitor.model.results import Decision, Results
+from stream_monitor.model.times import SECOND
+from stream_monitor.model.vitals import Vitals
+
+
+class Receipt(Struct, frozen=True):
+    accepted: int
+    duplicate: int | None  # None on Kafka, where the trial's owner finds them later
+    refused: Sequence[Refusal]
+
+
+class Backend(Protocol):
+    """Any thread may call any of these, and they may block."""
+
+    def start(self) -> None:
+        """Raises InputError where the service cannot run. Restoring may go on after this returns."""
+
+    def stop(self) -> None: ...
+
+    def failure(self) -> Exception | None:
+        """What has ended the backend's work for good. The service then exits."""
+
+    def ready(self) -> bool:
+        """False while restoring, or while events cannot be stored."""
+
+    def submit(self, batch: Batch) -> Receipt:
+        """Returns once the batch's events and refusals are durable. Raises UnavailableError otherwise."""
+
+    def results(self) -> Results:
+        """Every trial, sorted by name."""
+
+    def assessment(self, trial: str) -> Assessment | None:
+        """Any trial's full account. It may be slow for one that another worker owns."""
+
+    def owned(self) -> Sequence[Assessment]:
+        """The trials that this process judges, as last assessed: those in its metrics. It must be quick."""
+
+    def decisions(self) -> Sequence[Decision]:
+        """Every trial's published decisions and reviews; each trial's in order of publication."""
+
+    def refusals(self) -> Sequence[Refusal]:
+        """The newest, newest first, up to `limits.REFUSALS_SHOWN`."""
+
+    def vitals(self) -> Vitals: ...
+
+    def delivered(self, target: str) -> set[str]:
+        """The ids of the decisions that a webhook has taken."""
+
+    def mark_delivered(self, target: str, decision: Decision) -> None:
+        """Remembers a delivery across restarts. Losing one only repeats it."""
+
+
+def wall_clock() -> int:
+    return round(time.time() * SECOND)
+
+
+def steady_clock() -> int:
+    return round(time.monotonic() * SECOND)
