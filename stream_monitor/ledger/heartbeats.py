@@ -36,7 +36,7 @@ class PackedDay(Struct, frozen=True, array_like=True, gc=False):
 
     def times(self) -> Ints:
         gaps = np.frombuffer(zlib.decompress(self.gaps), dtype="<u4")
-        return self.first + np.append(0, np.cumsum(gaps, dtype=np.int64))
+        return np.append(self.first, gaps).astype(np.int64).cumsum()
 
 
 @dataclass(frozen=True)

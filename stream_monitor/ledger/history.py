@@ -126,7 +126,7 @@ class History:
 
 
 class _RunningTotal:
-    """The length of some spans before an instant, over all lanes: the time since each start, less that since each end."""
+    """The length of spans before an instant, in all lanes: the time since each start, less that since each end."""
 
     def __init__(self, lanes: Lanes, spans: Spans) -> None:
         _, starts, ends = lanes.unpack(spans)

@@ -80,7 +80,7 @@ class Reports:
         time = self._table.time
         rows = np.flatnonzero(opens | closes)
         rows = rows[np.argsort(time[rows], kind="stable")]
-        moment = np.cumsum(np.diff(time[rows], prepend=time[rows[0]]) > 0)
+        moment = np.cumsum(np.diff(time[rows], prepend=time[rows[0]]) > 0, dtype=np.int64)
         by_lane = np.argsort(self._lane[rows] * len(rows) + moment)
         rows, moment = rows[by_lane], moment[by_lane]
         key = np.zeros_like(rows) if keys is None else keys[rows]
