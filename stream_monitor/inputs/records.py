@@ -1,65 +1,80 @@
-"""Rows that are already Python objects."""
+"""Rows that are already Python objects, as in a notebook."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from datetime import UTC, datetime
+from copy import copy
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from enum import Enum
+from itertools import chain, islice, tee
 from typing import Any
-from zoneinfo import ZoneInfo
 
-from stream_monitor.model import times
+import numpy as np
+
+from stream_monitor.inputs.formats.objects import run_of
+from stream_monitor.inputs.layout.layouts import Layouts, layouts_for
+from stream_monitor.inputs.layout.rows import RUN_LENGTH, Run
+from stream_monitor.inputs.reading.reader import Reader
+from stream_monitor.inputs.reading.survey import Survey
+from stream_monitor.model import limits
 from stream_monitor.model.batch import Batch
-from stream_monitor.model.events import TICK_REASON, Event, Refusal
 from stream_monitor.model.mapping import InputMapping
 
-_KINDS = {"failure", "repair", "start", "end", "suspend", "resume", "heartbeat", "reclassify", "retract"}
+_PLAIN = frozenset({str, int, float, bool, type(None), datetime, date, time, timedelta})
 
 
 def read_records(
     records: Iterable[Mapping[str, object]], mapping: InputMapping, source: str = "rows"
 ) -> Iterator[Batch]:
-    yield batch_of(enumerate(records, 1), mapping, source)
+    """Rows count from 1. As in a file, one row's 25/03 settles how the others' dates are read."""
+    layouts, survey = layouts_for(mapping), Survey()
+    runs = tee(_runs(iter(records), layouts), 1)[0]
+    current: list[Run] = []
+    reader = Reader(source, layouts, lambda: chain(current, copy(runs)), watcher=survey.see)
+    for run in runs:
+        current[:] = [run]
+        batch = reader.read(run)
+        batch.warnings += survey.warnings()
+        yield batch
 
 
-def batch_of(records: Iterable[tuple[int, Any]], mapping: InputMapping, source: str) -> Batch:
-    rows: list[int] = []
-    batch = Batch(source, [], rows)
-    for row, record in records:
-        try:
-            batch.events.append(_event(record, InputMapping() if "stream_monitor" in record else mapping))
-            rows.append(row)
-        except (ValueError, TypeError, AttributeError, OverflowError) as error:
-            batch.refusals.append(Refusal(row, str(error), source, ascii(record)))
-    return batch
+def _runs(records: Iterator[object], layouts: Layouts) -> Iterator[Run]:
+    first = 1
+    while run := [_plain(record, limits.NESTING + 1) for record in islice(records, RUN_LENGTH)]:
+        yield run_of(run, range(first, first := first + len(run)), layouts.ignores_absence)
 
 
-def _event(record: Any, mapping: InputMapping) -> Event:
-    def get(field: str) -> Any:
-        parts = []
-        for path in mapping.columns.get(field, (field,)):
-            value = record
-            for key in path.split("."):
-                value = (value or {}).get(key)
-            parts += [] if value in (None, "") else [str(value)]
-        return "/".join(parts) or None
+def _plain(value: Any, levels: int) -> Any:
+    """The value in the types that JSON and spreadsheets give."""
+    if type(value) in _PLAIN:
+        return value
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
+    if hasattr(value, "items"):
+        items = value.items() if levels else ()
+        return {str(key): item if type(item) in _PLAIN else _plain(item, levels - 1) for key, item in items}
+    if isinstance(value, np.ndarray):
+        return _plain(value.tolist(), levels)
+    if isinstance(value, list | tuple | set):
+        return [_plain(item, levels - 1) for item in value] if levels else []
+    return _scalar(value)
 
-    def instant(text: str) -> int:
-        try:
-            return (mapping.origin or 0) + round(float(text) * (mapping.time_unit or 1000))
-        except ValueError:
-            moment = datetime.fromisoformat(text)
-            zone = ZoneInfo(mapping.timezone) if mapping.timezone else UTC
-            return times.from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=zone))
 
-    word, end = get("event"), None
-    kind: Any = mapping.events.get(word, mapping.events.get("*", word))
-    if get("start"):
-        kind, end = "outage", instant(get("end")) if get("end") else None
-    elif mapping.states:
-        kind = "state-" + mapping.states.get(word, mapping.states.get("*", ""))
-    elif kind == "heartbeat" and get("reason") == TICK_REASON:
-        kind = "tick"
-    elif kind not in _KINDS and "stream_monitor" not in record:
-        raise ValueError(f"event {word!r} is not known")
-    time, reason = instant(get("start") or get("time")), None if kind == "tick" else get("reason")
-    return Event(
-        get("trial"), get("unit"), time, kind, get("id"), get("outage"), get("category"), end, get("ref"), reason
-    )
+def _scalar(value: Any) -> Any:
+    if type(value).__name__ in ("NaTType", "NAType"):  # pandas, which need not be installed
+        return None
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        moment = value.astype(f"{value.dtype.kind}8[us]").item()
+        return str(value) if isinstance(moment, int) else moment  # an int is past the year 9999
+    if isinstance(value, float | np.floating):
+        return float(value)
+    if isinstance(value, np.integer | np.bool_):
+        return value.item()
+    if isinstance(value, Enum):
+        return _plain(value.value, 0)
+    if isinstance(value, datetime):
+        return datetime.combine(value.date(), value.timetz())
+    if isinstance(value, timedelta):
+        return timedelta(value.days, value.seconds, value.microseconds)
+    if isinstance(value, Decimal):
+        return None if value.is_nan() else str(value.to_integral() if value == value.to_integral() else value)
+    return value.decode(errors="surrogateescape") if isinstance(value, bytes) else str(value)

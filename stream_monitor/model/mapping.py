@@ -4,6 +4,10 @@ from typing import Literal
 
 from msgspec import Struct
 
+FIELDS = ("trial", "unit", "time", "event", "start", "end", "duration", "id", "outage", "category", "ref", "reason")
+EVENTS = ("failure", "repair", "start", "end", "suspend", "resume", "heartbeat", "reclassify", "retract")
+SPREADSHEET = "spreadsheet"  # a time_format: local days since 1899-12-30
+
 
 class InputMapping(Struct, frozen=True, kw_only=True, omit_defaults=True):
     timezone: str | None = None
@@ -16,6 +20,7 @@ class InputMapping(Struct, frozen=True, kw_only=True, omit_defaults=True):
     where: dict[str, tuple[str, ...]] = {}  # column -> the values that keep a row
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
+    records: str | None = None  # the key, or dotted path, of the list that holds a JSON document's events
 
 
 class AlertMapping(Struct, frozen=True, kw_only=True):

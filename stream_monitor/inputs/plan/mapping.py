@@ -6,11 +6,9 @@ from stream_monitor.inputs.plan import values
 from stream_monitor.inputs.plan.structs import read_struct
 from stream_monitor.inputs.plan.table import Parser, Table
 from stream_monitor.inputs.plan.trials import state
-from stream_monitor.model.mapping import InputMapping
+from stream_monitor.model.mapping import EVENTS, FIELDS, SPREADSHEET, InputMapping
 from stream_monitor.model.times import DAY, HOUR, MINUTE, SECOND
 
-FIELDS = ("trial", "unit", "time", "event", "start", "end", "id", "outage", "category", "ref", "reason")
-EVENTS = ("failure", "repair", "start", "end", "suspend", "resume", "heartbeat", "reclassify", "retract")
 TIME_UNITS = {"milliseconds": 1, "seconds": SECOND, "minutes": MINUTE, "hours": HOUR, "days": DAY}
 
 _SHORT_UNITS = {"ms": 1, "s": SECOND, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY}
@@ -37,8 +35,8 @@ def read_mapping(table: Table) -> InputMapping:
 
 
 def _time_format(value: object) -> str:
-    if "%" not in (spelling := values.text(value)):
-        raise ValueError('write it with the codes of strptime, such as "%d/%m/%Y %H:%M"')
+    if "%" not in (spelling := values.text(value)) and spelling != SPREADSHEET:
+        raise ValueError(f'write it with the codes of strptime, such as "%d/%m/%Y %H:%M", or as "{SPREADSHEET}"')
     return spelling
 
 

@@ -1,0 +1,1 @@
+"""From bytes to rows: compression, encodings, JSON, delimited text and workbooks."""

@@ -1,0 +1,95 @@
+"""Records that come wrapped, as in {"page": 1, "incidents": [...]}."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from stream_monitor.inputs.formats.objects import Unreadable, run_of
+from stream_monitor.inputs.layout.layout import Layout
+from stream_monitor.inputs.layout.layouts import Layouts
+from stream_monitor.inputs.layout.rows import RUN_LENGTH, Run
+from stream_monitor.inputs.values.cells import listed
+
+_USUAL_KEYS = ("events", "outages", "incidents", "records", "rows", "items", "data", "results")
+_DEEPEST = 3
+
+
+def runs_of(records: Sequence[Any], rows: Sequence[int], layouts: Layouts, is_whole: bool = False) -> Iterator[Run]:
+    """An unwrapped record takes its envelope's row, or its place in it (from 1) where that is the whole source."""
+    run = run_of(records, rows, layouts.ignores_absence)
+    opened = {
+        place: inner for place in _suspects(run, layouts) if (inner := _unwrap(records[place], layouts)) is not None
+    }
+    if not opened:
+        yield run
+        return
+    unwrapped = [opened.get(place, [record]) for place, record in enumerate(records)]
+    rows = [row for row, inner in zip(rows, unwrapped, strict=True) for _ in inner]
+    rows = range(1, len(rows) + 1) if is_whole and len(records) == 1 else rows
+    records = [record for inner in unwrapped for record in inner]
+    for at in range(0, len(records), RUN_LENGTH):
+        yield run_of(records[at : at + RUN_LENGTH], rows[at : at + RUN_LENGTH], layouts.ignores_absence)
+
+
+def _suspects(run: Run, layouts: Layouts) -> Iterator[int]:
+    for block in run.blocks:
+        if layouts.mapping.records in block.headings or layouts.of(block.headings, False).problem:
+            yield from block.places
+
+
+def _unwrap(envelope: dict[str, Any], layouts: Layouts) -> list[Any] | None:
+    lists = dict(_lists(envelope, "", _DEEPEST + (layouts.mapping.records or "").count(".")))
+    if not lists:
+        return None
+    outer = _layout(envelope, layouts)
+    shared = _shared(envelope, outer)
+
+    def unwrapped(items: list[Any]) -> list[Any]:
+        return [shared | item if isinstance(item, dict) else item for item in items]
+
+    if layouts.mapping.records in lists:
+        return unwrapped(lists[layouts.mapping.records])
+    full = {path: items for path, items in lists.items() if items and isinstance(items[0], dict)}
+    readable = [path for path, items in full.items() if _is_event(items[0], layouts)]
+    if len(readable) > 1:
+        reason = f"events could be in any of the lists {listed(readable)}: name one as [input] records"
+        return [Unreadable("", reason)]
+    if readable:
+        return unwrapped(full[readable[0]])
+    if outer is None or outer.fields.keys() & {"time", "start", "event"}:
+        return None  # a faulty event that happens to hold a list
+    if any(not items and path.rpartition(".")[2] in _USUAL_KEYS for path, items in lists.items()):
+        return []
+    return unwrapped(max(full.values(), key=len)) if full else None
+
+
+def _lists(record: dict[str, Any], prefix: str, levels: int) -> Iterator[tuple[str, list[Any]]]:
+    for key, value in record.items():
+        if isinstance(value, list):
+            yield prefix + key, value
+        elif isinstance(value, dict) and levels > 1:
+            yield from _lists(value, f"{prefix}{key}.", levels - 1)
+
+
+def _layout(record: dict[str, Any], layouts: Layouts) -> Layout | None:
+    blocks = run_of([record], [0], pad=False).blocks
+    return layouts.of(blocks[0].headings, False) if blocks else None
+
+
+def _is_event(record: dict[str, Any], layouts: Layouts) -> bool:
+    layout = _layout(record, layouts)
+    return layout is not None and layout.problem is None
+
+
+def _shared(envelope: dict[str, Any], layout: Layout | None) -> dict[str, Any]:
+    """What an envelope says for all of its records: the trial, the unit, and the keys that `where` tests."""
+    if layout is None:
+        return {}
+    columns = [*layout.fields.get("trial", ()), *layout.fields.get("unit", ()), *(column for column, _ in layout.where)]
+    keys = {column.heading.partition(".")[0] for column in columns if column}
+    return {key: _without_lists(value) for key, value in envelope.items() if key in keys}
+
+
+def _without_lists(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_lists(inner) for key, inner in value.items() if not isinstance(inner, list)}
+    return value

@@ -1,0 +1,103 @@
+"""Spreadsheets: xlsx, and xls and ods too."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from functools import partial, reduce
+from typing import IO, Any
+
+from stream_monitor.inputs.formats.grid import Grid, Merit, Rows, find_header
+from stream_monitor.inputs.formats.unpacking import ZIP, File, Progress, too_large
+from stream_monitor.inputs.layout.rows import RUN_LENGTH
+from stream_monitor.inputs.values.cells import listed, shown
+from stream_monitor.model import limits
+from stream_monitor.model.errors import InputError
+
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]{1,7})([0-9]{1,10})["'][^<>]*(?<!/)>""")
+
+
+def is_spreadsheet(file: File) -> bool:
+    return file.head.startswith((ZIP, _OLD_EXCEL))
+
+
+def sheet_grids(file: File, merit: Merit, wanted: str | None) -> dict[str, Grid]:
+    """The wanted sheet, or else every visible one that holds anything."""
+    try:
+        sheets = _load(_content(file), wanted)
+    except InputError as error:
+        raise InputError(f"{file.name}: {error}") from None
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in the library is not an Exception
+        raise InputError(f"{file.name}: not a workbook that can be read ({shown(str(error))})") from None
+    grids = {}
+    for name, cells in sheets.items():
+        if header := find_header(Rows(cells, range(1, len(cells) + 1)), merit):
+            source = file.name if len(sheets) == 1 else f"{file.name}, sheet {shown(name)}"
+            description = f"the sheet {shown(name)} of a workbook, with its header on row {header.number}"
+            grids[name] = Grid(source, description, "", header, partial(_rows_below, cells, header.number))
+    return grids
+
+
+def _rows_below(cells: list[tuple[Any, ...]], header: int, _: Progress | None) -> Iterator[Rows]:
+    for at in range(header, len(cells), RUN_LENGTH):
+        run = cells[at : at + RUN_LENGTH]
+        yield Rows(run, range(at + 1, at + len(run) + 1))
+
+
+def _content(file: File) -> io.BytesIO:
+    content = io.BytesIO()
+    for part in file.reads():
+        if content.write(part) and content.tell() > limits.DOCUMENT_BYTES:
+            raise InputError(too_large(limits.DOCUMENT_BYTES, "a workbook"))
+    if file.head.startswith(ZIP):
+        _check_size(zipfile.ZipFile(content))
+    content.seek(0)
+    return content
+
+
+def _check_size(archive: zipfile.ZipFile) -> None:
+    """The library lays out a sheet's whole rectangle, and ends the process if that does not fit in memory."""
+    if sum(member.file_size for member in archive.infolist()) > limits.DOCUMENT_BYTES:
+        raise InputError(f"unpacked, it is {too_large(limits.DOCUMENT_BYTES, 'a workbook')}; save it as CSV")
+    sheets = [name for name in archive.namelist() if name.endswith(".xml")]
+    if sum(_extent(archive.open(name)) for name in sheets) > limits.WORKBOOK_CELLS:
+        raise InputError(f"its sheets span more than {limits.WORKBOOK_CELLS:,} cells, the limit; save it as CSV")
+
+
+def _extent(sheet: IO[bytes]) -> int:
+    width = height = 0
+    rest = b""
+    while part := sheet.read(limits.LINE_BYTES):
+        if cells := _FILLED_CELL.findall(rest + part):
+            letters, digits = map(set, zip(*cells, strict=True))
+            width, height = max(width, *map(_column_number, letters)), max(height, *map(int, digits))
+        rest = part[-200:]
+    return width * height
+
+
+def _column_number(letters: bytes) -> int:
+    return reduce(lambda number, letter: 26 * number + letter - ord("A") + 1, letters.upper(), 0)
+
+
+def _load(content: io.BytesIO, wanted: str | None) -> dict[str, list[tuple[Any, ...]]]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    book = CalamineWorkbook.from_filelike(content)
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    if wanted is None:
+        names = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+    elif not (names := [sheet.name for sheet in sheets if sheet.name.strip().casefold() == wanted.strip().casefold()]):
+        raise InputError(f"no sheet is named {shown(wanted)}; it has {listed(book.sheet_names)}")
+    return {name: _cells(book.get_sheet_by_name(name)) for name in names}
+
+
+def _cells(sheet: Any) -> list[tuple[Any, ...]]:
+    rows = sheet.to_python(skip_empty_area=False)
+    # A cell merged down several rows, such as a unit's name beside its outages, holds for each of them.
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        for row in rows[top + 1 : bottom + 1]:
+            row[left : left + 1] = rows[top][left : left + 1]
+    return list(map(tuple, rows))

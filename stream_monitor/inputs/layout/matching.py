@@ -1,0 +1,148 @@
+"""Matching headings to fields: first the mapping's, then the fields' own names, then the usual ones."""
+
+from collections.abc import Sequence
+
+from stream_monitor.inputs.layout.headings import Column, Headings
+from stream_monitor.inputs.values.cells import listed
+from stream_monitor.inputs.values.words import plain
+from stream_monitor.model.mapping import FIELDS, InputMapping
+
+_MAY_SHARE = ("category", "reason")  # with a field that the mapping takes from the same column
+_TIMES = ("time", "start", "end")
+_KEYS = ("id", "outage", "ref", "reason")
+
+
+class Match:
+    """Only for `Layouts`, which turns it into a `Layout`."""
+
+    def __init__(self, headings: Sequence[str], mapping: InputMapping, is_table: bool) -> None:
+        self.headings = Headings(headings)
+        self.fields: dict[str, tuple[Column, ...]] = {}
+        self.mapped: set[str] = set()
+        self.guessed: set[str] = set()
+        self.absent: list[str] = []
+        self.ties: dict[str, str] = {}  # field -> why it cannot be told which column holds it
+        self.rivals: list[Column] = []
+        self._mapping = mapping
+        self._is_table = is_table
+        for field, names in mapping.columns.items():
+            self._take_mapped(field, names)
+        for take in (self._take_own, self._take_usual):
+            for field in dict.fromkeys(("start", "end", *FIELDS)):
+                if field not in self.fields:
+                    take(field)
+        self._choose_form()
+        self._add_dates()
+
+    def has(self, *fields: str) -> bool:
+        return all(field in self.fields for field in fields)
+
+    def is_stated(self, *fields: str) -> bool:
+        return self.has(*fields) and self.guessed.isdisjoint(fields)
+
+    def taken(self) -> set[int]:
+        return {column.place for columns in self.fields.values() for column in columns}
+
+    def _take_mapped(self, field: str, names: Sequence[str]) -> None:
+        found = [self.headings.named(name) for name in names]
+        self.absent += [name for name, columns in zip(names, found, strict=True) if not columns]
+        if any(found) and (all(found) or field not in _TIMES):
+            self.fields[field] = tuple(self._only(field, columns) for columns in found if columns)
+            self.mapped.add(field)
+
+    def _take_own(self, field: str) -> None:
+        taken = () if field in _MAY_SHARE else self.taken()
+        columns = [column for column in self.headings.named(field) if column.place not in taken and not column.path]
+        if columns and field != "duration":
+            self.fields[field] = (self._only(field, columns),)
+
+    def _take_usual(self, field: str) -> None:
+        if field in self._mapping.columns:
+            return
+        groups = self.headings.usual(field, self.taken())
+        if field in _KEYS:  # "user.id" is not the event's id, but "payload.id" beside "payload.time" is
+            groups = [kept for group in groups if (kept := list(filter(self._is_beside_time, group)))]
+        if not groups:
+            return
+        best = sorted(groups[0], key=lambda column: (not plain(column.heading).endswith("id"), column.heading))
+        if field in _TIMES:
+            self.fields[field] = self.headings.date_and_time(best) or (self._only(field, self._fullest(best)),)
+        else:
+            self.fields[field] = (best[0],)
+        if field == "unit":
+            self.rivals = [column for group in groups for column in group if column != best[0]]
+        self.guessed.add(field)
+
+    def _is_beside_time(self, column: Column) -> bool:
+        moments = self.fields.get("time", ()) + self.fields.get("start", ())
+        return column.heading.rpartition(".")[0] in {"", *(time.heading.rpartition(".")[0] for time in moments)}
+
+    def _fullest(self, columns: list[Column]) -> list[Column]:
+        """A timestamp says more than a date beside it, and UTC more than local time."""
+        whole = [column for column in columns if self.headings.half(column) is None] or columns
+        in_utc = [column for column in whole if "utc" in column.heading.lower()]
+        return in_utc if in_utc and self._mapping.timezone in (None, "UTC") else whole
+
+    def _only(self, field: str, columns: list[Column]) -> Column:
+        if len(columns) > 1:
+            choices = listed([column.heading for column in columns])
+            self.ties[field] = f"{field} could be in any of the columns {choices}: name one under [input] columns"
+        return columns[0]
+
+    def _choose_form(self) -> None:
+        """Keeps `time` and `event`, or `start` and `end`, or under their own names both."""
+        if self.has("end") and "duration" not in self.mapped:
+            self.fields.pop("duration", None)
+        if self._is_events():
+            if not self.has("time"):
+                self._rename("start", "time")
+            keeps_outages = self.is_stated("start", "end") and self.mapped.isdisjoint(("time", "event"))
+            self._drop("duration", *(() if keeps_outages else ("start", "end")))
+        elif self.has("start") or (self.has("time") and (self.has("end") or self._has_downtime())):
+            if not self.has("start"):
+                self._rename("time", "start")
+            self._drop("time", "event", *(["end"] if self.has("duration") else []))
+
+    def _is_events(self) -> bool:
+        if not self.has("event") or not (self.has("time") or self.has("start")):
+            return False
+        if self._mapping.states:
+            return True
+        if not self.mapped.isdisjoint(("start", "end", "duration")):
+            return False
+        if self.is_stated("time", "event") or (self.has("time") and "event" in self.mapped):
+            return True
+        if self.has("start"):
+            return not (self.has("end") or self.has("duration") or self._may_be_open())
+        return not (self.has("end") and self.headings.rank("time", self.fields["time"][0]))  # created, and closed
+
+    def _may_be_open(self) -> bool:
+        """JSON leaves out the end of an outage that has none yet."""
+        return not self._is_table and ("end" in self._mapping.columns or self.is_stated("start"))
+
+    def _has_downtime(self) -> bool:
+        """A plain "duration" beside a time is as likely to be how long a probe took."""
+        duration = self.fields.get("duration")
+        return duration is not None and ("duration" in self.mapped or self.headings.rank("duration", duration[0]) == 0)
+
+    def _rename(self, old: str, new: str) -> None:
+        self.fields[new] = self.fields.pop(old)
+        self.guessed.add(new)
+        if old in self.ties:
+            self.ties[new] = self.ties.pop(old)
+
+    def _drop(self, *fields: str) -> None:
+        for field in fields:
+            self.fields.pop(field, None)
+
+    def _add_dates(self) -> None:
+        """Gives a time of day the date that stands in a column of its own."""
+        taken = self.taken()
+        for field in _TIMES:
+            columns = self.fields.get(field, ())
+            if len(columns) == 1 and field not in self.mapped and self.headings.half(columns[0]) != "date":
+                free = [
+                    column for kind in (field, "time") for group in self.headings.usual(kind, taken) for column in group
+                ]
+                dates = [column for column in free if self.headings.half(column) == "date"]
+                self.fields[field] = (*dates[:1], *columns)

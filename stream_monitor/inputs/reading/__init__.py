@@ -1,0 +1,1 @@
+"""From rows to events, a column at a time."""

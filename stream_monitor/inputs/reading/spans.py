@@ -1,0 +1,74 @@
+"""When each row happened: its time, or an outage's start and end."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+from stream_monitor.inputs.reading.parts import Part
+from stream_monitor.inputs.values.cells import Faults, read_column, shown
+from stream_monitor.inputs.values.durations import read_duration, unit_in
+from stream_monitor.inputs.values.halves import is_open
+from stream_monitor.inputs.values.instants import TimeReader
+from stream_monitor.inputs.values.spelling import Spelling
+from stream_monitor.model import times
+from stream_monitor.model.mapping import InputMapping
+from stream_monitor.model.results import Caution
+
+_SHORT_ROWS = Caution(
+    "short-rows",
+    "Some rows stop before the column for the outage's end, and were read as still down. Was a file cut short?",
+)
+
+
+class SpanReader:
+    def __init__(self, mapping: InputMapping, spelling: Spelling, warn: Callable[[Caution], None]) -> None:
+        self._mapping = mapping
+        self._spelling = spelling
+        self._warn = warn
+        self._times = TimeReader(mapping, spelling, warn)
+
+    def instants(self, part: Part, faults: Faults) -> list[int]:
+        field = "start" if part.is_outages else "time"
+        return self._times.read_column(part.moments(field), part.layout.label(field), faults)
+
+    def ends(self, part: Part, starts: list[int], faults: Faults, is_table: bool) -> list[int | None]:
+        field = "duration" if "duration" in part.layout.fields else "end"
+        cells, label = part.moments(field), part.layout.label(field)
+        if is_table and None in part.columns(field)[-1]:
+            self._warn(_SHORT_ROWS)
+        closed = [row for row, cell in enumerate(cells) if not is_open(cell) and row not in faults]
+        wrong: Faults = {}
+        read = self._times.read_column if field == "end" else partial(self._durations, part)
+        values = read([cells[row] for row in closed], label, wrong) if closed else []
+        faults |= {closed[place]: why for place, why in wrong.items()}
+        ends: list[int | None] = [None] * len(cells)
+        for row, value in zip(closed, values, strict=True):
+            if value is None:
+                continue
+            ends[row] = end = value if field == "end" else starts[row] + value
+            if end > times.LATEST:
+                faults[row] = f"{label} {shown(cells[row])} is too long"
+        if backward := [row for row in closed if (end := ends[row]) is not None and end < starts[row]]:
+            self._turn_round(part, backward, starts, ends, faults)
+        return ends
+
+    def _durations(self, part: Part, cells: Sequence[Any], label: str, faults: Faults) -> list[int]:
+        unit = unit_in(part.layout.fields["duration"][0].heading) or self._mapping.time_unit
+        return read_column(partial(read_duration, unit=unit, spelling=self._spelling), cells, label, faults)
+
+    def _turn_round(
+        self, part: Part, rows: list[int], starts: list[int], ends: list[int | None], faults: Faults
+    ) -> None:
+        """An outage that seems to end before it starts may only span a change of the clocks."""
+        firsts, lasts = part.moments("start"), part.moments("end")
+        for row in rows:
+            start = min(starts[row], self._second_pass.read(firsts[row]))
+            end = max(self._times.read(lasts[row]), self._second_pass.read(lasts[row]))
+            starts[row], ends[row] = start, end
+            if end < start:
+                label = part.layout.label
+                faults[row] = f"{label('end')} {shown(lasts[row])} is before {label('start')} {shown(firsts[row])}"
+
+    @cached_property
+    def _second_pass(self) -> TimeReader:
+        return TimeReader(self._mapping, self._spelling, self._warn, second_pass=True)

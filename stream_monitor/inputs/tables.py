@@ -1,0 +1,85 @@
+"""A table of numbers, read with the same care as a log: any encoding, separator or title, xlsx, gzip."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from stream_monitor.inputs.formats.grid import Grid
+from stream_monitor.inputs.formats.logs import open_grids
+from stream_monitor.inputs.formats.unpacking import File
+from stream_monitor.inputs.layout.headings import Headings
+from stream_monitor.inputs.values.cells import is_blank, shown
+from stream_monitor.inputs.values.numbers import finite, read_number
+from stream_monitor.inputs.values.spelling import Spelling
+from stream_monitor.model.errors import InputError
+from stream_monitor.model.mapping import InputMapping
+from stream_monitor.model.results import Caution
+
+_FLAGS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+_NO_VALUE = ("na", "n/a", "nan", "null")  # how R and pandas pad the shorter column
+_NO_MAPPING = InputMapping()
+
+
+class Table:
+    def __init__(self, grid: Grid, mapping: InputMapping) -> None:
+        self.source = grid.source
+        self.rows: list[int] = []  # each row's number, as an editor shows it
+        self.warnings: list[Caution] = []
+        self._headings = Headings(grid.header.headings)
+        self._cells: list[tuple[Any, ...]] = []
+        for run in grid.runs():
+            for place, why in sorted(run.faults.items()):
+                if not (run.is_furniture and run.is_furniture(place)):
+                    raise InputError(f"{self.source}, row {run.rows[place]}: {why}")
+            for block in run.blocks:
+                for place, row in zip(block.places, zip(*block.columns, strict=True), strict=True):
+                    if not grid.is_furniture(row):
+                        self.rows.append(run.rows[place])
+                        self._cells.append(row)
+        self._spelling = Spelling(
+            mapping, self._warn, lambda: [[cell for row in self._cells for cell in row]], grid.separator
+        )
+
+    def has(self, name: str) -> bool:
+        return bool(self._headings.named(name))
+
+    def heading(self, name: str) -> str:
+        """As the file writes it."""
+        return self._headings.named(name)[0].heading
+
+    def numbers(self, name: str) -> list[float | None]:
+        """None for an empty cell. Raises InputError at one that is no number."""
+        place = self._headings.named(name)[0].place
+        numbers = []
+        for row, cells in zip(self.rows, self._cells, strict=True):
+            try:
+                numbers.append(self._number(cells[place]))
+            except ValueError as error:
+                raise InputError(f"{self.source}, row {row}: {name} {shown(cells[place])} {error}") from None
+        return numbers
+
+    def _number(self, cell: object) -> float | None:
+        text = str(cell).strip().lower()
+        if is_blank(cell) or text in _NO_VALUE:
+            return None
+        if isinstance(cell, int | float):
+            return float(finite(cell))
+        number = _FLAGS[text] if text in _FLAGS else read_number(text, self._spelling.decimal_mark)
+        if number is None:
+            raise ValueError("is not a number")
+        return number
+
+    def _warn(self, caution: Caution) -> None:
+        if caution not in self.warnings:
+            self.warnings.append(caution)
+
+
+def read_table(path: str | Path, headings: Collection[str], mapping: InputMapping = _NO_MAPPING) -> Table | None:
+    """The first table in the file that has all of these headings, or None. Standard input can be read again after."""
+
+    def merit(row: tuple[str, ...]) -> int:
+        found = Headings(row)
+        return int(all(found.named(heading) for heading in headings))
+
+    grids = open_grids(File(path), merit, mapping.sheet).values()
+    return next((Table(grid, mapping) for grid in grids if grid.header.merit[0]), None)

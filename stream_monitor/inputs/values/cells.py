@@ -1,0 +1,79 @@
+"""Reading a whole column at once, and explaining the cells that fail."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from stream_monitor.model.errors import InputError
+
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
+
+Faults = dict[int, str]  # a row's place, and the first thing found wrong with it
+
+_MEMO_SIZE = 100_000  # more than the seconds in a day
+_MEMO_KEY_LENGTH = 300
+_SHOWN_LENGTH = 80
+
+
+class Memo(dict[_Key, _Value]):
+    """Remembers a function's answers. Mapping `__getitem__` over a column runs at the speed of C."""
+
+    def __init__(self, compute: Callable[[_Key], _Value]) -> None:
+        self._compute = compute
+
+    def __missing__(self, key: _Key) -> _Value:
+        value = self._compute(key)
+        if len(self) >= _MEMO_SIZE:
+            self.clear()
+        if not isinstance(key, str) or len(key) <= _MEMO_KEY_LENGTH:
+            self[key] = value
+        return value
+
+
+def read_column(read: Callable[[Any], Any], cells: Sequence[Any], label: str, faults: Faults) -> list[Any]:
+    """Each cell's value, or None where it has a fault."""
+    try:
+        return list(map(read, cells))
+    except InputError:
+        raise
+    except (ValueError, TypeError):
+        return [_read_cell(read, cell, place, label, faults) for place, cell in enumerate(cells)]
+
+
+def _read_cell(read: Callable[[Any], Any], cell: object, place: int, label: str, faults: Faults) -> Any:
+    try:
+        if isinstance(cell, list | dict):
+            raise ValueError("must be a single value")
+        return read(cell)
+    except InputError:
+        raise
+    except ValueError as error:
+        faults.setdefault(place, f"{label} is missing" if is_blank(cell) else f"{label} {shown(cell)} {error}")
+        return None
+
+
+def is_blank(cell: object) -> bool:
+    if isinstance(cell, str):
+        return not cell.strip()
+    return cell is None or cell != cell  # NaN is how pandas leaves a cell empty
+
+
+def shown(cell: object) -> str:
+    """A value as a message quotes it: short, and with nothing in it that could steer a terminal."""
+    if isinstance(cell, list | dict):
+        return "[...]" if isinstance(cell, list) else "{...}"
+    if isinstance(cell, int) and cell.bit_length() > 256:
+        return "(a huge number)"
+    text = str(cell).lower() if isinstance(cell, bool) else str(cell)
+    short = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text[:_SHOWN_LENGTH])
+    short += "..." if len(text) > _SHOWN_LENGTH else ""
+    return f'"{short}"' if isinstance(cell, str) else short
+
+
+def listed(cells: Sequence[object], most: int = 12) -> str:
+    return ", ".join(map(shown, cells[:most])) + (", ..." if len(cells) > most else "")
+
+
+def storable(text: str) -> str:
+    """The text with lone surrogates and NULs written as escapes, so that any store or encoder takes it."""
+    return text.encode("utf-8", "backslashreplace").decode().replace("\0", "\\x00")

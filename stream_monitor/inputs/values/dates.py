@@ -1,0 +1,134 @@
+"""Dates and times of day as people write them. A wall time is in milliseconds, counted as if it were UTC."""
+
+import re
+from collections.abc import Callable
+from datetime import date
+
+from stream_monitor.inputs.values.words import plain
+from stream_monitor.model.times import DAY, HOUR, MINUTE, SECOND
+
+NOT_A_TIME = "is not a date and time: write it as 2026-03-01T08:15:00Z, or give [input] time_format"
+
+_MONTH_NAMES = (
+    "january januar janner janvier enero gennaio januari janeiro",
+    "february februar fevrier febrero febbraio februari fevereiro",
+    "march marz maerz mrz mars marzo maart mrt marco",
+    "april avril abril aprile",
+    "may mai mayo maggio mei maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"  # juin or juillet
+}
+_FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}|st|nd|rd|th|of|at|de|t")
+_NUMERIC = re.compile(r"([0-9]{1,2})([-/.]) ?([0-9]{1,2})\2 ?([0-9]{4}|[0-9]{2})(?![0-9])")
+_YEAR_FIRST = re.compile(r"([0-9]{4})[-/.年년] ?([0-9]{1,2})[-/.月월] ?([0-9]{1,2})[.日일]?")
+_CLOCK = (
+    r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:[.,]([0-9]+)|:([0-9]{3}))?)?(?![0-9])"
+    r"(?: ?([ap])\.? ?m\b\.?)?"
+)
+_WHOLE_CLOCK = re.compile(_CLOCK, re.IGNORECASE)
+_FIRST_CLOCK = re.compile(f"(?<![-+0-9]){_CLOCK}", re.IGNORECASE)
+_OTHER_CLOCKS = (  # rewritten with colons
+    (re.compile(r"(?<=[0-9])([T ][0-9]{2})([0-5][0-9])([0-5][0-9])(?![0-9])"), r"\1:\2:\3"),
+    (re.compile(r"([-/.0-9]{8}[T ][0-9]{2})([0-5][0-9])(?![0-9])"), r"\1:\2"),
+    (re.compile(r"(?<=[0-9])( [0-9]{1,2})\.([0-5][0-9])\.([0-5][0-9])$"), r"\1:\2:\3"),
+    (re.compile(r"(?<=[0-9])( [0-9]{1,2})[.h]([0-5][0-9])$"), r"\1:\2"),
+    (re.compile(r"(?<=[0-9])(T[0-9]{2})(?=Z|[+-]|$)"), r"\1:00"),
+    (re.compile(r"( [0-9]{1,2})(?= ?[ap]\.?m\b)", re.IGNORECASE), r"\1:00"),
+)
+_UNIX_DAY = date(1970, 1, 1).toordinal()
+
+DayFirst = Callable[[int, str, int], bool]  # asked about a date's first two numbers, and the mark between them
+
+
+def split_moment(text: str) -> tuple[str, int, str]:
+    """The text of the date, the time of day, and the text of the zone."""
+    if not (clock := _FIRST_CLOCK.search(text) or _FIRST_CLOCK.search(text := _with_colons(text))):
+        return text, 0, ""
+    before = re.sub(r"(?<=[0-9])[Tt]$", "", text[: clock.start()].strip(" ,:-_@"))
+    after = text[clock.end() :]
+    if not before:
+        return after.strip(" ,"), _since_midnight(clock), ""
+    if year := re.search(r" [0-9]{4}$", after):  # as the Unix date command writes it
+        before, after = before + year[0], after[: year.start()]
+    return before, _since_midnight(clock), after.strip()
+
+
+def _with_colons(text: str) -> str:
+    return next((pattern.sub(colons, text, 1) for pattern, colons in _OTHER_CLOCKS if pattern.search(text)), text)
+
+
+def time_of_day(text: str) -> int | None:
+    clock = _WHOLE_CLOCK.fullmatch(text)
+    return _since_midnight(clock) if clock else None
+
+
+def is_time_of_day(text: str) -> bool:
+    return bool(_WHOLE_CLOCK.match(text)) and not re.search(r"[0-9][/.][0-9]+[/.]|[0-9]{4}-| [0-9]{4}$", text)
+
+
+def _since_midnight(clock: re.Match[str]) -> int:
+    hour, minute, second = int(clock[1]), int(clock[2]), int(clock[3] or 0)
+    if half := (clock[6] or "").lower():
+        if hour > 12 and half == "a":
+            raise ValueError("is not a time of day")
+        hour = hour % 12 + 12 * (half == "p") if hour <= 12 else hour
+    fraction = (int((clock[4] or clock[5] or "")[:4].ljust(4, "0")) + 5) // 10
+    elapsed = hour * HOUR + minute * MINUTE + second * SECOND + fraction
+    if minute > 59 or second > 60 or (hour > 23 and elapsed != DAY):
+        raise ValueError("is not a time of day")
+    return elapsed
+
+
+def midnight(text: str, day_first: DayFirst) -> int | None:
+    """The wall time at which a date begins, or None where the text does not look like a date."""
+    if not (parts := _year_month_day(text, day_first)):
+        return None
+    try:
+        return (date(*parts).toordinal() - _UNIX_DAY) * DAY
+    except ValueError:
+        raise ValueError("is not a date in the calendar") from None
+
+
+def numeric_date(text: str) -> tuple[int, int, str] | None:
+    """The parts of a date such as 25/03/2026 within a text: two numbers, and the year as it is written."""
+    found = re.search(f"(?<![0-9:]){_NUMERIC.pattern}", text)
+    return (int(found[1]), int(found[3]), found[4]) if found else None
+
+
+def _year_month_day(text: str, day_first: DayFirst) -> tuple[int, int, int] | None:
+    text = re.sub(r"^(?!mar)[^\W\d]{2,10}\.?,? (?=[0-9]+[-/.][0-9]+[-/.])", "", text, flags=re.IGNORECASE)  # a weekday
+    if found := _YEAR_FIRST.fullmatch(text) or re.fullmatch(r"([0-9]{4})([0-9]{2})([0-9]{2})", text):
+        return int(found[1]), int(found[2]), int(found[3])
+    if found := _NUMERIC.fullmatch(text.rstrip(".")):
+        first, mark, second, year = int(found[1]), found[2], int(found[3]), found[4]
+        if mark == "-" and len(year) == 2:
+            raise ValueError("could begin or end with the year: give [input] time_format")
+        day, month = (first, second) if first == second or day_first(first, mark, second) else (second, first)
+        return _year(year), month, day
+    return _with_month_name(text)
+
+
+def _with_month_name(text: str) -> tuple[int, int, int] | None:
+    words = [word for word in map(plain, re.findall(r"[^\W\d_]+", text)) if not _FILLER.fullmatch(word)]
+    numbers = re.findall("[0-9]+", text)
+    if len(words) != 1 or words[0] not in _MONTHS or len(numbers) != 2:
+        return None
+    day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+    return (_year(year), _MONTHS[words[0]], int(day)) if len(year) in (2, 4) and len(day) <= 2 else None
+
+
+def _year(digits: str) -> int:
+    year = int(digits)
+    return year if len(digits) == 4 else year + (2000 if year < 69 else 1900)

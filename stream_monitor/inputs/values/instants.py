@@ -1,0 +1,171 @@
+"""A column of times, however they are written."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta
+from itertools import repeat
+from operator import sub
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+
+from stream_monitor.inputs.values import dates
+from stream_monitor.inputs.values.cells import Faults, Memo, read_column, shown
+from stream_monitor.inputs.values.names import as_text
+from stream_monitor.inputs.values.numbers import finite, read_number
+from stream_monitor.inputs.values.spelling import COMPACT_DATE, SERIAL_DAYS, Spelling, UndecidedError
+from stream_monitor.inputs.values.time_format import TimeFormat
+from stream_monitor.inputs.values.zones import Zone
+from stream_monitor.model import times
+from stream_monitor.model.mapping import SPREADSHEET, InputMapping
+from stream_monitor.model.results import Caution
+from stream_monitor.model.times import DAY, SECOND
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_WITH_OFFSETS = list[Annotated[datetime, msgspec.Meta(tz=True)]]
+_WITHOUT_OFFSETS = list[Annotated[datetime, msgspec.Meta(tz=False)]]
+_EXACT_SECONDS = 2**32  # below this, a float holds every microsecond
+_LIKELY_UNIX_SECONDS = (1e8, 1e11)
+_SPREADSHEET_EPOCH = -25569 * DAY
+_LONGEST_TEXT = 100
+_NOT_PLAIN_NUMBERS = re.compile(r"[^-.0-9 ]|(?<![0-9])[1-9][0-9]{0,2}\.[0-9]{3}(?![0-9])")
+
+_NEAR_1970 = Caution(
+    "times-near-1970",
+    "Some times are small numbers, and were read as seconds since 1970. "
+    "If they count something else, give [input] time_unit and origin.",
+)
+
+
+class TimeReader:
+    def __init__(
+        self, mapping: InputMapping, spelling: Spelling, warn: Callable[[Caution], None], second_pass: bool = False
+    ) -> None:
+        self._spelling = spelling
+        self._warn = warn
+        self._zone = Zone(mapping.timezone, warn, second_pass)
+        self._unit, self._origin = mapping.time_unit or SECOND, mapping.origin or 0
+        self._counts_from_1970 = mapping.time_unit is None and mapping.origin is None
+        self._counts_days = mapping.time_format == SPREADSHEET
+        self._codes = mapping.time_format if mapping.time_format not in (None, SPREADSHEET, "%s") else None
+        self._format = TimeFormat(self._codes) if self._codes else None
+        # A log has few dates and at most 86,400 times of day, so each half is read once.
+        self._separator = self._format.separator if self._format else " "
+        self._midnights = Memo(self._format.midnight if self._format else self._midnight)
+        self._times_of_day = Memo(self._format.time_of_day if self._format else dates.time_of_day)
+
+    def read_column(self, cells: Sequence[Any], label: str, faults: Faults) -> list[int]:
+        quick = None if self._counts_days or "%d-%m" in (self._codes or "") else self._all_at_once(cells)
+        return read_column(self.read, cells, label, faults) if quick is None else quick
+
+    def read(self, cell: object) -> int:
+        try:
+            instant = self._instant(cell)
+        except UndecidedError as error:
+            error.cell = cell
+            raise
+        if not times.EARLIEST <= instant <= times.LATEST:
+            raise ValueError("is out of range: a time must lie between 0001-01-02 and 9999-12-30")
+        return instant
+
+    def _all_at_once(self, cells: Sequence[Any]) -> list[int] | None:
+        """None unless the cells are all ISO 8601 of one sort, or all plain numbers."""
+        with suppress(ValueError):
+            return _milliseconds(msgspec.convert(cells, _WITH_OFFSETS), _EPOCH)
+        with suppress(ValueError):
+            walls = _milliseconds(msgspec.convert(cells, _WITHOUT_OFFSETS), _EPOCH.replace(tzinfo=None))
+            return self._zone.instants(walls)
+        with suppress(ValueError, OverflowError):
+            return None if self._format else self._plain_numbers(cells)
+        return None
+
+    def _plain_numbers(self, cells: Sequence[Any]) -> list[int] | None:
+        types = set(map(type, cells))
+        if not types <= {int, float} and (types != {str} or _NOT_PLAIN_NUMBERS.search(" ".join(cells))):
+            return None
+        numbers = np.fromiter(map(float, cells), float, len(cells))
+        least, most = _LIKELY_UNIX_SECONDS if self._counts_from_1970 else (-1e15, 1e15)
+        if not (least <= numbers.min() and numbers.max() < most):
+            return None
+        instants = np.floor(numbers * self._unit + 0.5) + self._origin
+        if not (instants.min() >= times.EARLIEST and instants.max() <= times.LATEST):
+            return None
+        return instants.astype(np.int64).tolist()  # type: ignore[no-any-return]
+
+    def _instant(self, cell: object) -> int:
+        if isinstance(cell, str):
+            day, _, clock = cell.partition(self._separator)
+            if clock and (elapsed := self._times_of_day[clock]) is not None:
+                midnight = self._midnights[day]
+                if midnight is not None:
+                    return self._zone.instant(midnight + elapsed)
+            return self._from_text(cell)
+        if isinstance(cell, datetime):
+            return self._from_datetime(cell)
+        if isinstance(cell, date):
+            return self._from_text(cell.isoformat())
+        if isinstance(cell, bool) or not isinstance(cell, int | float):
+            raise ValueError(dates.NOT_A_TIME)
+        return self._from_text(as_text(cell)) if self._format else self._from_number(float(finite(cell)))
+
+    def _from_datetime(self, moment: datetime) -> int:
+        if moment.utcoffset() is None:
+            return self._zone.instant(times.from_datetime(moment.replace(tzinfo=UTC)))
+        return times.from_datetime(moment)
+
+    def _from_text(self, text: str) -> int:
+        text = " ".join(unicodedata.normalize("NFKC", text).replace("\u2212", "-").split()).strip("\0'")
+        if len(text) > _LONGEST_TEXT:
+            raise ValueError(dates.NOT_A_TIME)
+        if self._format and (moment := self._format.read(text)):
+            return self._from_datetime(moment)
+        if ":" in text:
+            with suppress(msgspec.ValidationError):
+                return self._from_datetime(msgspec.convert(text, datetime))
+        elif (number := read_number(text, self._spelling.decimal_mark)) is not None:
+            return self._from_number(number)
+        return self._from_words(text)
+
+    def _from_words(self, text: str) -> int:
+        day, elapsed, zone = dates.split_moment(text)
+        midnight = self._midnight(day) if self._format else self._midnights[day]
+        if midnight is None:
+            raise ValueError(f"does not fit time_format {shown(self._codes)}" if self._format else dates.NOT_A_TIME)
+        return self._zone.instant_in(midnight + elapsed, zone) if zone else self._zone.instant(midnight + elapsed)
+
+    def _midnight(self, text: str) -> int | None:
+        return dates.midnight(text, self._spelling.day_first) if len(text) <= _LONGEST_TEXT else None
+
+    def _from_number(self, number: float) -> int:
+        if self._counts_days:  # to the second, since spreadsheets print these with few decimals
+            return self._zone.instant(_SPREADSHEET_EPOCH + round(number * (DAY // SECOND)) * SECOND)
+        if self._counts_from_1970 and self._codes and re.fullmatch("(%[YymdjHMS])+", self._codes):
+            raise ValueError(f"does not fit time_format {shown(self._codes)}")
+        if self._counts_from_1970 and not _LIKELY_UNIX_SECONDS[0] <= number < _LIKELY_UNIX_SECONDS[1]:
+            return self._from_unlikely_number(number)
+        return self._origin + int((number * self._unit + 0.5) // 1)
+
+    def _from_unlikely_number(self, number: float) -> int:
+        style = self._spelling.number_style
+        if style == "compact" and (digits := COMPACT_DATE.fullmatch(as_text(number))):
+            return self._from_words(f"{digits[1]}T{digits[2] or '0000'}")
+        if style == "serial" and SERIAL_DAYS[0] <= number < SERIAL_DAYS[1]:
+            raise ValueError(
+                f'looks like a spreadsheet\'s count of days: give [input] time_format = "{SPREADSHEET}", '
+                'or time_unit = "seconds" if it is Unix time'
+            )
+        if number * SECOND > times.LATEST:
+            raise ValueError('is too large for Unix seconds: if it counts milliseconds, give [input] time_unit = "ms"')
+        if number < _LIKELY_UNIX_SECONDS[0] and number * SECOND >= times.EARLIEST:
+            self._warn(_NEAR_1970)
+        return int((number * SECOND + 0.5) // 1)
+
+
+def _milliseconds(moments: list[datetime], epoch: datetime) -> list[int]:
+    seconds = np.fromiter(map(timedelta.total_seconds, map(sub, moments, repeat(epoch))), float, len(moments))
+    if np.abs(seconds).max() >= _EXACT_SECONDS:
+        raise ValueError("too far from 1970 to go through a float")
+    return ((np.rint(seconds * 1e6).astype(np.int64) + 500) // 1000).tolist()  # type: ignore[no-any-return]

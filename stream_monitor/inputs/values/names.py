@@ -1,0 +1,86 @@
+"""Names, ids and reasons."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from stream_monitor.inputs.values.cells import Faults, Memo, is_blank, read_column
+from stream_monitor.model import limits
+
+JOINER = "/"  # between the columns that make up one name
+
+_NO_KEY = frozenset({"NULL", "null", "None", "NA", "N/A", "n/a", "NaN", "nan", "\\N", "-"})
+_NOT_TEXT = re.compile("[\0\ud800-\udfff]")
+_WHOLE_NUMBER = re.compile(r"([0-9]+)\.0")
+_PLAIN_BYTES = bytes(range(0x21, 0x7F))
+
+
+def as_text(cell: object) -> str:
+    """7, 7.0 and "7" alike. So are true and 1, which no dictionary can tell apart."""
+    if isinstance(cell, str):
+        return unicodedata.normalize("NFC", cell).strip().strip("\0").strip()
+    if is_blank(cell):
+        return ""
+    if isinstance(cell, int) and cell.bit_length() > 1024:
+        raise ValueError("is too large")
+    if isinstance(cell, float) and math.isinf(cell):
+        raise ValueError("is not a finite number")
+    return str(int(cell)) if isinstance(cell, int | float) and cell == int(cell) else str(cell)
+
+
+def read_name(cell: object, longest: int = limits.NAME_LENGTH) -> str | None:
+    return read_verbatim(as_text(cell), longest)
+
+
+def read_verbatim(cell: object, longest: int = limits.NAME_LENGTH) -> str | None:
+    text = cell if isinstance(cell, str) else as_text(cell)
+    if len(text) > longest:
+        raise ValueError(f"is longer than the limit of {longest:,} characters")
+    if _NOT_TEXT.search(text):
+        raise ValueError("holds a character that is not text")
+    return text or None
+
+
+def _read_key(cell: object) -> str | None:
+    """An id or an outage key. Exports write a missing one as NULL, and then the others as 118.0."""
+    key = read_name(cell)
+    if key is None or key in _NO_KEY:
+        return None
+    return whole[1] if (whole := _WHOLE_NUMBER.fullmatch(key)) else key
+
+
+def _read_description(cell: object) -> str | None:
+    return read_name(as_text(cell)[: limits.NAME_LENGTH])
+
+
+names = Memo(read_name).__getitem__
+verbatim_names = Memo(read_verbatim).__getitem__
+descriptions = Memo(_read_description).__getitem__  # free text that stands in for a category
+reasons = partial(read_name, longest=limits.REASON_LENGTH)
+verbatim_reasons = partial(read_verbatim, longest=limits.REASON_LENGTH)
+
+
+def read_keys(cells: Sequence[Any], label: str, faults: Faults, verbatim: bool) -> Sequence[str | None]:
+    """Keys seldom repeat, so remembering them would not help. Instead a column is checked as one string."""
+    if _are_plain(cells):
+        return cells
+    if {*map(type, cells)} <= {str, type(None)} and _are_plain(list(filter(None, cells))):
+        return [cell or None for cell in cells]
+    return read_column(read_verbatim if verbatim else _read_key, cells, label, faults)
+
+
+def _are_plain(cells: Sequence[Any]) -> bool:
+    try:
+        joined = " ".join(cells).encode("ascii") + b" "
+    except (TypeError, UnicodeError):
+        return False
+    return (
+        len(joined.translate(None, _PLAIN_BYTES)) == len(cells)
+        and b".0 " not in joined
+        and all(cells)
+        and max(map(len, cells)) <= limits.NAME_LENGTH
+        and _NO_KEY.isdisjoint(cells)
+    )
