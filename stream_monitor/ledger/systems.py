@@ -8,34 +8,47 @@ from stream_monitor.ledger.timeline import Timeline
 from stream_monitor.model.plan import System
 
 
-class _Part(NamedTuple):
+class Part(NamedTuple):
     present: Spans
     up: Spans
     not_down: Spans  # up, or excluded
-    faulted: Spans
+    faulted: Spans  # while it, or something in it, had an outage
+
+    @property
+    def down(self) -> Spans:
+        return self.present - self.not_down
+
+    @property
+    def excluded(self) -> Spans:
+        return self.not_down - self.up
 
 
-def combine(units: Timeline, faulted: Spans, systems: tuple[System, ...]) -> tuple[Timeline, Spans]:
-    """The outermost systems' timeline, and the time in which some part of each had an outage.
+def part_states(units: Timeline, faulted: Spans, systems: tuple[System, ...]) -> dict[str, Part]:
+    """Every system, and every unit in one, each on lane 0.
 
     A system is in the trial while enough of its parts are. A part that has left, or not yet joined, is of no help.
     """
     inner = {part for system in systems for part in system.parts}
-    fleet = _Part(units.present, units.up, units.present - units.down, faulted)
+    fleet = Part(units.present, units.up, units.present - units.down, faulted)
     parts = {
-        name: _Part(*(units.lanes.only(lane, spans) for spans in fleet))
+        name: Part(*(units.lanes.only(lane, spans) for spans in fleet))
         for lane, name in enumerate(units.names)
         if name in inner
     }
     for system in systems:
         *states, faults = zip(*(parts[name] for name in system.parts), strict=True)
         present, up, not_down = (Spans.at_least(system.need, state) for state in states)
-        parts[system.name] = _Part(present, up, not_down, Spans.at_least(1, faults))
+        parts[system.name] = Part(present, up, not_down, Spans.at_least(1, faults))
+    return parts
 
-    names = tuple(sorted(system.name for system in systems if system.name not in inner))
+
+def combine(units: Timeline, faulted: Spans, systems: tuple[System, ...]) -> tuple[Timeline, Spans]:
+    """The outermost systems' timeline, and the time in which some part of each had an outage."""
+    parts = part_states(units, faulted, systems)
+    names = tuple(sorted({system.name for system in systems}.difference(*(system.parts for system in systems))))
     lanes = Lanes(len(names), units.lanes.first, units.lanes.last)
-    present, up, not_down, faulted = (
+    outermost = Part._make(
         Spans.at_least(1, [spans.shifted(lane * lanes.stride) for lane, spans in enumerate(state)])
         for state in zip(*(parts[name] for name in names), strict=True)
     )
-    return Timeline(names, lanes, present, present - not_down, not_down - up), faulted
+    return Timeline(names, lanes, outermost.present, outermost.down, outermost.excluded), outermost.faulted

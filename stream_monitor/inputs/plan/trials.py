@@ -94,8 +94,12 @@ _PARSERS: dict[str, Parser] = {
 
 def _categories(table: Table, beneath: tuple[Category, ...]) -> tuple[Category, ...]:
     """The table's own, which take precedence, and then those of [defaults] that it does not name."""
-    own = [_category(values.name_of_key(table, name), table) for name in table.entries]
-    return (*own, *(category for category in beneath if category.name not in table.entries))
+    own: dict[str, Category] = {}
+    for name in table.entries:
+        if name.casefold() in own:
+            raise table.error(name, "listed twice: letter case does not tell categories apart")
+        own[name.casefold()] = _category(values.name_of_key(table, name), table)
+    return (*own.values(), *(category for category in beneath if category.name.casefold() not in own))
 
 
 def _category(name: str, categories: Table) -> Category:

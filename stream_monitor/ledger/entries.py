@@ -1,0 +1,154 @@
+"""The ledger as rows that a person can check. Their sums are the trial's figures."""
+
+from collections import defaultdict
+from datetime import datetime
+from typing import Literal, NamedTuple
+
+import numpy as np
+from msgspec import Struct
+
+from stream_monitor.ledger.causes import OUTAGE, SUSPENSION, Causes, find_causes
+from stream_monitor.ledger.ledger import Ledger
+from stream_monitor.ledger.remarks import remarks
+from stream_monitor.ledger.shares import Attribution, attribute
+from stream_monitor.ledger.table import KIND_CODES
+from stream_monitor.model.events import Event, Kind
+from stream_monitor.model.times import NEVER, SECOND, format_time, to_datetime
+
+EntryKind = Literal["suspension", "silence", "calendar", "outage", "retracted"]
+
+_KIND_OF_LEVEL: tuple[EntryKind, ...] = ("suspension", "silence", "calendar", "outage")
+_STATES: tuple[Kind, ...] = ("state-up", "state-down", "state-excluded")
+
+
+class LedgerEntry(Struct, frozen=True, kw_only=True):
+    unit: str | None  # None where it has no name
+    kind: EntryKind
+    start: datetime  # as reported, so perhaps outside the trial
+    end: datetime | None  # None while open
+    category: str | None = None  # after corrections
+    down_seconds: float = 0.0
+    excluded_seconds: float = 0.0
+    outages: int = 0  # how many of the trial's outages it began
+    systems: tuple[str, ...] = ()  # those that it cost time
+    event_ids: tuple[str, ...] = ()
+    corrections: tuple[str, ...] = ()
+    note: str = ""  # why its seconds are not simply its length
+
+
+class _Described(NamedTuple):
+    lane: int
+    start: int
+    level: int
+    category: int
+    end: int
+    event_ids: tuple[str, ...]
+    corrections: tuple[str, ...]
+
+
+def ledger_entries(ledger: Ledger) -> list[LedgerEntry]:
+    """In order of start: each outage, suspension and silence, each unit's calendar time, and what was retracted."""
+    causes = find_causes(ledger)
+    shares = attribute(ledger, causes)
+    down, excluded = ((each.totals(len(causes)) / SECOND).tolist() for each in (shares.down, shares.excluded))
+    systems, notes, names = _systems(ledger, shares), remarks(ledger, causes, shares), ledger.roster.names
+    entries = [
+        LedgerEntry(
+            unit=names[cause.lane] or None if cause.lane < len(names) else None,
+            kind=_KIND_OF_LEVEL[min(cause.level, OUTAGE)],
+            start=to_datetime(cause.start),
+            end=_end(cause.end),
+            category=causes.category_names[cause.category] or None,
+            down_seconds=down[place],
+            excluded_seconds=excluded[place],
+            outages=int(shares.outages[place]),
+            systems=tuple(systems.get(place, ())),
+            event_ids=cause.event_ids,
+            corrections=cause.corrections,
+            note=notes[place],
+        )
+        for place, cause in enumerate(_describe(ledger, causes))
+        if cause.start <= ledger.until and (cause.end > ledger.start or cause.start >= ledger.start)
+    ]
+    return sorted([*entries, *_retracted(ledger)], key=lambda entry: entry.start)
+
+
+def _describe(ledger: Ledger, causes: Causes) -> list[_Described]:
+    """Sorted, so that causes which differ only in their ids take their places whatever the order of arrival."""
+    table, reports, closers = ledger.corrected.table, causes.reports, _Closers(ledger)
+    ids: dict[int, dict[str, None]] = defaultdict(dict)
+    corrections: dict[int, list[str]] = defaultdict(list)
+    columns = (causes.cause_of_report, reports.start, reports.opened_by, reports.closed_by)
+    rows = list(zip(*(column.tolist() for column in columns), strict=True))
+    rows.sort(key=lambda row: (row[1], table.ids[row[2]] or ""))
+    for cause, _, opener, _ in rows:
+        if name := table.ids[opener]:
+            ids[cause][name] = None
+            corrections[cause] += map(_correction, ledger.corrected.applied.get(opener, ()))
+    for cause, _, opener, closer in rows:
+        if closer not in (-1, opener):
+            ids[cause] |= dict.fromkeys(closers.ids_like(closer, ends_outage=causes.level[cause] != SUSPENSION))
+    fields = np.stack([causes.lane, causes.start, causes.level, causes.category, causes.end], axis=1).tolist()
+    return sorted(
+        _Described._make([*each, tuple(ids.get(place, ())), tuple(corrections.get(place, ()))])
+        for place, each in enumerate(fields)
+    )
+
+
+class _Closers:
+    """Several events at one instant may each end the same thing. An entry names them all."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        table = ledger.corrected.table
+        self._places = np.stack([ledger.roster.lane_of_code[table.unit], table.time, table.key], axis=1)
+        self._ids: dict[tuple[int, ...], list[str]] = defaultdict(list)
+        for ends_outage, closes in enumerate([table.of_kind("resume", *_STATES), table.of_kind("repair", *_STATES)]):
+            for row in np.flatnonzero(ledger.corrected.standing & closes).tolist():
+                if name := table.ids[row]:
+                    self._ids[self._place(row, bool(ends_outage))].append(name)
+
+    def ids_like(self, row: int, *, ends_outage: bool) -> list[str]:
+        return sorted(self._ids.get(self._place(row, ends_outage), ())) if self._ids else []
+
+    def _place(self, row: int, ends_outage: bool) -> tuple[int, ...]:
+        lane, time, key = self._places[row].tolist()
+        return lane, time, key if ends_outage else -1
+
+
+def _systems(ledger: Ledger, shares: Attribution) -> dict[int, list[str]]:
+    systems: dict[int, list[str]] = defaultdict(list)
+    if ledger.settings.systems:
+        pairs = np.hstack(
+            [(each.cause, ledger.units.lanes.lane(each.starts)) for each in (shares.down, shares.excluded)]
+        )
+        for cause, lane in np.unique(pairs, axis=1).T.tolist():
+            systems[cause].append(ledger.judged.names[lane])
+    return systems
+
+
+def _retracted(ledger: Ledger) -> list[LedgerEntry]:
+    table, kinds = ledger.corrected.table, list(KIND_CODES)
+    rows = np.flatnonzero(~ledger.corrected.standing).tolist()
+    return [
+        LedgerEntry(
+            unit=table.unit_names[table.unit[row]],
+            kind="retracted",
+            start=to_datetime(table.time[row]),
+            end=_end(table.end[row]),
+            category=table.category_names[table.category[row]],
+            event_ids=(table.ids[row] or "",),
+            corrections=tuple(map(_correction, ledger.corrected.applied.get(row, ()))),
+            note=f"a retracted {kinds[table.kind[row]]} event",
+        )
+        for row in sorted(rows, key=lambda row: (table.ids[row] or "", table.end[row]))
+    ]
+
+
+def _correction(event: Event) -> str:
+    what = "retracted" if event.kind == "retract" else f"reclassified as {event.category or 'no category'}"
+    by, why = f" by {event.id}" if event.id else "", f": {event.reason}" if event.reason else ""
+    return f"{event.ref} {what}{by} at {format_time(event.time)}{why}"
+
+
+def _end(instant: int) -> datetime | None:
+    return None if instant == NEVER else to_datetime(instant)
