@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 DEFAULT_DATA = Path("stream-monitor-data")
+DEFAULT_PORT = 8470
 
 _CONFIG = typer.Option("--config", "-c", metavar="PLAN", help="The plan, a TOML file.", show_default=False)
 
@@ -13,6 +14,7 @@ Config = Annotated[Path, _CONFIG]
 OptionalConfig = Annotated[Path | None, _CONFIG]
 Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="Event logs; - is standard input.")]
 Data = Annotated[Path, typer.Option("--data", metavar="DIR", help="The service's data folder.")]
+Port = Annotated[int, typer.Option("--port", min=0, max=65535, help="0 takes any free port.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 SkipBad = Annotated[bool, typer.Option("--skip-bad", help="Go on past rows that cannot be read, and list them.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same result.")]

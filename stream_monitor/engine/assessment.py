@@ -27,6 +27,7 @@ class Assessment:
     result: TrialResult
     ledger: Ledger
     amendments: tuple[Amendment, ...] = ()  # live: every version of the settings, the first included
+    last_received: int | None = None  # live: when an event last came, other than the service's own heartbeats
 
     @property
     def settings(self) -> TrialSettings:

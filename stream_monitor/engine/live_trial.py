@@ -26,6 +26,7 @@ class Checkpoint(Struct):
     amendments: tuple[Amendment, ...]
     accepted: int
     duplicate: int
+    last_received: int | None
 
 
 class LiveTrial:
@@ -36,6 +37,7 @@ class LiveTrial:
         self.published: list[Decision] = []
         self.accepted = self.duplicate = 0
         self.newest = -NEVER
+        self.last_received: int | None = None
         self.waits = False  # a decision or a review is ready but for `lateness`
         self._ripeness = Ripeness()
         self._input_warnings: dict[str, Caution] = {}
@@ -60,6 +62,8 @@ class LiveTrial:
         self.accepted += admission.accepted
         self.duplicate += admission.duplicate
         self.newest = max(self.newest, admission.latest)
+        if entry.events and entry.events[0].kind != "tick":
+            self.last_received = entry.received
         for warning in entry.warnings:
             self._input_warnings[warning.code] = warning
         return admission
@@ -80,13 +84,15 @@ class LiveTrial:
         computed = self.trial.assess()
         warnings = (*computed.result.warnings, *self._input_warnings.values(), *self._settings_warnings())
         result = structs.replace(computed.result, decisions=in_order(self.published), warnings=warnings)
-        return replace(computed, result=result, amendments=self.amendments)
+        return replace(computed, result=result, amendments=self.amendments, last_received=self.last_received)
 
     def checkpoint(self) -> Checkpoint:
         name, log = self.trial.name, self.trial.log
         events: list[Event] = list(log.events(name))
         entry = Entry(name, 0, events, self.settings, list(self._input_warnings.values()))
-        return Checkpoint(entry, list(log.packed_heartbeats()), self.amendments, self.accepted, self.duplicate)
+        return Checkpoint(
+            entry, list(log.packed_heartbeats()), self.amendments, self.accepted, self.duplicate, self.last_received
+        )
 
     def restore(self, checkpoint: Checkpoint, now: int) -> None:
         self.trial.log.restore_heartbeats(checkpoint.heartbeats)
@@ -96,6 +102,7 @@ class LiveTrial:
             checkpoint.accepted,
             checkpoint.duplicate,
         )
+        self.last_received = checkpoint.last_received
         self.newest = max([self.newest, *(day.last for _, _, day in checkpoint.heartbeats)])
         self._ripeness.arrive(now, -NEVER, self.newest)
 

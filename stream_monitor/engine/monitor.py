@@ -40,7 +40,7 @@ class Monitor:
         parcels, refusals = route(self._without_later(batch), self.plan)
         for name, parcel in parcels.items():
             if name not in self.trials and len(self.trials) >= limits.TRIALS:
-                refusals += [parcel.refusal(position, TOO_MANY_TRIALS) for position in range(len(parcel.events))]
+                refusals += parcel.refusals(TOO_MANY_TRIALS)
                 continue
             trial = self.trials.get(name) or self._begin(name, self.plan.settings_of(name) or TrialSettings())
             admission = trial.add(parcel.events)

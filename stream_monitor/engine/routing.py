@@ -26,6 +26,9 @@ class Parcel:
     def refusal(self, position: int, reason: str) -> Refusal:
         return refusal_of(self.events[position], reason, self.source, self.rows[position])
 
+    def refusals(self, reason: str) -> list[Refusal]:
+        return [self.refusal(position, reason) for position in range(len(self.events))]
+
 
 def refusal_of(event: Event, reason: str, source: str, index: int) -> Refusal:
     return Refusal(index, reason, source, msgspec.json.encode(event.exported()).decode(), event.trial)
@@ -44,7 +47,7 @@ def route(
         if name is None or settings is None:
             reason = "trial is missing" if name is None else f"trial {name!r} is not in the plan"
             reason += f"; the plan has {some_of(plan.trials)}"
-            refusals += [parcel.refusal(position, reason) for position in range(len(parcel.events))]
+            refusals += parcel.refusals(reason)
             continue
         if _may_have_faults(parcel.events, latest):
             parcel = _sound_part(parcel, settings, latest, refusals)

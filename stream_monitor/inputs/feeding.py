@@ -1,7 +1,7 @@
 """Runs recorded events through the engine."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from stream_monitor.engine.monitor import Monitor
 from stream_monitor.model import limits
@@ -20,7 +20,12 @@ def replay_batches(
     skipped: list[Refusal] = []
     for batch in batches:
         refusals = monitor.add(batch)
-        if refusals and not skip_bad:
-            raise InputError(f"{refusals[0]}\nCorrect it, or pass --skip-bad to go on without such rows.")
+        if not skip_bad:
+            stop_at_first(refusals)
         skipped += refusals[: limits.REFUSALS_SHOWN - len(skipped)]
     return monitor, skipped
+
+
+def stop_at_first(refusals: Sequence[Refusal]) -> None:
+    if refusals:
+        raise InputError(f"{refusals[0]}\nCorrect it, or pass --skip-bad to go on without such rows.")

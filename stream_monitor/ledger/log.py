@@ -35,6 +35,7 @@ class Admission:
     """What became of some events."""
 
     accepted: int = 0
+    rows: int = 0  # those accepted that are not packed heartbeats
     duplicate: int = 0
     refused: list[tuple[int, str]] = field(default_factory=list)  # position and reason
     earliest: int = NEVER  # the first instant whose history may have changed
@@ -150,7 +151,7 @@ class EventLog:
     def _summarise(self, admission: Admission, first_row: int, beats: list[int]) -> None:
         times = self._rows[4 * first_row :: 4].tolist() + beats
         ends = set(self._rows[4 * first_row + 1 :: 4]) - {NEVER}
-        admission.accepted = len(times)
+        admission.accepted, admission.rows = len(times), len(self) - first_row
         if times:
             admission.earliest = min(admission.earliest, min(times))
             admission.latest = max(max(times), max(ends, default=-NEVER))

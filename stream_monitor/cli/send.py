@@ -1,0 +1,36 @@
+import sys
+from typing import Annotated
+
+import typer
+
+from stream_monitor.cli.options import DEFAULT_PORT, Files, OptionalConfig, SkipBad
+from stream_monitor.model import limits
+
+_URL_HELP = f"The service. Default: the plan's Kafka topic, or else http://127.0.0.1:{DEFAULT_PORT}."
+
+
+def run(
+    files: Files,
+    config: OptionalConfig = None,
+    url: Annotated[str | None, typer.Option("--url", metavar="URL", help=_URL_HELP)] = None,
+    skip_bad: SkipBad = False,
+) -> None:
+    """Feed logs to a running service. Sending the same events again is harmless."""
+    from stream_monitor.inputs.files import read_files
+    from stream_monitor.inputs.plan import load_plan
+    from stream_monitor.outputs.wording import terminal_safe
+    from stream_monitor.service.sending import Shipment
+
+    plan, shipment = load_plan(config), Shipment()
+    shipment.load(read_files(files, plan.input), skip_bad=skip_bad)
+    if plan.kafka and not url:
+        shipment.produce_to(plan.kafka)
+    else:
+        shipment.post_to(url or f"http://127.0.0.1:{DEFAULT_PORT}")
+
+    notes = [f"warning: {warning.message}" for warning in shipment.warnings.values()]
+    for note in notes + [f"refused: {refusal}" for refusal in shipment.refusals[: limits.REFUSALS_SHOWN]]:
+        print(terminal_safe(note), file=sys.stderr)
+    print(f"{shipment.accepted:,} accepted, {shipment.duplicate:,} duplicate, {len(shipment.refusals):,} refused")
+    if shipment.refusals and not skip_bad:
+        raise typer.Exit(2)

@@ -1,0 +1,70 @@
+"""Alertmanager's webhook: an alert that fires is a failure, and its resolution is the repair."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import msgspec
+from msgspec import Struct, structs
+
+from stream_monitor.inputs.messages import read_messages
+from stream_monitor.model import limits
+from stream_monitor.model.batch import Batch
+from stream_monitor.model.events import Refusal
+from stream_monitor.model.mapping import AlertMapping, InputMapping
+from stream_monitor.model.results import Caution
+
+_SOURCE = "POST /alertmanager"
+_TRUNCATED = Caution(
+    "alerts-truncated",
+    "Alertmanager left alerts out of a notification, so outages may be missing. Set `max_alerts: 0` on its webhook.",
+)
+
+
+class _Notification(Struct, rename="camel"):
+    alerts: list[msgspec.Raw]
+    truncated_alerts: int = 0
+
+
+class _Alert(Struct, rename="camel"):
+    status: Literal["firing", "resolved"]  # its own: a firing group can hold resolved alerts
+    labels: dict[str, str]
+    fingerprint: str
+    starts_at: str
+    ends_at: str = ""  # the year 1 while it fires
+
+
+def read_alerts(body: bytes, mapping: AlertMapping) -> Batch:
+    try:
+        notification = msgspec.json.decode(body, type=_Notification)
+    except (ValueError, RecursionError) as error:
+        return Batch(_SOURCE, [], [], [_refusal(0, body, f"this is not an Alertmanager notification: {error}")])
+    messages: list[bytes | None] = []
+    refusals = []
+    for index, raw in enumerate(notification.alerts):
+        try:
+            messages.append(msgspec.json.encode(list(_events(msgspec.json.decode(raw, type=_Alert), mapping))))
+        except (ValueError, RecursionError) as error:
+            messages.append(b"[]")
+            refusals.append(_refusal(index, bytes(raw), f"this is not an alert: {error}"))
+    batch = read_messages(messages, InputMapping(), _SOURCE)
+    warnings = batch.warnings + ([_TRUNCATED] if notification.truncated_alerts else [])
+    return structs.replace(batch, refusals=batch.refusals + refusals, warnings=warnings)
+
+
+def _events(alert: _Alert, mapping: AlertMapping) -> Iterator[dict[str, str | None]]:
+    """A resolution repeats the failure, in case that was lost. The ids make every repeat a duplicate."""
+    # The key leaves the start out, so that the alert's next resolution also ends an outage whose own was lost.
+    common = {
+        "trial": alert.labels.get(mapping.trial),
+        "unit": alert.labels.get(mapping.unit),
+        "outage": alert.fingerprint,
+    }
+    name = f"{alert.fingerprint}/{alert.starts_at}"
+    category = alert.labels.get(mapping.category)
+    yield common | {"time": alert.starts_at, "event": "failure", "id": f"{name}/firing", "category": category}
+    if alert.status == "resolved":
+        yield common | {"time": alert.ends_at, "event": "repair", "id": f"{name}/resolved"}
+
+
+def _refusal(index: int, content: bytes, reason: str) -> Refusal:
+    return Refusal(index, reason, _SOURCE, content[: limits.LINE_BYTES].decode(errors="replace"))

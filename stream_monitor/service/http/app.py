@@ -1,0 +1,94 @@
+"""The routes."""
+
+from collections.abc import Callable, Mapping
+from typing import NoReturn
+
+import msgspec
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response
+from starlette.routing import Route
+
+from stream_monitor.engine.assessment import Assessment
+from stream_monitor.engine.decisions import in_order
+from stream_monitor.inputs.alertmanager import read_alerts
+from stream_monitor.inputs.messages import read_message
+from stream_monitor.model.errors import InputError, UnavailableError
+from stream_monitor.model.plan import Plan
+from stream_monitor.outputs import metrics
+from stream_monitor.service.backend import Backend, Receipt
+from stream_monitor.service.http.intake import Intake
+from stream_monitor.service.pages import page_routes
+
+
+def application(backend: Backend, plan: Plan, token: str | None, links: Callable[[], Mapping[str, bool]]) -> Starlette:
+    """`links` tells whether each of MQTT and the webhooks is working."""
+    intake = Intake(backend, token)
+
+    async def events(request: Request) -> Response:
+        receipt = await intake.take(request, lambda body: read_message(body, plan.input, "POST /events"))
+        return _receipt(receipt, 422 if receipt.refused else 200)
+
+    async def alerts(request: Request) -> Response:
+        # Always 200 once stored: Alertmanager would send the whole group again for one alert that is refused.
+        return _receipt(await intake.take(request, lambda body: read_alerts(body, plan.alertmanager)), 200)
+
+    async def healthy(_: Request) -> Response:
+        return PlainTextResponse("healthy\n")
+
+    async def ready(_: Request) -> Response:
+        return PlainTextResponse("ready\n") if backend.ready() else PlainTextResponse("not ready\n", 503)
+
+    def scrape(_: Request) -> Response:
+        text = metrics.exposition(backend.owned(), backend.vitals(), backend.ready(), links())
+        return Response(text, media_type=metrics.MEDIA_TYPE)
+
+    routes = [
+        Route("/events", events, methods=["POST"]),
+        Route("/alertmanager", alerts, methods=["POST"]),
+        Route("/-/healthy", healthy),
+        Route("/-/ready", ready),
+        Route("/metrics", scrape),
+        *_api_routes(backend),
+        *page_routes(backend, plan),
+    ]
+    handlers = dict.fromkeys((HTTPException, InputError, UnavailableError), _error)
+    return Starlette(routes=routes, exception_handlers=handlers)
+
+
+def _api_routes(backend: Backend) -> list[Route]:
+    def assessment(request: Request) -> Assessment:
+        return backend.assessment(request.path_params["name"]) or _no_such_trial(request)
+
+    def trial(request: Request) -> Response:
+        found = (each for each in backend.results().trials if each.trial == request.path_params["name"])
+        return _json(next(found, None) or _no_such_trial(request))
+
+    return [
+        Route("/api/trials", lambda _: _json(backend.results())),
+        Route("/api/trials/{name:path}", trial),
+        Route("/api/decisions", lambda _: _json({"decisions": in_order(backend.decisions())})),
+        Route("/api/refused", lambda _: _json({"refused": backend.refusals()})),
+    ]
+
+
+def _no_such_trial(request: Request) -> NoReturn:
+    raise HTTPException(404, f"there is no trial {request.path_params['name']!r}")
+
+
+def _receipt(receipt: Receipt, status: int) -> Response:
+    refused = [{"index": refusal.index, "reason": refusal.reason} for refusal in receipt.refused]
+    return _json({"accepted": receipt.accepted, "duplicate": receipt.duplicate, "refused": refused}, status)
+
+
+def _error(_: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return _json({"error": error.detail}, error.status_code, error.headers)
+    if isinstance(error, UnavailableError):
+        return _json({"error": str(error)}, 503, {"Retry-After": "2"})
+    return _json({"error": str(error)}, 400)
+
+
+def _json(document: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
+    return Response(msgspec.json.encode(document) + b"\n", status, headers, "application/json")

@@ -1,0 +1,1 @@
+"""The embedded backend: one process, with its log in SQLite."""

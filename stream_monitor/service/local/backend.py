@@ -1,0 +1,157 @@
+"""The embedded backend: a journal behind a lock, and a thread that keeps its figures and decisions current."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from stream_monitor.engine.assessment import Assessment
+from stream_monitor.model.batch import Batch
+from stream_monitor.model.errors import UnavailableError
+from stream_monitor.model.events import Refusal
+from stream_monitor.model.plan import Plan
+from stream_monitor.model.results import Decision, Results
+from stream_monitor.model.vitals import Vitals
+from stream_monitor.service.backend import Receipt, steady_clock, wall_clock
+from stream_monitor.service.local import folder
+from stream_monitor.service.local.journal import Journal
+from stream_monitor.service.local.store import Store
+from stream_monitor.service.logs import log_decisions
+
+logger = logging.getLogger(__name__)
+
+_IDLE_SECONDS = 0.1
+_SLICE_SECONDS = 0.05
+_REST_FOR_EACH_SECOND_OF_WORK = 4  # while events keep coming, they get most of the time
+_LONGEST_REST_SECONDS = 2
+_READ_WAITS_SECONDS = 0.5  # for the figures to include what was just sent
+
+
+class LocalBackend:
+    def __init__(self, plan: Plan, data: Path, feed_is_caught_up: Callable[[], bool] = lambda: True) -> None:
+        self._plan, self._data, self._feed_is_caught_up = plan, data, feed_is_caught_up
+        self._lock = threading.Lock()
+        self._stopping, self._arrived, self._current = threading.Event(), threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._keep_current, name="assess")
+        self._resources = ExitStack()
+        self._assessments: dict[str, Assessment] = {}
+        self._failure: Exception | None = None
+        self._next_ticks = 0
+
+    def start(self) -> None:
+        with ExitStack() as resources:
+            resources.callback(folder.lock(self._data).close)
+            folder.create_if_new(self._data)
+            with folder.open_to_read(self._data, locked=True) as database:
+                self._journal = Journal(self._plan, Store(database), steady_clock())
+            self._journal.store = Store(folder.open_to_write(self._data))
+            resources.callback(self._journal.store.close)
+            self._journal.write(steady_clock(), self._journal.monitor.amendments(wall_clock()))
+            self._refresh()
+            self._resources = resources.pop_all()
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        if self._thread.is_alive():
+            self._thread.join()
+        with self._lock:
+            self._resources.close()
+
+    def failure(self) -> Exception | None:
+        return self._failure
+
+    def ready(self) -> bool:
+        return self._thread.is_alive() and self._journal.writable
+
+    def submit(self, batch: Batch) -> Receipt:
+        with self._lock:
+            if self._stopping.is_set():
+                raise UnavailableError("the service is stopping")
+            self._current.clear()
+            self._arrived.set()
+            return self._journal.submit(batch, steady_clock(), wall_clock())
+
+    def results(self) -> Results:
+        trials = sorted((assessment.result for assessment in self.owned()), key=lambda result: result.trial)
+        return Results(tuple(trials), self._journal.counts)
+
+    def assessment(self, trial: str) -> Assessment | None:
+        self._current.wait(_READ_WAITS_SECONDS)
+        return self._assessments.get(trial)
+
+    def owned(self) -> Sequence[Assessment]:
+        self._current.wait(_READ_WAITS_SECONDS)
+        return list(self._assessments.values())
+
+    def decisions(self) -> Sequence[Decision]:
+        self._current.wait(_READ_WAITS_SECONDS)
+        return list(self._journal.decisions)
+
+    def refusals(self) -> Sequence[Refusal]:
+        with self._lock:
+            return list(self._journal.refusals)
+
+    def vitals(self) -> Vitals:
+        return Vitals(self._journal.counts)
+
+    def delivered(self, target: str) -> set[str]:
+        with self._lock:
+            return self._journal.store.delivered(target)
+
+    def mark_delivered(self, target: str, decision: Decision) -> None:
+        with self._lock:
+            self._journal.store.mark_delivered(target, decision.id)
+
+    def _keep_current(self) -> None:
+        try:
+            while not self._stopping.is_set():
+                self._arrived.wait(_IDLE_SECONDS)
+                self._refresh()
+        except Exception as error:
+            self._failure = error
+
+    def _refresh(self) -> None:
+        with self._lock:
+            self._arrived.clear()
+            with suppress(UnavailableError):
+                self._tend_log()
+            names = self._journal.monitor.unsettled()
+        worked = 0.0
+        for name in names:
+            with self._lock:
+                began = time.thread_time()
+                self._settle(name)
+                worked += time.thread_time() - began
+            if worked > _SLICE_SECONDS:
+                self._rest(worked)
+                worked = 0.0
+            if self._stopping.is_set():
+                return
+        with self._lock:
+            if not self._arrived.is_set():
+                self._current.set()
+        if worked:
+            self._rest(worked)
+
+    def _rest(self, worked: float) -> None:
+        """Gives way to the intake, for as long as it stays busy."""
+        deadline = time.monotonic() + min(worked * _REST_FOR_EACH_SECOND_OF_WORK, _LONGEST_REST_SECONDS)
+        read = None
+        while read != (read := self._journal.counts.read) and (left := deadline - time.monotonic()) > 0:
+            self._stopping.wait(min(left, _SLICE_SECONDS / 5))
+
+    def _tend_log(self) -> None:
+        journal, now = self._journal, steady_clock()
+        journal.recover(now)
+        if now >= self._next_ticks and self._feed_is_caught_up():
+            self._next_ticks = now + 500
+            journal.write(now, journal.monitor.ticks(wall_clock()))
+        journal.checkpoint_if_worthwhile()
+
+    def _settle(self, name: str) -> None:
+        with suppress(UnavailableError):  # whatever is due stays due, and the figures go on
+            log_decisions(self._journal.publish(name, steady_clock()))
+        self._assessments[name] = self._journal.monitor.trials[name].assess()

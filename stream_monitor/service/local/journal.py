@@ -1,0 +1,130 @@
+"""A live monitor kept in step with its store: everything is written first, and counts only then."""
+
+from collections import deque
+from collections.abc import Sequence
+
+from stream_monitor.engine.live import LiveMonitor
+from stream_monitor.engine.monitor import TOO_MANY_TRIALS
+from stream_monitor.engine.routing import route
+from stream_monitor.ledger.log import Admission
+from stream_monitor.model import limits
+from stream_monitor.model.batch import Batch
+from stream_monitor.model.entries import Entry
+from stream_monitor.model.errors import UnavailableError
+from stream_monitor.model.events import Refusal
+from stream_monitor.model.plan import Plan
+from stream_monitor.model.results import Decision, EventCounts
+from stream_monitor.service.backend import Receipt
+from stream_monitor.service.local.store import Store
+
+_LEAST_WORTH_A_CHECKPOINT = 200_000  # events that a restart would read only to pack them or to find them duplicates
+_EVENTS_AS_SLOW_AS_AN_ENTRY = 10
+
+
+class Journal:
+    """It has no thread and reads no clock, so that a test can crash it at any step. See `LiveMonitor` for the clocks."""
+
+    def __init__(self, plan: Plan, store: Store, now: int) -> None:
+        self.store = store
+        self.monitor = LiveMonitor(plan)
+        self.decisions: list[Decision] = []
+        self.refusals: deque[Refusal] = deque(maxlen=limits.REFUSALS_SHOWN)  # newest first
+        self.writable = True  # False after a failed write, which may or may not have reached the disk
+        self._refused = 0
+        self._accepted = self._duplicate = self._spare_work = 0
+        self._records, checkpoints = store.checkpoint()
+        for checkpoint in checkpoints:
+            self.monitor.touch(checkpoint.entry.trial).restore(checkpoint, now)
+            self._accepted += checkpoint.accepted
+            self._duplicate += checkpoint.duplicate
+        self._catch_up(now)
+
+    @property
+    def counts(self) -> EventCounts:
+        return EventCounts(self._accepted + self._duplicate + self._refused, self._duplicate, self._refused)
+
+    def submit(self, batch: Batch, now: int, wall: int) -> Receipt:
+        self.recover(now)
+        monitor = self.monitor
+        parcels, refusals = route(batch, monitor.plan, latest=wall + limits.FUTURE, settings_of=monitor.settings_of)
+        for name in [name for name in parcels if name not in monitor.trials][
+            max(limits.TRIALS - len(monitor.trials), 0) :
+        ]:
+            refusals += parcels.pop(name).refusals(TOO_MANY_TRIALS)
+        entries = [monitor.entry(name, parcel.events, wall, batch.warnings) for name, parcel in parcels.items()]
+        admissions = self.write(now, entries, refusals)
+        conflicts = [
+            parcel.refusal(*refused)
+            for parcel, admission in zip(parcels.values(), admissions, strict=True)
+            for refused in admission.refused
+        ]
+        self.write(now, refusals=conflicts)
+        return Receipt(
+            accepted=sum(admission.accepted for admission in admissions),
+            duplicate=sum(admission.duplicate for admission in admissions),
+            refused=sorted(refusals + conflicts, key=lambda refusal: refusal.index),
+        )
+
+    def publish(self, trial: str, now: int) -> list[Decision]:
+        """Brings a trial up to date, and publishes what is due."""
+        self.recover(now)
+        due = self.monitor.due(trial, now)
+        self.write(now, decisions=due)
+        return due
+
+    def write(
+        self,
+        now: int,
+        entries: Sequence[Entry] = (),
+        refusals: Sequence[Refusal] = (),
+        decisions: Sequence[Decision] = (),
+    ) -> list[Admission]:
+        if entries or refusals or decisions:
+            try:
+                self.store.append(entries, refusals, decisions)
+            except UnavailableError:
+                self.writable = False
+                raise
+        self._note(refusals, decisions)
+        return self._apply(entries, now) if entries else []
+
+    def recover(self, now: int) -> None:
+        """After a failed write, takes in whatever did reach the disk. Call it before working out what to write."""
+        if not self.writable:
+            self.store.probe()
+            self._catch_up(now)
+            self.writable = True
+
+    def checkpoint_if_worthwhile(self) -> None:
+        """Heartbeats and duplicates make the log far longer than what it holds."""
+        trials = self.monitor.trials.values()
+        if self._spare_work < _LEAST_WORTH_A_CHECKPOINT or self._spare_work < sum(
+            len(each.trial.log) for each in trials
+        ):
+            return
+        self._spare_work = 0
+        try:
+            self.store.save_checkpoint(self._records, [each.checkpoint() for each in trials if each.amendments])
+        except UnavailableError:
+            return  # the log alone is enough
+
+    def _catch_up(self, now: int) -> None:
+        for entries in self.store.entries(after=self._records):
+            self._apply(entries, now)
+        self._refused = max(self._refused, self.store.refusal_count() - limits.REFUSALS_SHOWN)
+        self._note(self.store.refusals(after=self._refused), self.store.decisions(after=len(self.decisions)))
+
+    def _apply(self, entries: Sequence[Entry], now: int) -> list[Admission]:
+        self._records += 1
+        admissions = [self.monitor.apply(entry, now) for entry in entries]
+        for entry, admission in zip(entries, admissions, strict=True):
+            self._accepted += admission.accepted
+            self._duplicate += admission.duplicate
+            self._spare_work += len(entry.events) - admission.rows + _EVENTS_AS_SLOW_AS_AN_ENTRY
+        return admissions
+
+    def _note(self, refusals: Sequence[Refusal], decisions: Sequence[Decision]) -> None:
+        self._refused += len(refusals)
+        self.refusals.extendleft(refusals)
+        self.decisions += decisions
+        self.monitor.record(decisions)

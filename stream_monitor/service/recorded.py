@@ -1,0 +1,33 @@
+"""Reads what a service has recorded, in SQLite or in Kafka, while it runs or after."""
+
+from collections import deque
+from pathlib import Path
+
+from stream_monitor.engine.live import LiveMonitor
+from stream_monitor.model.plan import Plan
+from stream_monitor.service.local import folder
+from stream_monitor.service.local.journal import Journal
+from stream_monitor.service.local.store import Store
+
+
+def recorded_trials(plan: Plan, data: Path) -> LiveMonitor:
+    if plan.kafka is None:
+        with folder.open_to_read(data) as database:
+            return Journal(plan, Store(database), now=0).monitor
+
+    from stream_monitor.service.kafka.feed import read_decisions, read_log
+
+    monitor = LiveMonitor(plan)
+    monitor.record(read_decisions(plan.kafka))  # first, so that the log holds whatever is behind them
+    for entry in read_log(plan.kafka):
+        monitor.apply(entry, now=0)
+    return monitor
+
+
+def back_up(data: Path, destination: Path) -> None:
+    """Checks every record on the way, so that a backup is known to open."""
+    with folder.open_to_read(data) as database:
+        store = Store(database)
+        for records in (store.entries(after=0), store.decisions(after=0), store.refusals(after=0)):
+            deque(records, maxlen=0)
+        folder.copy_store(database, destination)
