@@ -11,7 +11,8 @@ import msgspec
 import numpy as np
 import typer
 
-from stream_monitor.cli.options import Seed
+from stream_monitor.cli.options import OptionalConfig, Seed
+from stream_monitor.inputs.plan import load_plan
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.limits import UNITS
 from stream_monitor.model.times import EARLIEST, from_datetime
@@ -19,6 +20,7 @@ from stream_monitor.studies.worlds.catalog import NAMES, world_named
 from stream_monitor.studies.worlds.repairs import read_repairs
 
 _END = from_datetime(datetime(2025, 1, 1, tzinfo=UTC))  # in the past, since the service refuses the future
+_REPAIRS_HELP = "Real repair times to draw from: a .txt file of one a line, or an event log that --config maps."
 
 
 def run(
@@ -27,12 +29,13 @@ def run(
     outages: Annotated[int, typer.Option(min=1, help="Run for as long as this many outages take on average.")] = 1350,
     units: Annotated[int | None, typer.Option(min=1, max=UNITS, help="In place of the world's own number.")] = None,
     availability: Annotated[float, typer.Option(min=0.01, max=0.999999, help="The true availability.")] = 0.99,
-    repairs: Annotated[Path | None, typer.Option(metavar="FILE", help="Real repair times to draw from.")] = None,
+    repairs: Annotated[Path | None, typer.Option(metavar="FILE", help=_REPAIRS_HELP)] = None,
+    config: OptionalConfig = None,
     trial: Annotated[str | None, typer.Option(metavar="NAME", help="The trial to name in each event.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")] = None,
 ) -> None:
     """Write the events of a simulated trial, whose true availability is known, as JSON Lines."""
-    chosen = world_named(world, read_repairs(repairs) if repairs else None)
+    chosen = world_named(world, read_repairs(repairs, load_plan(config)) if repairs else None)
     chosen = replace(chosen, units=units or chosen.units, availability=availability)
     duration = chosen.duration_of(outages)
     if _END - duration < EARLIEST:

@@ -112,7 +112,7 @@ class Bear1:
         repair_carries = (self.p10 <= chance) & (chance < self.p10 + self.p11 + self.p01)
         up, repair = (1 - self.p10 - self.p11) * shared, (1 - self.p01 - self.p11) * shared
         up[..., 0], repair[..., 0] = shared[..., 0], random.standard_exponential(shared.shape[:-1])
-        return _autoregression(up_carries * 1.0, up), _autoregression(repair_carries * 1.0, repair)
+        return _autoregression(up_carries.astype(float), up), _autoregression(repair_carries.astype(float), repair)
 
     @property
     def variance(self) -> float:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from stream_monitor.model.arrays import Ints
 from stream_monitor.model.events import Event
@@ -28,7 +29,7 @@ class SimulatedTrial:
         return tuple(f"u-{number:0{digits}}" for number in range(1, self.units + 1))
 
     def settings(self, **rules: Any) -> TrialSettings:
-        return TrialSettings(**{"start": self.start, "end": self.end, "units": self.units} | rules)
+        return replace(TrialSettings(start=self.start, end=self.end, units=self.units), **rules)
 
     def events(self, trial: str | None = None, *, starts: bool = False) -> list[Event]:
         """Failures and repairs in order of time, then a heartbeat at `end`. With `starts`, no plan is needed."""

@@ -1,0 +1,99 @@
+"""`stream-monitor calibrate`"""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import msgspec
+import typer
+
+from stream_monitor.cli.options import Json, OptionalConfig, Seed
+from stream_monitor.inputs.plan import load_plan, values
+from stream_monitor.model.errors import InputError
+from stream_monitor.outputs.calibration_table import study_tables
+from stream_monitor.rules.methods import method_names
+from stream_monitor.studies.calibration.study import Design, run_study
+from stream_monitor.studies.worlds.catalog import NAMES, RESAMPLING_WORLDS, check_name, world_named
+from stream_monitor.studies.worlds.repairs import read_repairs
+from stream_monitor.studies.worlds.world import World
+
+Value = TypeVar("Value")
+
+_WORLD = typer.Option(metavar="NAME", help=f"Repeat for several of {', '.join(NAMES)}.", show_default="all")
+_RISK = typer.Option(metavar="P", help="A stated risk, such as 0.05 or 5%. May be repeated.", show_default="5%, 1%")
+_ODDS_RATIO = typer.Option(
+    min=1.1, max=100, help="Of downtime, between unacceptable and target. May be repeated.", show_default="1.5, 2, 3"
+)
+_REPAIRS = typer.Option(
+    metavar="WORLD=FILE",
+    help="Real repair times for a world: a .txt file of one a line, or an event log that --config maps.",
+)
+
+
+def run(
+    method: Annotated[str, typer.Option(metavar="NAME", help="The sequential method to try.")] = "calibrated",
+    world: Annotated[list[str] | None, _WORLD] = None,
+    runs: Annotated[int, typer.Option(min=1, max=1_000_000, help="Trials in each world.")] = 1000,
+    seed: Seed = 0,
+    risk: Annotated[list[str] | None, _RISK] = None,
+    odds_ratio: Annotated[list[float] | None, _ODDS_RATIO] = None,
+    mission: Annotated[str, typer.Option(metavar="T", help="Also try this mission; 0h for none.")] = "8h",
+    max_outage: Annotated[str, typer.Option(metavar="T", help="The promise that `bounded` relies on.")] = "48h",
+    repairs: Annotated[list[str] | None, _REPAIRS] = None,
+    config: OptionalConfig = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the table and the plot.")] = Path("calibration"),
+    as_json: Json = False,
+) -> None:
+    """Measure how often a method's verdicts are wrong, on simulated trials whose truth is known."""
+    design = Design(
+        method=_parsed("--method", method, values.choice(*method_names())),
+        runs=runs,
+        seed=seed,
+        risks=tuple(dict.fromkeys(_parsed("--risk", each, _risk) for each in risk or ())) or Design().risks,
+        odds_ratios=tuple(dict.fromkeys(odds_ratio or ())) or Design().odds_ratios,
+        mission=_parsed("--mission", mission, values.duration) or None,
+        max_outage=_parsed("--max-outage", max_outage, values.positive_duration),
+    )
+    worlds = _worlds(world or [], _repair_files(repairs or []), config)
+    out.mkdir(parents=True, exist_ok=True)
+    study = run_study(design, worlds)
+    tables = study_tables(study)
+    print(msgspec.json.encode(study).decode() if as_json else tables.rstrip())
+    (out / f"{method}.md").write_text(tables, encoding="utf-8")
+
+    from stream_monitor.outputs.calibration_plot import plot_study
+
+    plot_study(study, out / f"{method}.png")
+    print(f"Wrote {out / method}.md and {out / method}.png", file=sys.stderr)
+
+
+def _parsed(flag: str, text: str, parse: Callable[[str], Value]) -> Value:
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise InputError(f"{flag} {text!r}: {error}") from None
+
+
+def _risk(text: str) -> float:
+    return values.probability(below=0.5)(text if text.endswith("%") else float(text))
+
+
+def _repair_files(pairs: list[str]) -> dict[str, Path]:
+    files = {}
+    for pair in pairs:
+        name, _, path = pair.partition("=")
+        if name not in RESAMPLING_WORLDS or not path:
+            raise InputError(f"--repairs {pair!r}: write {' or '.join(f'{each}=FILE' for each in RESAMPLING_WORLDS)}")
+        files[name] = Path(path)
+    return files
+
+
+def _worlds(names: list[str], files: dict[str, Path], config: Path | None) -> dict[str, World]:
+    for name in names:
+        check_name(name)
+    left_out = [] if names else [name for name in RESAMPLING_WORLDS if name not in files]
+    for name in left_out:
+        print(f"Leaving out {name}, which draws from real repair times: give --repairs {name}=FILE", file=sys.stderr)
+    repairs = {name: read_repairs(path, load_plan(config)) for name, path in files.items()}
+    return {name: world_named(name, repairs.get(name)) for name in names or NAMES if name not in left_out}
