@@ -1,0 +1,1 @@
+"""The service on Kafka. docs/kafka.md gives the topics and the commit order."""

@@ -1,0 +1,151 @@
+"""kafka-python's clients, with each setting that matters chosen on purpose, and its errors put into plain words."""
+
+import logging
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+from urllib.parse import urlsplit
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
+
+from stream_monitor.model import limits
+from stream_monitor.model.connections import KafkaSettings
+from stream_monitor.model.errors import InputError, UnavailableError
+from stream_monitor.model.times import SECOND
+from stream_monitor.service.kafka.network import network
+from stream_monitor.service.kafka.security import PASSWORD, USERNAME, security_options, tls_context
+
+PATIENCE = 10 * SECOND  # for any one answer from a broker
+
+# The library logs each retry as an error, and whole requests, passwords included, when debugging.
+logging.getLogger("kafka").setLevel(logging.CRITICAL)
+
+
+@contextmanager
+def admin_client(settings: KafkaSettings) -> Iterator[KafkaAdminClient]:
+    with _connect(KafkaAdminClient, settings) as admin:
+        yield admin
+
+
+@contextmanager
+def consumer_client(settings: KafkaSettings, **options: Any) -> Iterator[KafkaConsumer]:
+    consumer = _connect(
+        KafkaConsumer,
+        settings,
+        isolation_level="read_committed",
+        enable_auto_commit=False,
+        auto_offset_reset="none",  # a position that is gone must be noticed, not skipped
+        fetch_max_wait_ms=100,
+        max_poll_records=20_000,
+        metrics_enabled=False,
+        **options,
+    )
+    try:
+        yield consumer
+    finally:
+        with suppress(errors.KafkaError):
+            consumer.close(timeout_ms=SECOND)
+
+
+@contextmanager
+def producer_client(settings: KafkaSettings, **options: Any) -> Iterator[KafkaProducer]:
+    producer = _connect(
+        KafkaProducer,
+        settings,
+        acks="all",
+        enable_idempotence=True,
+        compression_type="lz4",
+        max_request_size=limits.PLAN_BYTES,  # before compression. A trial's settings are one record
+        max_block_ms=PATIENCE,
+        metrics_enabled=False,
+        **options,
+    )
+    try:
+        yield producer
+    finally:
+        try:
+            producer.close(timeout=0)
+        except errors.KafkaError:
+            # With records in hand, `close` gives up before it has stopped the thread that would go on sending them.
+            producer._sender.force_close()
+
+
+@contextmanager
+def plain_errors(settings: KafkaSettings) -> Iterator[None]:
+    """Raises InputError for what a person must put right, and UnavailableError for what may pass."""
+    try:
+        yield
+    except errors.KafkaError as error:
+        raise _explained(error, settings) from None
+
+
+def _explained(error: Exception, settings: KafkaSettings) -> Exception:
+    kafka = f"Kafka at {', '.join(settings.bootstrap_servers)}"
+    if isinstance(error, errors.SaslAuthenticationFailedError):
+        return InputError(
+            f"{kafka} refused the user name or password ({settings.sasl_mechanism}). Check {USERNAME} and {PASSWORD}"
+        )
+    if isinstance(error, errors.UnsupportedSaslMechanismError):
+        return InputError(f'{kafka} does not offer kafka.sasl_mechanism = "{settings.sasl_mechanism}"')
+    if isinstance(error, errors.AuthorizationError):
+        return InputError(
+            f"{kafka} denied access ({error}). This user must be allowed to read the topic {settings.topic}, and to "
+            f"use the topics, the group and the transactional ids whose names begin with {settings.group}"
+        )
+    if isinstance(error, errors.InvalidSessionTimeoutError):
+        return InputError(f"{kafka} does not allow kafka.session_timeout = {settings.session_timeout / SECOND:g}s")
+    return UnavailableError(f"{kafka} did not complete a request ({error})")
+
+
+def _connect(kind: Callable[..., Any], settings: KafkaSettings, **options: Any) -> Any:
+    security = security_options(settings)
+    _reach_any(settings)
+    networks = []
+
+    def tracked_network(**config: Any) -> Any:
+        networks.append(network(**config))
+        return networks[-1]
+
+    try:
+        return kind(
+            **{"client_id": "stream-monitor"} | security | options,
+            bootstrap_servers=list(settings.bootstrap_servers),
+            bootstrap_timeout_ms=PATIENCE,
+            request_timeout_ms=PATIENCE,
+            retry_backoff_ms=20,
+            reconnect_backoff_max_ms=SECOND,
+            kafka_client=tracked_network,
+        )
+    except errors.KafkaError as error:
+        for client in networks:  # a client that fails to start leaves its thread running
+            client.close()
+        if isinstance(error, errors.KafkaTimeoutError):
+            raise UnavailableError(
+                f"Kafka at {', '.join(settings.bootstrap_servers)} takes connections but does not answer. "
+                f"Unless it is still starting, check that it expects {_manner(settings)}"
+            ) from None
+        raise
+
+
+def _manner(settings: KafkaSettings) -> str:
+    protocol = f'security_protocol = "{settings.security_protocol}"'
+    if settings.security_protocol.startswith("SASL"):
+        return f'{protocol} and sasl_mechanism = "{settings.sasl_mechanism}"'
+    return f"{protocol} and no client certificate" if "SSL" in protocol and not settings.cert_file else protocol
+
+
+def _reach_any(settings: KafkaSettings) -> None:
+    """The library reports a closed port, an unknown host and a bad certificate alike, as a timeout."""
+    tls = tls_context(settings)
+    failures = []
+    for server in settings.bootstrap_servers:
+        address = urlsplit(f"//{server}")
+        try:
+            with socket.create_connection((address.hostname, address.port or 9092), PATIENCE / SECOND) as connection:
+                if tls:
+                    tls.wrap_socket(connection, server_hostname=address.hostname).close()
+            return
+        except (OSError, UnicodeError) as error:
+            failures.append(f"{server} ({getattr(error, 'strerror', None) or error})")
+    raise UnavailableError(f"cannot reach Kafka{' over TLS' if tls else ''} at {', '.join(failures)}")

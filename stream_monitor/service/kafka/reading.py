@@ -1,0 +1,39 @@
+"""Reading outside the group: every committed record, up to a given point."""
+
+from collections.abc import Iterator
+
+from kafka import KafkaConsumer
+from kafka.consumer.fetcher import ConsumerRecord
+
+from stream_monitor.model.connections import KafkaSettings
+from stream_monitor.model.errors import UnavailableError
+from stream_monitor.model.times import format_duration
+from stream_monitor.service.backend import steady_clock
+from stream_monitor.service.kafka.clients import PATIENCE, consumer_client
+from stream_monitor.service.kafka.offsets import Offsets
+
+
+def read_from_start(settings: KafkaSettings, ends: Offsets) -> Iterator[ConsumerRecord]:
+    with consumer_client(settings) as consumer:
+        start_at(consumer, dict.fromkeys(ends, 0))
+        for record in read_up_to(consumer, ends, settings):
+            if record.offset < ends[record.topic, record.partition]:
+                yield record
+
+
+def start_at(consumer: KafkaConsumer, starts: Offsets) -> None:
+    consumer.assign(list(starts))
+    for partition, offset in starts.items():
+        consumer.seek(partition, offset)
+
+
+def read_up_to(consumer: KafkaConsumer, ends: Offsets, settings: KafkaSettings) -> Iterator[ConsumerRecord]:
+    """Waits out the transactions that are open before the ends, as a dead worker's may be. It may read past them."""
+    patience = settings.transaction_timeout + 3 * PATIENCE
+    deadline = steady_clock() + patience
+    while behind := [partition for partition, end in ends.items() if consumer.position(partition, PATIENCE) < end]:
+        if steady_clock() > deadline:
+            raise UnavailableError(f"Kafka has given nothing more of {behind[0].topic} for {format_duration(patience)}")
+        for records in consumer.poll(timeout_ms=50).values():
+            yield from records
+            deadline = steady_clock() + patience

@@ -1,0 +1,67 @@
+"""From the feed, or from a request, to each trial's partition of the log. It needs no trial's history."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from operator import attrgetter
+from typing import NamedTuple
+
+from kafka.consumer.fetcher import ConsumerRecord
+
+from stream_monitor.engine.monitor import TOO_MANY_TRIALS
+from stream_monitor.engine.routing import route
+from stream_monitor.inputs.messages import read_messages
+from stream_monitor.model import limits
+from stream_monitor.model.batch import Batch
+from stream_monitor.model.entries import Entry
+from stream_monitor.model.events import Refusal
+from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.service.backend import wall_clock
+from stream_monitor.service.kafka.board import Board
+from stream_monitor.service.kafka.log_records import entry_records, note_record
+from stream_monitor.service.kafka.refused import refused_record
+from stream_monitor.service.kafka.topics import Layout, Topics
+from stream_monitor.service.kafka.writing import Outgoing
+
+
+class Routed(NamedTuple):
+    records: list[Outgoing]
+    accepted: int
+    refusals: list[Refusal]
+
+
+class Router:
+    def __init__(self, plan: Plan, topics: Topics, layout: Layout, board: Board) -> None:
+        self._plan, self._topics, self.layout, self._board = plan, topics, layout, board
+
+    def from_feed(self, feed: Sequence[ConsumerRecord]) -> Routed:
+        routed = self._route(read_messages([record.value for record in feed], self._plan.input, feed[0].topic))
+        for index, refusals in groupby(routed.refusals, attrgetter("index")):
+            record = feed[index]
+            place = (record.topic, record.partition, record.offset)
+            routed.records.append(refused_record(self._topics.refused, list(refusals), record.value or b"", place))
+        return routed
+
+    def from_request(self, batch: Batch) -> Routed:
+        routed = self._route(batch)
+        for refusal in routed.refusals[: limits.REFUSALS_SHOWN]:  # the sender hears of them all
+            content, place = refusal.content.encode(errors="replace"), (batch.source, None, refusal.index)
+            routed.records.append(refused_record(self._topics.refused, [refusal], content, place))
+        return routed
+
+    def _route(self, batch: Batch) -> Routed:
+        wall, begun = wall_clock(), self._board.settings
+        parcels, refusals = route(batch, self._plan, latest=wall + limits.FUTURE, settings_of=self._settings_of)
+        for name in [name for name in parcels if name not in begun][max(0, limits.TRIALS - len(begun)) :]:
+            parcel = parcels.pop(name)
+            refusals += [parcel.refusal(position, TOO_MANY_TRIALS) for position in range(len(parcel.events))]
+        entries = [
+            Entry(name, wall, parcel.events, None if name in begun else self._plan.settings_of(name), batch.warnings)
+            for name, parcel in parcels.items()
+        ]
+        records = list(entry_records(self._topics.log, self.layout, entries))
+        if refusals:
+            records.append(note_record(self._topics.log, 0, refused=len(refusals)))
+        return Routed(records, sum(len(entry.events) for entry in entries), sorted(refusals, key=attrgetter("index")))
+
+    def _settings_of(self, name: str) -> TrialSettings | None:
+        return self._board.settings.get(name) or self._plan.settings_of(name)

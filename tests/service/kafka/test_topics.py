@@ -1,0 +1,72 @@
+import pytest
+from kafka import TopicPartition
+from msgspec.structs import replace
+
+from stream_monitor.model.errors import InputError
+from stream_monitor.service.kafka.clients import consumer_client, producer_client
+from stream_monitor.service.kafka.offsets import partitions_of
+from stream_monitor.service.kafka.topics import Layout, Topics, Wanted, create_missing, prepare_topics
+from stream_monitor.service.kafka.writing import Outgoing, write
+from support.waiting import eventually
+
+pytestmark = pytest.mark.xdist_group("kafka")
+
+FOR_EVER = {"retention.ms": "-1"}
+
+
+def test_it_creates_its_own_topics_and_not_the_feed(admin, settings):
+    prepare_topics(admin, settings)
+    counts = {name.removeprefix(settings.group): len(partitions_of(admin, name)) for name in Topics.of(settings)}
+    assert counts == {".log": 4, ".decisions": 1, ".refused": 1, ".status": 1}
+    with consumer_client(settings) as consumer:
+        consumer.subscribe([settings.topic])
+        consumer.poll(timeout_ms=500)
+    assert settings.topic not in admin.list_topics()
+
+
+def test_where_it_cannot_create_them_it_gives_the_commands(admin, settings):
+    with pytest.raises(InputError, match="replication factor of 3") as caught:
+        prepare_topics(admin, replace(settings, replication_factor=3))
+    assert f"--topic {settings.group}.log --partitions 4 " in str(caught.value)
+    assert all(f"--create --topic {name} " in str(caught.value) for name in Topics.of(settings))
+
+
+def test_added_partitions_move_no_trial(admin, settings):
+    prepare_topics(admin, settings)
+    admin.create_partitions({f"{settings.group}.log": 9})
+    eventually(lambda: len(partitions_of(admin, f"{settings.group}.log")) == 9)
+    assert prepare_topics(admin, replace(settings, partitions=9)).partitions == 4
+
+
+def test_a_trials_partition_never_changes():
+    assert Layout(1, 12, 0).partition_of("123456789") == 0xCBF43926 % 12  # CRC-32's check value
+
+
+def test_a_log_that_would_expire_is_refused(admin, settings):
+    create_missing(admin, settings, {f"{settings.group}.log": Wanted(4, {})})
+    with pytest.raises(InputError, match=r"retention.ms = 604800000(?s:.*)--add-config retention.ms=-1"):
+        prepare_topics(admin, settings)
+
+
+def test_a_log_that_has_lost_records_is_refused(admin, settings):
+    prepare_topics(admin, settings)
+    admin.delete_records({TopicPartition(f"{settings.group}.log", 0): 1})
+    with pytest.raises(InputError, match="records have been deleted"):
+        prepare_topics(admin, settings)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [(b"layout", b'{"format": 2}', "from a newer stream-monitor"), (None, b"GET /", "holds something other")],
+)
+def test_a_log_that_is_not_ours_is_refused(admin, settings, key, value, message):
+    create_missing(admin, settings, {f"{settings.group}.log": Wanted(1, FOR_EVER)})
+    with producer_client(settings) as producer:
+        write(producer, [Outgoing(f"{settings.group}.log", value, key)])
+    with pytest.raises(InputError, match=message):
+        prepare_topics(admin, settings)
+
+
+def test_the_feed_cannot_be_one_of_its_own_topics(settings):
+    with pytest.raises(InputError, match="own topics"):
+        Topics.of(replace(settings, topic=f"{settings.group}.decisions"))

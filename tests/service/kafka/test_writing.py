@@ -1,0 +1,145 @@
+"""Each guard against a fault of the client library, on the real broker."""
+
+import os
+import signal
+import threading
+import uuid
+from contextlib import ExitStack
+
+import pytest
+from kafka import TopicPartition, errors
+from kafka.admin import MemberToRemove
+from kafka.structs import OffsetAndMetadata
+
+from stream_monitor.model.entries import Entry, decode_entries
+from stream_monitor.model.events import Event
+from stream_monitor.service.kafka.clients import consumer_client, producer_client
+from stream_monitor.service.kafka.log_records import entry_records
+from stream_monitor.service.kafka.member import Member
+from stream_monitor.service.kafka.offsets import group_offsets, written_ends
+from stream_monitor.service.kafka.reading import read_from_start
+from stream_monitor.service.kafka.topics import Layout, Wanted, create_missing
+from stream_monitor.service.kafka.writing import Outgoing, transact, write
+from support.waiting import eventually
+
+pytestmark = pytest.mark.xdist_group("kafka")
+
+
+class Seat:
+    """A member of the group, with its clients laid open."""
+
+    def __init__(self, clients, settings, transaction_timeout):
+        options = {"transactional_id": uuid.uuid4().hex, "transaction_timeout_ms": transaction_timeout}
+        self.producer = clients.enter_context(producer_client(settings, **options))
+        self.producer.init_transactions()
+        options = {"group_id": settings.group, "heartbeat_interval_ms": 100}
+        self.consumer = clients.enter_context(consumer_client(settings, **options))
+        self.member = Member(self.consumer, self.producer, settings)
+        self.member.join(settings.topic)
+        eventually(lambda: self.member.poll() or self.member.just_assigned)
+
+
+@pytest.fixture
+def feed(admin, settings):
+    create_missing(admin, settings, {settings.topic: Wanted(1, {})})
+    return TopicPartition(settings.topic, 0)
+
+
+@pytest.fixture
+def seat(settings, feed):
+    with ExitStack() as clients:
+        yield lambda transaction_timeout=60_000: Seat(clients, settings, transaction_timeout)
+
+
+@pytest.fixture
+def committed(admin, settings, feed):
+    return lambda: [record.value for record in read_from_start(settings, written_ends(admin, [feed]))]
+
+
+def drop(admin, settings, member):
+    admin.remove_group_members(settings.group, [MemberToRemove(member_id=member.identity.member_id)])
+
+
+def test_a_transaction_that_kafka_has_aborted_is_not_taken_for_committed(seat, feed, committed):
+    """Here the library's own commit reports success."""
+    producer = seat(transaction_timeout=1000).producer
+    producer.begin_transaction()
+    write(producer, [Outgoing(feed.topic, b"first")])
+    assert committed() == []  # which waits for the abort
+    with pytest.raises(errors.KafkaError):
+        write(producer, [Outgoing(feed.topic, b"second")])
+
+
+def test_offsets_are_not_committed_without_their_records(seat, feed, admin, settings):
+    member = seat().member
+    member.take_over()
+    with pytest.raises(errors.MessageSizeTooLargeError):
+        member.commit([Outgoing(feed.topic, os.urandom(2**21))], {feed: 7})
+    assert group_offsets(admin, settings.group) == {}
+
+
+def test_a_member_that_was_dropped_cannot_commit_even_once_it_has_heard(seat, feed, admin, settings, committed):
+    zombie = seat(transaction_timeout=2000)
+    zombie.member.take_over()
+    drop(admin, settings, zombie.member)
+    seat()
+    eventually(lambda: zombie.consumer.group_metadata().generation_id == -1)
+    with pytest.raises(errors.CommitFailedError):
+        zombie.member.commit([Outgoing(feed.topic, b"decision")], {feed: 0})
+    assert committed() == []
+    with pytest.raises(errors.IllegalStateError, match="fences only"):  # Kafka itself would take this one
+        transact(zombie.producer, [], {feed: 1}, zombie.consumer.group_metadata(), 60_000)
+
+
+def test_a_new_owner_waits_for_the_last_ones_transaction(seat, feed, admin, settings):
+    last = seat()
+    last.producer.begin_transaction()
+    last.producer.send_offsets_to_transaction({feed: OffsetAndMetadata(7, "", -1)}, last.member.identity)
+    drop(admin, settings, last.member)
+    successor = seat().member
+    threading.Timer(0.5, last.producer.commit_transaction).start()
+    successor.take_over()
+    assert successor.committed == {feed: 7}
+
+
+def test_a_new_assignment_yields_nothing_until_it_is_placed(seat, feed, settings):
+    with producer_client(settings) as producer:
+        write(producer, [Outgoing(feed.topic, b"old"), Outgoing(feed.topic, b"new")])
+    member = seat().member
+    assert member.poll() == {}
+    member.resume({feed: 1})
+    assert [record.value for record in eventually(member.poll)[feed]] == [b"new"]
+
+
+def test_events_that_expired_unread_are_reported(seat, feed, admin, settings, caplog):
+    with producer_client(settings) as producer:
+        write(producer, [Outgoing(feed.topic, b"event")] * 5)
+    member = seat().member
+    member.take_over()
+    member.commit([], {feed: 1})
+    admin.delete_records({feed: 3})
+    assert member.feed_starts(admin) == {feed: 3}
+    assert "no longer has offset 1, so it is read from 3" in caplog.text
+
+
+def test_a_commit_that_gets_no_answer_gives_up_and_its_producer_stops(settings, seat, feed, broker):
+    identity, before = seat().member.identity, set(threading.enumerate())
+    try:
+        with producer_client(settings, transactional_id=uuid.uuid4().hex, transaction_timeout_ms=1000) as producer:
+            producer.init_transactions()
+            producer.partitions_for(feed.topic)
+            (sender,) = set(threading.enumerate()) - before
+            os.killpg(broker.process.pid, signal.SIGSTOP)
+            with pytest.raises(errors.KafkaTimeoutError, match="no answer"):
+                transact(producer, [Outgoing(feed.topic, b"decision")], {feed: 1}, identity, 500)
+    finally:
+        os.killpg(broker.process.pid, signal.SIGCONT)
+    eventually(lambda: not sender.is_alive())
+
+
+def test_a_large_batch_is_split_in_order_into_records_that_kafka_takes(settings, feed, committed):
+    events = [Event("pumps", "p-1", time, "failure", os.urandom(100).hex()) for time in range(20_000)]
+    entries = [Entry("pumps", 0, events[:15_000]), Entry("pumps", 0, events[15_000:])]
+    with producer_client(settings) as producer:
+        write(producer, entry_records(feed.topic, Layout(1, 1, 0), entries))
+    assert [each for value in committed() for entry in decode_entries(value) for each in entry.events] == events
