@@ -40,6 +40,7 @@ class LiveTrial:
         self.last_received: int | None = None
         self.waits = False  # a decision or a review is ready but for `lateness`
         self._ripeness = Ripeness()
+        self._fault: tuple[Caution, ...] = ()
         self._input_warnings: dict[str, Caution] = {}
 
     @property
@@ -56,7 +57,7 @@ class LiveTrial:
             self.amendments += (Amendment(entry.received, entry.settings),)
             self.trial = Trial(self.trial.name, entry.settings, self.trial.log)
             self._ripeness.arrive(now, -NEVER, -NEVER)
-        admission = self.trial.add(entry.events)
+        admission, self._fault = self.trial.add(entry.events), ()
         if admission.accepted:
             self._ripeness.arrive(now, admission.earliest, admission.latest)
         self.accepted += admission.accepted
@@ -70,19 +71,23 @@ class LiveTrial:
 
     def due(self, now: int) -> list[Decision]:
         """The decisions and reviews to publish. They stay due until they are added to `published`."""
-        computed = self.trial.assess()
+        computed = self._computed()
         self._ripeness.advance(now, self.settings.lateness)
 
         def is_ripe(time: datetime) -> bool:
             return self._ripeness.covers(computed.ledger.doubts.known_by(from_datetime(time)))
 
-        self.waits = bool(reconcile(self.published, computed.result, lambda _: True))
+        self.waits = not self._fault and bool(reconcile(self.published, computed.result, lambda _: True))
         return reconcile(self.published, computed.result, is_ripe) if self.waits else []
 
     def assess(self) -> Assessment:
         """The current figures, with the decisions as they were published."""
-        computed = self.trial.assess()
-        warnings = (*computed.result.warnings, *self._input_warnings.values(), *self._settings_warnings())
+        computed = self._computed()
+        warnings = self._fault or (
+            *computed.result.warnings,
+            *self._input_warnings.values(),
+            *self._settings_warnings(),
+        )
         result = structs.replace(computed.result, decisions=in_order(self.published), warnings=warnings)
         return replace(computed, result=result, amendments=self.amendments, last_received=self.last_received)
 
@@ -105,6 +110,15 @@ class LiveTrial:
         self.last_received = checkpoint.last_received
         self.newest = max([self.newest, *(day.last for _, _, day in checkpoint.heartbeats)])
         self._ripeness.arrive(now, -NEVER, self.newest)
+
+    def _computed(self) -> Assessment:
+        if not self._fault:
+            try:
+                return self.trial.assess()
+            except Exception as error:  # the log keeps whatever caused this, so raising would end every restart too
+                message = f"This trial's events are stored, but its figures cannot be worked out: {error!r}"
+                self._fault = (Caution("no-figures", message),)
+        return Trial(self.trial.name, TrialSettings(method=self.settings.method)).assess()
 
     def _settings_warnings(self) -> list[Caution]:
         if self.planned is None:

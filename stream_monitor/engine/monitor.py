@@ -30,7 +30,8 @@ class Monitor:
         self.counts = EventCounts()
         self._until = until
         self._today = today
-        self._input_warnings: dict[str, dict[str, Caution]] = {}
+        self._sources: dict[str, set[str]] = {}  # by trial
+        self._input_warnings: dict[str, dict[str, Caution]] = {}  # by source, then by code
         for name, settings in plan.trials.items():
             self._begin(name, settings)
 
@@ -46,8 +47,8 @@ class Monitor:
             admission = trial.add(parcel.events)
             self.counts.duplicate += admission.duplicate
             refusals += [parcel.refusal(*refused) for refused in admission.refused]
-            if batch.warnings:
-                self._input_warnings.setdefault(name, {}).update({each.code: each for each in batch.warnings})
+            self._sources.setdefault(name, set()).add(batch.source)
+        self._input_warnings.setdefault(batch.source, {}).update({each.code: each for each in batch.warnings})
         self.counts.refused += len(refusals)
         return sorted(refusals, key=lambda refusal: refusal.index)
 
@@ -62,7 +63,9 @@ class Monitor:
         trial = self.trials[name]
         to_end = self._until is None and trial.settings.end is not None and trial.settings.end <= self._today
         assessment = trial.assess(cut=NEVER if self._until is None else self._until, to_end=to_end)
-        warnings = (*assessment.result.warnings, *self._input_warnings.get(name, {}).values())
+        sources = sorted(self._sources.get(name, ()))
+        about_reading = {code: each for source in sources for code, each in self._input_warnings[source].items()}
+        warnings = (*assessment.result.warnings, *about_reading.values())
         return replace(assessment, result=structs.replace(assessment.result, warnings=warnings))
 
     def results(self) -> Results:

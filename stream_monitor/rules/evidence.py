@@ -50,6 +50,11 @@ class Method(ABC):
         return ()
 
     @property
+    def fewest_incidents(self) -> int:
+        """It gives no evidence from fewer."""
+        return 0
+
+    @property
     def accept_at(self) -> float:
         return math.log((1 - self.settings.producer_risk) / self.settings.consumer_risk)
 

@@ -10,6 +10,7 @@ import msgspec
 
 from stream_monitor.model.errors import InputError, UnavailableError
 from stream_monitor.model.events import Event
+from stream_monitor.model.results import Results
 from stream_monitor.service.token import token
 
 _ATTEMPTS = 7  # about half a minute
@@ -31,13 +32,15 @@ class ServiceClient:
     def __init__(self, url: str) -> None:
         address = url.rstrip("/").removesuffix("/events")
         try:
-            self._url = httpx.URL(f"{address if '://' in address else f'http://{address}'}/events")
+            self._url = httpx.URL(address if "://" in address else f"http://{address}")
         except httpx.InvalidURL as error:
             raise InputError(f"--url {url!r}: {error}") from None
         headers = {"content-type": "application/x-ndjson"}
         if secret := token():
             headers["authorization"] = f"Bearer {secret}"
-        self._client = httpx.Client(headers=headers, timeout=60, trust_env=not _is_local(self._url.host))
+        self._client = httpx.Client(
+            base_url=self._url, headers=headers, timeout=60, trust_env=not _is_local(self._url.host)
+        )
         self._reached = False
 
     def close(self) -> None:
@@ -45,7 +48,7 @@ class ServiceClient:
 
     def post(self, events: Sequence[Event]) -> Answer:
         body = msgspec.json.Encoder().encode_lines([event.exported() for event in events])
-        response = self._with_retries(body)
+        response = self._with_retries("POST", "/events", body)
         if response.status_code == httpx.codes.REQUEST_ENTITY_TOO_LARGE and len(events) > 1:
             half = len(events) // 2
             first, second = self.post(events[:half]), self.post(events[half:])
@@ -55,11 +58,14 @@ class ServiceClient:
             return msgspec.json.decode(response.content, type=Answer)
         raise InputError(f"{self._url} answered {response.status_code}: {response.text[:300].strip()}")
 
-    def _with_retries(self, body: bytes) -> httpx.Response:
+    def results(self) -> Results:
+        return msgspec.json.decode(self._with_retries("GET", "/api/trials").content, type=Results)
+
+    def _with_retries(self, method: str, path: str, body: bytes = b"") -> httpx.Response:
         attempt = 0
         while True:
             try:
-                response = self._client.post(self._url, content=body)
+                response = self._client.request(method, path, content=body)
                 self._reached = True
                 if response.status_code not in (408, 429, 502, 503, 504):
                     return response

@@ -74,7 +74,7 @@ class MqttFeed:
             try:
                 if message.payload:  # an empty one only clears a retained message
                     self._backend.submit(
-                        read_publication(message.topic, message.payload, self._settings.topic, self._mapping)
+                        read_publication(message.topic, bytes(message.payload), self._settings.topic, self._mapping)
                     )
             except UnavailableError as error:
                 logger.error("an MQTT message waits to be stored", extra={"reason": str(error)})

@@ -27,7 +27,7 @@ def serve(plan: Plan, data: Path, listener: socket.socket) -> None:
         signal.signal(number, lambda *_: interrupted.set())
 
     mqtt = MqttFeed(plan.mqtt, plan.input) if plan.mqtt else None
-    links = [
+    links: list[MqttFeed | Webhook] = [
         *([mqtt] if mqtt else []),
         *(Webhook(settings, number) for number, settings in enumerate(plan.webhooks, 1)),
     ]

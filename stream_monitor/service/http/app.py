@@ -1,7 +1,7 @@
 """The routes."""
 
 from collections.abc import Callable, Mapping
-from typing import NoReturn
+from typing import NoReturn, cast, get_args
 
 import msgspec
 from starlette.applications import Starlette
@@ -14,9 +14,11 @@ from stream_monitor.engine.assessment import Assessment
 from stream_monitor.engine.decisions import in_order
 from stream_monitor.inputs.alertmanager import read_alerts
 from stream_monitor.inputs.messages import read_message
+from stream_monitor.ledger.breakdown import Grouping, breakdown
 from stream_monitor.model.errors import InputError, UnavailableError
 from stream_monitor.model.plan import Plan
 from stream_monitor.outputs import metrics
+from stream_monitor.outputs.ledger_csv import ledger_csv
 from stream_monitor.service.backend import Backend, Receipt
 from stream_monitor.service.http.intake import Intake
 from stream_monitor.service.pages import page_routes
@@ -65,7 +67,19 @@ def _api_routes(backend: Backend) -> list[Route]:
         found = (each for each in backend.results().trials if each.trial == request.path_params["name"])
         return _json(next(found, None) or _no_such_trial(request))
 
+    def slices(request: Request) -> Response:
+        by = request.query_params.get("by", "unit")
+        if by not in get_args(Grouping):
+            raise HTTPException(400, f"by is {by!r}: use one of {', '.join(get_args(Grouping))}")
+        return _json({"breakdown": breakdown(assessment(request).ledger, cast(Grouping, by))})
+
+    def ledger(request: Request) -> Response:
+        lines = ledger_csv([(request.path_params["name"], assessment(request).ledger)])
+        return Response("".join(lines), 200, {"Content-Disposition": 'attachment; filename="ledger.csv"'}, "text/csv")
+
     return [
+        Route("/api/breakdown/{name:path}", slices),
+        Route("/api/ledger/{name:path}", ledger),
         Route("/api/trials", lambda _: _json(backend.results())),
         Route("/api/trials/{name:path}", trial),
         Route("/api/decisions", lambda _: _json({"decisions": in_order(backend.decisions())})),

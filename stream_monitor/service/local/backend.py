@@ -1,6 +1,6 @@
 """The embedded backend: a journal behind a lock, and a thread that keeps its figures and decisions current."""
 
-import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -13,14 +13,13 @@ from stream_monitor.model.errors import UnavailableError
 from stream_monitor.model.events import Refusal
 from stream_monitor.model.plan import Plan
 from stream_monitor.model.results import Decision, Results
+from stream_monitor.model.times import SECOND
 from stream_monitor.model.vitals import Vitals
 from stream_monitor.service.backend import Receipt, steady_clock, wall_clock
 from stream_monitor.service.local import folder
 from stream_monitor.service.local.journal import Journal
 from stream_monitor.service.local.store import Store
 from stream_monitor.service.logs import log_decisions
-
-logger = logging.getLogger(__name__)
 
 _IDLE_SECONDS = 0.1
 _SLICE_SECONDS = 0.05
@@ -39,6 +38,7 @@ class LocalBackend:
         self._assessments: dict[str, Assessment] = {}
         self._failure: Exception | None = None
         self._next_ticks = 0
+        self._busy_until = 0.0
 
     def start(self) -> None:
         with ExitStack() as resources:
@@ -67,12 +67,16 @@ class LocalBackend:
         return self._thread.is_alive() and self._journal.writable
 
     def submit(self, batch: Batch) -> Receipt:
+        self._busy_until = math.inf
         with self._lock:
-            if self._stopping.is_set():
-                raise UnavailableError("the service is stopping")
-            self._current.clear()
-            self._arrived.set()
-            return self._journal.submit(batch, steady_clock(), wall_clock())
+            try:
+                if self._stopping.is_set():
+                    raise UnavailableError("the service is stopping")
+                self._current.clear()
+                self._arrived.set()
+                return self._journal.submit(batch, steady_clock(), wall_clock())
+            finally:
+                self._busy_until = time.monotonic() + _IDLE_SECONDS
 
     def results(self) -> Results:
         trials = sorted((assessment.result for assessment in self.owned()), key=lambda result: result.trial)
@@ -139,15 +143,14 @@ class LocalBackend:
     def _rest(self, worked: float) -> None:
         """Gives way to the intake, for as long as it stays busy."""
         deadline = time.monotonic() + min(worked * _REST_FOR_EACH_SECOND_OF_WORK, _LONGEST_REST_SECONDS)
-        read = None
-        while read != (read := self._journal.counts.read) and (left := deadline - time.monotonic()) > 0:
-            self._stopping.wait(min(left, _SLICE_SECONDS / 5))
+        while (left := min(deadline, self._busy_until) - time.monotonic()) > 0:
+            time.sleep(min(left, _IDLE_SECONDS))
 
     def _tend_log(self) -> None:
         journal, now = self._journal, steady_clock()
         journal.recover(now)
         if now >= self._next_ticks and self._feed_is_caught_up():
-            self._next_ticks = now + 500
+            self._next_ticks = now + SECOND
             journal.write(now, journal.monitor.ticks(wall_clock()))
         journal.checkpoint_if_worthwhile()
 

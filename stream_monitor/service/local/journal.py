@@ -22,7 +22,7 @@ _EVENTS_AS_SLOW_AS_AN_ENTRY = 10
 
 
 class Journal:
-    """It has no thread and reads no clock, so that a test can crash it at any step. See `LiveMonitor` for the clocks."""
+    """It has no thread and reads no clock, so a test can crash it at any step. `LiveMonitor` describes the clocks."""
 
     def __init__(self, plan: Plan, store: Store, now: int) -> None:
         self.store = store

@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run install test lint bench broker
+
+run: install  ## start the service and feed it simulated trials
+	@$(BIN)/stream-monitor demo $(if $(PORT),--port $(PORT))
+
+install: .venv/with-run  ## put `stream-monitor` in .venv/bin
+
+test: .venv/with-test
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup $(ARGS)
+
+lint: .venv/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy stream_monitor
+	$(BIN)/lint-imports
+
+bench: .venv/with-bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
+broker:  ## run one Kafka node on loopback; needs Java 17 and Maven
+	@$(PYTHON) scripts/broker.py --port $(or $(PORT),9092)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/with-%: pyproject.toml | $(BIN)/pip
+	@echo "Installing into .venv, once ..."
+	@$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable '.$(if $(filter run,$*),,[$*])'
+	@touch $@
