@@ -1,16 +1,18 @@
 """Event logs on disk, or on standard input."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from stream_monitor.inputs.formats.logs import Log, open_logs
 from stream_monitor.inputs.formats.unpacking import File, Progress
 from stream_monitor.inputs.layout.layouts import Layouts, layouts_for
-from stream_monitor.inputs.reading.reader import Reader
+from stream_monitor.inputs.reading.reader import Reader, joined
 from stream_monitor.inputs.reading.survey import Survey
 from stream_monitor.model.batch import Batch
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.mapping import InputMapping
+
+BATCH_LENGTH = 20_000
 
 
 def read_files(
@@ -22,20 +24,14 @@ def read_files(
     """
     layouts = layouts_for(mapping)
     for path in paths:
-        file, consumed = File(path), 0
-
-        def count(more: int) -> None:
-            nonlocal consumed
-            consumed += more
-            if on_progress:
-                on_progress(more)
-
+        file = File(path)
         try:
             for log in open_logs(file, layouts):
-                yield from LogReader(log, layouts).batches(count)
+                yield from LogReader(log, layouts).batches(on_progress)
         except MemoryError:
             raise InputError(f"{file.name}: too large for the memory there is; save it as JSON Lines or CSV") from None
-        count(max(file.size - consumed, 0))
+        if on_progress and file.size > file.reported:
+            on_progress(file.size - file.reported)
 
 
 class LogReader:
@@ -45,7 +41,6 @@ class LogReader:
         self.survey = Survey()
         separator = log.grid.separator if log.grid else None
         self.reader = Reader(log.source, layouts, lambda: log.runs(None), separator, self.survey.see)
-        self.rows_left_out = 0
 
     def batches(self, on_progress: Progress | None = None) -> Iterator[Batch]:
         log = self._log
@@ -55,13 +50,21 @@ class LogReader:
                 f"{log.source}, row {log.grid.header.number}: {problem}. "
                 "`stream-monitor check PLAN FILE` prints an [input] table to start from."
             )
-        for run in log.runs(on_progress):
-            kept_before = self.survey.rows_kept
-            batch = self.reader.read(run)
-            if self._layouts.mapping.where:
-                unkept = sum(len(block.places) for block in run.blocks) - (self.survey.rows_kept - kept_before)
-                self.rows_left_out += unkept
-            yield batch
-        warnings = [*log.warnings, *self.survey.warnings(), *self.survey.whole_file_warnings(self.rows_left_out > 0)]
-        if warnings:
+        yield from _gathered(map(self.reader.read, log.runs(on_progress)))
+        left_out = self.reader.rows_left_out > 0
+        if warnings := [*log.warnings, *self.survey.warnings(), *self.survey.whole_file_warnings(left_out)]:
             yield Batch(log.source, [], [], warnings=warnings)
+
+
+def _gathered(small: Iterable[Batch]) -> Iterator[Batch]:
+    """A refusal is handed on at once, since the caller may stop at it."""
+    waiting: list[Batch] = []
+    length = 0
+    for batch in small:
+        waiting.append(batch)
+        length += len(batch.events)
+        if length >= BATCH_LENGTH or batch.refusals:
+            yield joined(waiting, batch.source)
+            waiting, length = [], 0
+    if waiting:
+        yield joined(waiting, waiting[0].source)

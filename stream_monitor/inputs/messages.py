@@ -13,9 +13,10 @@ from stream_monitor.inputs.formats.json_scanner import JsonError
 from stream_monitor.inputs.formats.json_text import ANY, DECODE_ERRORS, OWN
 from stream_monitor.inputs.formats.objects import OwnRecord
 from stream_monitor.inputs.formats.text import pieces
+from stream_monitor.inputs.formats.unpacking import READ_BYTES
 from stream_monitor.inputs.layout.layouts import Layouts, layouts_for
 from stream_monitor.inputs.layout.rows import Run
-from stream_monitor.inputs.reading.reader import Reader
+from stream_monitor.inputs.reading.reader import Reader, joined
 from stream_monitor.inputs.values.cells import storable
 from stream_monitor.model import limits
 from stream_monitor.model.batch import Batch
@@ -39,7 +40,7 @@ def read_message(body: bytes, mapping: InputMapping, source: str) -> Batch:
                 return _refused_whole(body, f"{reason}; the first, at {first.index}: {first.reason}", source)
     except JsonError as error:
         return _refused_whole(body, f"{error.reason} (line {error.line})", source)
-    return _joined(batches, source)
+    return joined(batches, source)
 
 
 def read_messages(bodies: Sequence[bytes | None], mapping: InputMapping, source: str) -> Batch:
@@ -49,12 +50,12 @@ def read_messages(bodies: Sequence[bytes | None], mapping: InputMapping, source:
     records, places = _single_records(bodies, layouts)
     batches = [reader.read(run) for run in runs_of(records, places, layouts)] if records else []
     if len(records) == len(bodies):
-        return _joined(batches, source)
+        return joined(batches, source)
     for place in sorted(set(range(len(bodies))).difference(places)):
         batch = read_message(bodies[place] or b"", mapping, source)
         refusals = [msgspec.structs.replace(refusal, index=place) for refusal in batch.refusals]
         batches.append(Batch(source, batch.events, [place] * len(batch.events), refusals, batch.warnings))
-    return _in_order(_joined(batches, source))
+    return _in_order(joined(batches, source))
 
 
 def _single_records(bodies: Sequence[Any], layouts: Layouts) -> tuple[list[Any], Sequence[int]]:
@@ -82,7 +83,7 @@ def _runs(body: bytes, layouts: Layouts) -> Iterator[Run]:
 def _records(body: bytes, may_be_own: bool) -> Iterable[Sequence[Any]]:
     if len(body) <= limits.LINE_BYTES and (records := _quickly(body, may_be_own)) is not None:
         return [records]
-    text = pieces(body[at : at + limits.LINE_BYTES] for at in range(0, len(body), limits.LINE_BYTES))
+    text = pieces(body[at : at + READ_BYTES] for at in range(0, len(body), READ_BYTES))
     beginning = next((piece for piece in text if not piece.isspace()), "")
     text = chain([beginning] if beginning else [], text)
     is_document = json_text.is_document(beginning)
@@ -112,18 +113,6 @@ def _numbered(runs: Iterable[Run]) -> Iterator[Run]:
 def _refused_whole(body: bytes, reason: str, source: str) -> Batch:
     content = storable(body[: limits.LINE_BYTES].decode(errors="backslashreplace"))
     return Batch(source, [], [], [Refusal(0, reason, source, content)])
-
-
-def _joined(batches: list[Batch], source: str) -> Batch:
-    if len(batches) == 1:
-        return batches[0]
-    return Batch(
-        source,
-        [event for batch in batches for event in batch.events],
-        [row for batch in batches for row in batch.rows],
-        [refusal for batch in batches for refusal in batch.refusals],
-        list(dict.fromkeys(warning for batch in batches for warning in batch.warnings)),
-    )
 
 
 def _in_order(batch: Batch) -> Batch:

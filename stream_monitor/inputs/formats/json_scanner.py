@@ -2,16 +2,20 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate
 from typing import Any
+
+import msgspec
 
 from stream_monitor.inputs.formats.objects import TOO_DEEP, Unreadable
 from stream_monitor.inputs.formats.text import TOO_LONG
-from stream_monitor.inputs.formats.unpacking import too_large
+from stream_monitor.inputs.formats.unpacking import READ_BYTES, too_large
 from stream_monitor.inputs.values.cells import shown
 from stream_monitor.model import limits
 
 _BETWEEN = re.compile(r"(?:[\s,]++|(?://|#|```)[^\n]*+)*+")
+_INDENT = re.compile(r"\n[ \t]*\Z")
 _STRING_OR_LAST_COMMA = re.compile(r'("(?:[^"\\\n]|\\.)*+"?)|,(?=\s*+[}\]])')
 _LONGEST_TOKEN = 16  # an error this near the end of the text in hand may be only a value cut in two
 
@@ -31,18 +35,43 @@ class Scanner:
         self._place = 0
         self._line = 1  # of `_place`
         self._is_tidied = False
+        self._singly_until = 0
 
-    def values(self) -> Iterator[tuple[int, Any]]:
-        """Each item of an outermost array and each other outermost value, with the line on which it starts."""
+    def values(self) -> Iterator[tuple[Sequence[int], list[Any]]]:
+        """The items of an outermost array and any other outermost values, some at a time, with their first lines."""
         in_array = False
         while char := self._next_char():
             if char == ("]" if in_array else "["):
                 in_array = not in_array
                 self._place += 1
+            elif in_array and self._place >= self._singly_until and (several := self._several()):
+                yield several
             else:
-                yield self._line, self._value(limits.LINE_BYTES if in_array else limits.DOCUMENT_BYTES)
+                yield [self._line], [self._value(limits.LINE_BYTES if in_array else limits.DOCUMENT_BYTES)]
         if in_array:
             raise JsonError(self._line, "not valid JSON: the array is cut short")
+
+    def _several(self) -> tuple[Sequence[int], list[Any]] | None:
+        """Guesses where a later item starts, and decodes those before it in one go. A wrong guess is not JSON."""
+        text = self._text[self._place : self._place + READ_BYTES]
+        self._singly_until = self._place + len(text)
+        indent = _INDENT.search(self._text, max(self._place - 20, 0), self._place)
+        opening = f"{indent[0]}{{" if indent else ", {" if "}, {" in text else ",{"
+        text = text[: text.rfind(opening) + 1].rstrip().removesuffix(",")
+        try:
+            items = msgspec.json.decode(f"[{text}]")
+        except (ValueError, RecursionError):
+            return None
+        if "\n" not in text:
+            lines = [self._line] * len(items)
+        else:
+            heights = [part.count("\n") + 1 for part in text.split(opening)] if indent else []
+            lines = list(accumulate(heights, initial=self._line))[:-1]
+        if not items or len(lines) != len(items):
+            return None
+        self._move_to(self._place + len(text))
+        self._singly_until = 0
+        return lines, items
 
     def _next_char(self) -> str:
         while True:
@@ -97,6 +126,7 @@ class Scanner:
             length += len(piece)
         if added:
             self._text, self._place, self._is_tidied = "".join([kept, *added]), 0, False
+            self._singly_until = 0
         return bool(added)
 
 

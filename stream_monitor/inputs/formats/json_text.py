@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import islice
 from typing import Any
 
 import msgspec
@@ -48,13 +47,24 @@ def is_document(beginning: str) -> bool:
 
 def document_records(text: Iterable[str]) -> Iterator[Records]:
     """Raises JsonError where the text stops being JSON."""
-    values = Scanner(text).values()
     count, is_one_line = 0, True
-    while run := list(islice(values, RUN_LENGTH)):
-        lines, records = zip(*run, strict=True)
-        is_one_line = is_one_line and lines[0] == lines[-1] and len(run) + count > 1  # so lines would tell nothing
-        yield Records(records, range(count + 1, count + len(run) + 1) if is_one_line else lines)
-        count += len(run)
+    for lines, records in _gathered(Scanner(text).values()):
+        is_one_line = is_one_line and lines[0] == lines[-1] and len(lines) + count > 1  # so lines would tell nothing
+        yield Records(records, range(count + 1, count + len(lines) + 1) if is_one_line else lines)
+        count += len(lines)
+
+
+def _gathered(values: Iterable[tuple[Sequence[int], list[Any]]]) -> Iterator[tuple[list[int], list[Any]]]:
+    lines: list[int] = []
+    records: list[Any] = []
+    for more_lines, more_records in values:
+        lines += more_lines
+        records += more_records
+        if len(records) >= RUN_LENGTH // 4:
+            yield lines, records
+            lines, records = [], []
+    if records:
+        yield lines, records
 
 
 def line_records(text: Iterable[str], may_be_own: bool) -> Iterator[Records]:
@@ -105,6 +115,6 @@ def _leniently(line: str) -> list[Any]:
     if re.match(r"\s*(?:#|//|```|$)", line):
         return []
     try:
-        return [value for _, value in Scanner([line]).values()]
+        return [value for _, values in Scanner([line]).values() for value in values]
     except JsonError as error:
         return [Unreadable(line, error.reason)]

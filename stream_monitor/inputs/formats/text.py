@@ -72,16 +72,15 @@ def whole_lines(text: Iterable[str]) -> Iterator[str | LongLine]:
 
 
 def _narrow(reads: Iterable[bytes]) -> Iterator[bytes]:
-    """UTF-16 as UTF-8. A damaged character becomes a NUL, which no field takes."""
+    """UTF-16 as UTF-8. A damaged character gets a NUL, which no field takes."""
     decoder = None
     for count, content in enumerate(reads):
         if count == 0 and (encoding := wide_encoding(content)):
             decoder = codecs.getincrementaldecoder(encoding)("replace")
-        if decoder is None:
+        if decoder:
+            yield decoder.decode(content).replace("\ufffd", "?\0?").encode()
+        else:
             yield content.removeprefix(codecs.BOM_UTF8) if count == 0 else content
-            continue
-        narrow = decoder.decode(content).replace("\ufffd", "?\0?").encode()
-        yield from (narrow[start : start + limits.LINE_BYTES] for start in range(0, len(narrow), limits.LINE_BYTES))
 
 
 def _character_start(content: bytes, place: int) -> int:

@@ -20,6 +20,8 @@ from stream_monitor.model.errors import InputError
 
 Progress = Callable[[int], None]
 
+READ_BYTES = 128 * 1024  # about one run of rows
+
 _OPENERS: dict[bytes, Callable[[IO[bytes]], Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
 _OPENERS |= {b"BZh%d" % level: bz2.open for level in range(1, 10)}
 ZIP = b"PK\x03\x04"
@@ -36,23 +38,23 @@ class File:
                 is_pipe = Path(path).is_fifo() or Path(path).is_char_device()
                 self._path = _copy_of(Path(path)) if is_pipe else Path(path)
             self.size = self._path.stat().st_size
+        self.reported = 0  # as progress
 
     @cached_property
     def head(self) -> bytes:
         return next(self.reads(), b"")
 
     def reads(self, on_progress: Progress | None = None) -> Iterator[bytes]:
-        """The content from its top, a line's limit at a time. Progress counts bytes as they are on disk."""
+        """The content, from its top. Progress counts bytes as they are on disk."""
         with self._explained(), self._path.open("rb") as packed:
-            stream, consumed, unpacked = _unpacked(packed), 0, 0
-            while content := stream.read(limits.LINE_BYTES):
-                before, consumed, unpacked = consumed, max(consumed, packed.tell()), unpacked + len(content)
-                _check_size(unpacked, consumed)
-                if on_progress:
-                    on_progress(consumed - before)
+            stream, unpacked = _unpacked(packed), 0
+            while content := stream.read(READ_BYTES):
+                unpacked += len(content)
+                _check_size(unpacked, packed.tell())
+                if on_progress and (more := min(packed.tell(), self.size) - self.reported) > 0:
+                    self.reported += more
+                    on_progress(more)
                 yield content
-            if on_progress and self.size > consumed:
-                on_progress(self.size - consumed)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -106,15 +108,15 @@ def _copy_of(pipe: IO[bytes] | Path) -> Path:
     """A pipe can be read only once, and settling how its dates are spelled may take two readings."""
     if isinstance(pipe, Path):
         with pipe.open("rb") as stream:
-            return _spooled(iter(lambda: stream.read(limits.LINE_BYTES), b""))
-    return _spooled(iter(lambda: pipe.read(limits.LINE_BYTES), b""))
+            return _spooled(iter(lambda: stream.read(READ_BYTES), b""))
+    return _spooled(iter(lambda: pipe.read(READ_BYTES), b""))
 
 
 def _spooled(reads: Iterable[bytes]) -> Path:
     with tempfile.NamedTemporaryFile(prefix="stream-monitor-", delete=False) as copy:
         atexit.register(Path(copy.name).unlink, missing_ok=True)
         for content in reads:
-            if not content.strip(b"\0") and len(content) == limits.LINE_BYTES:
+            if not content.strip(b"\0") and len(content) == READ_BYTES:
                 raise InputError("not a text file")
             copy.write(content)
             _check_size(copy.tell(), copy.tell())

@@ -5,11 +5,10 @@ from typing import Any
 
 from msgspec import Struct
 
-from stream_monitor.inputs.layout.vocabulary import bare, half_of, rank
+from stream_monitor.inputs.layout.vocabulary import LONGEST_HEADING, bare, half_of, rank
 from stream_monitor.inputs.values.words import plain
 
 _NESTED = 10  # added to the rank of a key that fits only without its parents
-_LONGEST_HEADING = 200
 
 
 class Column(Struct, frozen=True):
@@ -35,7 +34,7 @@ class Headings:
 
     def __init__(self, headings: Sequence[str]) -> None:
         self.columns = [Column(place, heading) for place, heading in enumerate(headings)]
-        short = [heading[:_LONGEST_HEADING] for heading in headings]
+        short = [heading[-LONGEST_HEADING:] for heading in headings]
         self._plain = list(map(plain, short))
         self._bare = list(map(bare, short))
         self._leaves = [bare(heading.rpartition(".")[2]) if "." in heading else "" for heading in short]

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from stream_monitor.inputs.values.cells import Faults
 
-RUN_LENGTH = 20_000
+RUN_LENGTH = 2000  # few enough to stay in the processor's cache while each column is read
 
 
 class Block(Struct):

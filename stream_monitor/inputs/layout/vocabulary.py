@@ -5,6 +5,8 @@ import re
 from stream_monitor.inputs.values.durations import UNITS
 from stream_monitor.inputs.values.words import Flag, plain
 
+LONGEST_HEADING = 200  # characters that are compared
+
 _ID = "(?:id|name|no|nr|num|number|code|tag|key|ref)?"
 _OF = "(?:actual)?(?:outage|downtime|down|failure|fault|malfunction|incident|event|alarm|interruption|stoppage)?"
 _WHEN = "(?:date(?:and)?time|timestamp|date|time|ts|dt|datum|zeit|fecha|hora|heure)"
@@ -79,6 +81,7 @@ _COMPILED = {field: [re.compile(pattern) for pattern in patterns] for field, pat
 
 def bare(heading: str) -> str:
     """A heading without letter case, accents, spaces, or a remark in brackets."""
+    heading = heading[-LONGEST_HEADING:]
     return plain(re.sub(r"[(\[][^()\[\]]*[)\]]", "", heading)) or plain(heading)
 
 

@@ -1,8 +1,7 @@
 """Turns runs of rows into batches of events."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import repeat
-from operator import itemgetter
+from itertools import chain, pairwise, repeat
 from typing import Any
 
 from stream_monitor.inputs.layout.layouts import UNMAPPED, Layouts
@@ -18,7 +17,7 @@ from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Event, Refusal
 from stream_monitor.model.results import Caution
 
-Watcher = Callable[[Part, list[Event], Faults], None]  # sees each part, with an event for every row
+Watcher = Callable[[Part, list[Event]], None]  # sees each part, with an event for every row
 
 
 class Reader:
@@ -35,6 +34,7 @@ class Reader:
         self._source = source
         self._layouts = layouts
         self._watcher = watcher
+        self.rows_left_out = 0  # by `where`
         self._warnings: dict[Caution, None] = {}
         time_cells = (lambda: _time_cells(look_ahead(), layouts)) if look_ahead else None
         self.spelling = Spelling(layouts.mapping, self._warnings.setdefault, time_cells, separator)
@@ -53,6 +53,9 @@ class Reader:
             if not (run.is_furniture and run.is_furniture(place))
         ]
         rows = run.rows if len(places) == len(run.rows) else [run.rows[place] for place in places]
+        if self._layouts.mapping.where:
+            self.rows_left_out += sum(len(block.places) for block in run.blocks) + len(run.faults)
+            self.rows_left_out -= len(places) + len(faults)
         warnings = list(self._warnings)
         self._warnings.clear()
         return Batch(self._source, events, rows, refusals, warnings)
@@ -66,7 +69,7 @@ class Reader:
         except UndecidedError as error:
             raise InputError(self._about_the_cell(error, run, part)) from None
         if self._watcher:
-            self._watcher(part, events, wrong)
+            self._watcher(part, events)
         places = part.block.places
         if not wrong:
             return events, places
@@ -107,5 +110,27 @@ def _time_cells(runs: Iterable[Run], layouts: Layouts) -> Iterator[list[Any]]:
 
 def _merged(found: list[tuple[list[Event], Sequence[int]]]) -> tuple[list[Event], Sequence[int]]:
     """The parts' events in the order of their rows."""
-    pairs = sorted((pair for events, places in found for pair in zip(places, events, strict=True)), key=itemgetter(0))
-    return [event for _, event in pairs], [place for place, _ in pairs]
+    by_place: dict[int, Event] = {}
+    for events, places in found:
+        by_place.update(zip(places, events, strict=True))
+    in_order = sorted(by_place)
+    return list(map(by_place.__getitem__, in_order)), in_order
+
+
+def joined(batches: list[Batch], source: str) -> Batch:
+    if len(batches) == 1:
+        return batches[0]
+    return Batch(
+        source,
+        list(chain.from_iterable(batch.events for batch in batches)),
+        _joined_rows([batch.rows for batch in batches if batch.rows]),
+        [refusal for batch in batches for refusal in batch.refusals],
+        list(dict.fromkeys(warning for batch in batches for warning in batch.warnings)),
+    )
+
+
+def _joined_rows(parts: list[Sequence[int]]) -> Sequence[int]:
+    ranges = [part for part in parts if isinstance(part, range)]
+    if parts and len(ranges) == len(parts) and all(first.stop == then.start for first, then in pairwise(ranges)):
+        return range(ranges[0].start, ranges[-1].stop)
+    return list(chain.from_iterable(parts))

@@ -45,8 +45,8 @@ class SpanReader:
         for row, value in zip(closed, values, strict=True):
             if value is None:
                 continue
-            ends[row] = end = value if field == "end" else starts[row] + value
-            if end > times.LATEST:
+            ends[row] = instant = value if field == "end" else starts[row] + value
+            if instant > times.LATEST:
                 faults[row] = f"{label} {shown(cells[row])} is too long"
         if backward := [row for row in closed if (end := ends[row]) is not None and end < starts[row]]:
             self._turn_round(part, backward, starts, ends, faults)

@@ -2,70 +2,67 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
 
 from stream_monitor.inputs.layout.layout import Layout
 from stream_monitor.inputs.layout.vocabulary import bare, rank
 from stream_monitor.inputs.reading.parts import Part
-from stream_monitor.inputs.values.cells import Faults, is_blank, listed, read_column, shown
+from stream_monitor.inputs.values.cells import is_blank, listed, read_column, shown
 from stream_monitor.inputs.values.words import word_keys
-from stream_monitor.model import limits
 from stream_monitor.model.events import Event
 from stream_monitor.model.results import Caution
 
-_GLANCE = 2000  # rows of each part
+_CLOSE_LOOK = 20_000  # rows; after these, only a few of each part are looked at
+_GLANCE = 20
+_MOST_COLUMNS = 100
 _NOT_A_UNIT = re.compile(
     "comment|note|remark|descr|message|detail|summary|duration|time|date|status|state|operator|technician|latency|cost"
 )
-_SAYS_UP = frozenset({"up", "run", "running", "online", "operating", "production", "producing", "repair"})
+_FRACTION = re.compile(r"-?\d*[.,]\d*[1-9]\d*")
+_SAYS_UP = frozenset({"up", "run", "running", "online", "operating", "production", "producing"})
 _NONE_KEPT = Caution("no-rows-kept", "[input] where leaves out every row of a file. Check its values.")
 
 
 class Survey:
     def __init__(self) -> None:
         self.layouts: dict[tuple[str, ...], Layout] = {}  # of the first few sorts of row
-        self.rows_kept = 0
+        self._rows = 0
         self._units: set[str | None] = set()
         self._absent: set[str] | None = None
-        self._values: dict[str, set[str]] = {}  # two of each unused column, in rows that name no unit
-        self._split_by: dict[str, str] = {}  # a column that tells apart rows of one guessed unit -> the unit's column
+        self._unused: dict[str, set[str]] = {}  # some values of each unused column, in rows that name no unit
+        self._rivals: dict[tuple[str, str], dict[str | None, str]] = {}  # by unit, its value in a rival column
+        self._split: dict[tuple[str, str], None] = {}  # the unit's column, and a rival that tells its rows apart
         self._says_up: dict[str, None] = {}
         self._has_ends = False
         self._could_be_ends: dict[str, None] = {}
 
-    def see(self, part: Part, events: list[Event], faults: Faults) -> None:
-        layout = part.layout
-        self.rows_kept += len(events)
-        if len(self.layouts) < 20:
-            self.layouts.setdefault(part.block.headings, layout)
+    def see(self, part: Part, events: list[Event]) -> None:
+        if len(self.layouts) < _GLANCE:
+            self.layouts.setdefault(part.block.headings, part.layout)
+        step = 1 if self._rows < _CLOSE_LOOK else len(events) // _GLANCE + 1
+        self._rows += len(events)
         if part.is_exported:
             return
-        self._absent = set(layout.absent) if self._absent is None else self._absent.intersection(layout.absent)
-        if len(self._units) < limits.UNITS:
-            self._units.update([event.unit for event in events[:_GLANCE]])
-        if "unit" not in layout.fields:
-            self._look_for_units(part, faults)
-        for rival in layout.rivals:
-            pairs = {
-                (event.unit, str(cell))
-                for event, cell in zip(events[:_GLANCE], rival.cells(part.block.columns), strict=False)
-                if not is_blank(cell)
-            }
-            if len(pairs) > len({unit for unit, _ in pairs}):
-                self._split_by[rival.heading] = layout.fields["unit"][0].heading
+        absent = part.layout.absent
+        self._absent = set(absent) if self._absent is None else self._absent.intersection(absent)
+        units = [event.unit for event in events[::step]]
+        self._units.update(units)
+        if "unit" in part.layout.fields:
+            self._look_at_rivals(part, units, step)
+        else:
+            self._look_for_units(part, step)
         if part.is_outages:
-            self._look_at_outages(part)
+            self._look_at_outages(part, step)
 
     def warnings(self) -> Iterator[Caution]:
         """Those that hold for any rows seen together."""
-        if varied := [heading for heading, values in self._values.items() if len(values) > 1]:
+        if varied := [heading for heading, values in self._unused.items() if len(values) > 1]:
             yield Caution(
                 "no-unit-column",
                 f"No column was recognised as the unit, so all rows count for one. If any of {listed(varied)} names "
                 "the units, give it as unit under [input] columns.",
             )
-        for rival, chosen in self._split_by.items():
+        for chosen, rival in self._split:
             yield Caution(
                 "unsure-unit-column",
                 f"Units were read from the column {shown(chosen)}, but rows of one unit differ in {shown(rival)}. "
@@ -80,48 +77,49 @@ class Survey:
         spellings = Counter(unit.casefold() for unit in self._units if unit)
         if alike := sorted(unit for unit in self._units if unit and spellings[unit.casefold()] > 1):
             yield Caution(
-                "similar-units", f"Some names differ only in letter case, and are separate units: {listed(alike)}."
+                "similar-units", f"These differ only in letter case, and are separate units: {listed(alike)}."
             )
 
-    def whole_file_warnings(self, rows_left_out: bool) -> Iterator[Caution]:
-        if rows_left_out and not self.rows_kept:
+    def whole_file_warnings(self, any_left_out: bool) -> Iterator[Caution]:
+        if any_left_out and not self._rows:
             yield _NONE_KEPT
         if self._absent:
             yield Caution("column-not-found", f"[input] names {listed(sorted(self._absent))}, which no record has.")
         if self._could_be_ends and not self._has_ends:
             yield Caution(
                 "no-end-column",
-                f"No key was recognised as an outage's end, so all are still open. If any of "
+                "No key was recognised as an outage's end, so all are still open. If any of "
                 f"{listed(list(self._could_be_ends))} holds it, give it as end under [input] columns.",
             )
 
-    def _look_for_units(self, part: Part, faults: Faults) -> None:
-        for column in part.layout.unused:
-            if len(self._values) < 100 and not _NOT_A_UNIT.search(bare(column.heading[:200])):
-                self._values.setdefault(column.heading, set())
-            values = self._values.get(column.heading)
-            if values is not None and len(values) < 2:
-                cells = enumerate(column.cells(part.block.columns))
-                values.update(str(cell) for row, cell in cells if row not in faults and _could_be_a_name(cell))
+    def _look_at_rivals(self, part: Part, units: list[str | None], step: int) -> None:
+        for rival in part.layout.rivals:
+            pair = (part.layout.fields["unit"][0].heading, rival.heading)
+            seen = self._rivals.setdefault(pair, {})
+            for unit, cell in zip(units, rival.cells(part.block.columns)[::step], strict=True):
+                if unit and _could_be_a_name(cell) and seen.setdefault(unit, str(cell)) != str(cell):
+                    self._split[pair] = None
 
-    def _look_at_outages(self, part: Part) -> None:
+    def _look_for_units(self, part: Part, step: int) -> None:
+        for column in part.layout.unused:
+            if len(self._unused) < _MOST_COLUMNS and not _NOT_A_UNIT.search(bare(column.heading)):
+                self._unused.setdefault(column.heading, set())
+            values = self._unused.get(column.heading)
+            if values is not None and len(values) < 2:
+                values.update(map(str, filter(_could_be_a_name, column.cells(part.block.columns)[::step])))
+
+    def _look_at_outages(self, part: Part, step: int) -> None:
         layout = part.layout
         if layout.fields.keys() & {"end", "duration"}:
             self._has_ends = True
-        elif len(self._could_be_ends) < 100:
+        elif len(self._could_be_ends) < _MOST_COLUMNS:
             self._could_be_ends |= dict.fromkeys(column.heading for column in layout.unused)
         for column in [*layout.unused, *layout.fields.get("event", ())]:
-            if rank("event", bare(column.heading[:200])) is not None and _says_up(column.cells(part.block.columns)):
-                self._says_up[column.heading] = None
+            if rank("event", bare(column.heading)) is not None:
+                words = read_column(word_keys, column.cells(part.block.columns)[::step], "", {})
+                if not _SAYS_UP.isdisjoint(words):
+                    self._says_up[column.heading] = None
 
 
 def _could_be_a_name(cell: object) -> bool:
-    return (
-        isinstance(cell, str | int | float)
-        and not is_blank(cell)
-        and not re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", str(cell)[:40])
-    )
-
-
-def _says_up(cells: Sequence[Any]) -> bool:
-    return not _SAYS_UP.isdisjoint(read_column(word_keys, cells[:_GLANCE], "", {}))
+    return isinstance(cell, str | int | float) and not is_blank(cell) and not _FRACTION.fullmatch(str(cell)[:40])

@@ -32,6 +32,7 @@ _MONTHS = {
 }
 _FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}|st|nd|rd|th|of|at|de|t")
 _NUMERIC = re.compile(r"([0-9]{1,2})([-/.]) ?([0-9]{1,2})\2 ?([0-9]{4}|[0-9]{2})(?![0-9])")
+_NUMERIC_WITHIN = re.compile(f"(?<![0-9:]){_NUMERIC.pattern}")
 _YEAR_FIRST = re.compile(r"([0-9]{4})[-/.年년] ?([0-9]{1,2})[-/.月월] ?([0-9]{1,2})[.日일]?")
 _CLOCK = (
     r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:[.,]([0-9]+)|:([0-9]{3}))?)?(?![0-9])"
@@ -103,7 +104,7 @@ def midnight(text: str, day_first: DayFirst) -> int | None:
 
 def numeric_date(text: str) -> tuple[int, int, str] | None:
     """The parts of a date such as 25/03/2026 within a text: two numbers, and the year as it is written."""
-    found = re.search(f"(?<![0-9:]){_NUMERIC.pattern}", text)
+    found = _NUMERIC_WITHIN.search(text)
     return (int(found[1]), int(found[3]), found[4]) if found else None
 
 

@@ -72,14 +72,20 @@ class TimeReader:
         return instant
 
     def _all_at_once(self, cells: Sequence[Any]) -> list[int] | None:
-        """None unless the cells are all ISO 8601 of one sort, or all plain numbers."""
+        """None unless the cells are all ISO 8601 of one sort, all plain numbers, or all a date and a time of day."""
         with suppress(ValueError):
             return _milliseconds(msgspec.convert(cells, _WITH_OFFSETS), _EPOCH)
         with suppress(ValueError):
             walls = _milliseconds(msgspec.convert(cells, _WITHOUT_OFFSETS), _EPOCH.replace(tzinfo=None))
             return self._zone.instants(walls)
         with suppress(ValueError, OverflowError):
-            return None if self._format else self._plain_numbers(cells)
+            if not self._format and (instants := self._plain_numbers(cells)):
+                return instants
+        with suppress(ValueError, TypeError):  # a cell that is not text, or has a half that cannot be read
+            halves = map(str.partition, cells, repeat(self._separator))
+            walls = [self._times_of_day[clock] + self._midnights[day] for day, _, clock in halves]  # type: ignore[operator]
+            if min(walls) > times.EARLIEST + DAY and max(walls) < times.LATEST - DAY:
+                return self._zone.instants(walls)
         return None
 
     def _plain_numbers(self, cells: Sequence[Any]) -> list[int] | None:

@@ -24,7 +24,8 @@ _EITHER_ORDER = (
 _EITHER_MARK = 'could be a decimal or a number of thousands: give [input] decimal = "," or "."'
 _ASSUMED_MARK = Caution(
     "assumed-decimal-mark",
-    'Numbers such as 1,234 or 1.234 were read as decimals, not thousands. To be sure, give [input] decimal = "," or ".".',
+    'Numbers such as 1,234 or 1.234 were read as decimals, not thousands. To be sure, give [input] decimal = "," or '
+    '".".',
 )
 
 
@@ -99,7 +100,8 @@ class Spelling:
         if "%d" in codes and "%m" in codes and not codes.lower().startswith("%y"):
             return codes.index("%d") < codes.index("%m"), f"time_format {shown(codes)}"
         for texts in self._texts():
-            dates = [(date, text) for text in texts if (date := numeric_date(text))]
+            samples = {text.partition(":")[0] if ":" not in text[:3] else text: text for text in texts}  # one an hour
+            dates = [(date, text) for text in samples.values() if (date := numeric_date(text))]
             self._check_year_is_last([date for date, _ in dates])
             days = [text for (first, second, _), text in dates if second <= 12 < first <= 31]
             months = [text for (first, second, _), text in dates if first <= 12 < second <= 31]

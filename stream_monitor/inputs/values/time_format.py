@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, datetime
 
+from stream_monitor.inputs.values import dates
 from stream_monitor.model import times
 from stream_monitor.model.times import DAY
 
@@ -17,6 +18,7 @@ class TimeFormat:
         self._is_usable = "%Z" not in codes and bool(re.search("%[YyGcx]", codes))
         halves = _HALVES.fullmatch(self._codes)
         self._date_codes, self.separator, self._clock_codes = halves.groups() if halves else ("", " ", "")
+        self._is_plain_clock = bool(re.fullmatch(r"%[HI]:%M(:%S(\.%f)?)?( ?%p)?", self._clock_codes))
 
     def read(self, text: str) -> datetime | None:
         return _parse(text, self._codes) if self._is_usable else None
@@ -25,6 +27,8 @@ class TimeFormat:
         return _wall(text, self._date_codes) if self._is_usable else None
 
     def time_of_day(self, text: str) -> int | None:
+        if self._is_plain_clock:  # strptime takes several times as long
+            return dates.time_of_day(text)
         wall = _wall(text, self._clock_codes)
         return None if wall is None or wall % DAY == 0 else wall % DAY  # 23:59:59.9999 rounds into the next day
 

@@ -28,9 +28,31 @@ _SKIPPED = Caution(
 
 # CST, IST and BST each stand for several zones, so they are read only where the plan's zone uses them.
 _ABBREVIATIONS = {
-    **{"Z": 0, "UTC": 0, "UT": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2},
-    **{"EET": 2, "EEST": 3, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
-    **{"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+    "Z": 0,
+    "UTC": 0,
+    "UT": 0,
+    "GMT": 0,
+    "WET": 0,
+    "WEST": 1,
+    "CET": 1,
+    "CEST": 2,
+    "MEZ": 1,
+    "MESZ": 2,
+    "EET": 2,
+    "EEST": 3,
+    "JST": 9,
+    "KST": 9,
+    "AEST": 10,
+    "AEDT": 11,
+    "NZST": 12,
+    "NZDT": 13,
+    "EST": -5,
+    "EDT": -4,
+    "CDT": -5,
+    "MST": -7,
+    "MDT": -6,
+    "PST": -8,
+    "PDT": -7,
 }
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([01]?[0-9]|2[0-3])(?::?([0-5][0-9]))?(?: [A-Z]+| ?[\[(].*[\])])?")
 _MILLISECOND = timedelta(milliseconds=1)
@@ -57,6 +79,10 @@ class Zone:
         if self._is_assumed:
             self._warn(NO_ZONE)
             return walls
+        days = range(min(walls) // DAY, max(walls) // DAY + 1)
+        offsets = {self._steady_offsets[day] for day in days} if len(days) < len(walls) else {None}
+        if len(offsets) == 1 and (offset := offsets.pop()) is not None:
+            return [wall - offset for wall in walls]
         return list(map(self.instant, walls))
 
     def instant_in(self, wall: int, written: str) -> int:
