@@ -1,0 +1,120 @@
+"""A table of cycles in hours: `up` and `down`, with optional `up_censored` and `down_censored`."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stream_monitor.analysis.cycles import Column, Cycles
+from stream_monitor.analysis.question import LONGEST_SECONDS
+from stream_monitor.inputs.tables import Table
+from stream_monitor.model.arrays import Floats
+from stream_monitor.model.errors import InputError
+from stream_monitor.model.events import Refusal
+from stream_monitor.model.results import Caution
+from stream_monitor.model.times import DAY, HOUR, MINUTE, SECOND
+
+TIMES = ("up", "down")
+_HEADINGS = (*TIMES, "up_censored", "down_censored")
+_UNITS = {"s|secs?|seconds?": SECOND, "min|mins|minutes?": MINUTE, "d|days?": DAY}
+_SURELY_SORTED = 10  # distinct times; they fall in order by chance once in two million tables
+
+
+@dataclass(frozen=True)
+class Cells:
+    """All four columns, with times in hours. NaN is an empty cell."""
+
+    source: str
+    rows: Sequence[int]
+    columns: dict[str, Floats]
+    unreadable: list[Refusal]
+    warnings: Sequence[Caution] = ()
+
+    def refusals(self) -> list[Refusal]:
+        return sorted([*self.unreadable, *self._impossible()], key=lambda refusal: refusal.index)
+
+    def _impossible(self) -> Iterator[Refusal]:
+        for name in TIMES:
+            times, flags = self.columns[name], self.columns[f"{name}_censored"]
+            faults = (
+                (name, (times < 0) | (times > LONGEST_SECONDS * SECOND / HOUR), "is not from 0 hours to 1,000 years"),
+                (f"{name}_censored", ~np.isin(np.nan_to_num(flags), (0, 1)), "must be 1 (cut short) or 0"),
+                (f"{name}_censored", (flags == 1) & np.isnan(times), f"marks a cell of `{name}` that is empty"),
+            )
+            for field, wrong, why in faults:
+                for place in np.flatnonzero(wrong).tolist():
+                    yield Refusal(self.rows[place], f"{field} {self.columns[field][place]:.15g} {why}", self.source)
+
+
+def cells_of_file(table: Table) -> Cells:
+    unreadable: list[Refusal] = []
+    columns = {name: np.full(len(table.rows), math.nan) for name in _HEADINGS}
+    for name in filter(table.has, _HEADINGS):
+        columns[name] = np.array(table.numbers(name, unreadable), dtype=float)
+        if name in TIMES:
+            columns[name] *= _unit_in(table.heading(name)) / HOUR
+    return Cells(table.source, table.rows, columns, unreadable, table.warnings)
+
+
+def cells_of_columns(given: Mapping[Any, Any]) -> Cells:
+    """From a dict of lists or arrays, or a DataFrame. Rows count from 1."""
+    unreadable: list[Refusal] = []
+    columns = {name: _numbers(name, given[name], unreadable) if name in given else np.empty(0) for name in _HEADINGS}
+    rows = max(map(len, columns.values()))
+    padded = {name: np.append(cells, np.full(rows - len(cells), math.nan)) for name, cells in columns.items()}
+    return Cells("table", range(1, rows + 1), padded, unreadable)
+
+
+def cycles_of_cells(tables: Sequence[Cells], *, skip_bad: bool) -> tuple[Cycles, list[Refusal]]:
+    """The tables' rows, one table after another, and the rows that were skipped."""
+    skipped: list[Refusal] = []
+    parts = []
+    for table in tables:
+        refusals = table.refusals()
+        if refusals and not skip_bad:
+            raise InputError(f"{refusals[0]}\nCorrect it, or pass --skip-bad to go on without such rows.")
+        skipped += {refusal.index: refusal for refusal in refusals}.values()
+        good = ~np.isin(table.rows, [refusal.index for refusal in refusals])
+        parts.append(np.array([table.columns[name] for name in _HEADINGS])[:, good])
+    cells = np.hstack(parts)
+    up, down, up_censored, down_censored = cells[:, ~np.isnan(cells[:2]).all(axis=0)]
+    if np.isnan(up).all():
+        raise InputError(f"{tables[0].source}: the column `up` has no times")
+    cycles = Cycles(Column(up * (HOUR / SECOND), up_censored == 1), Column(down * (HOUR / SECOND), down_censored == 1))
+    return _shuffled(cycles) if _is_sorted(up) or _is_sorted(down) else cycles, skipped
+
+
+def _unit_in(heading: str) -> int:
+    """Hours, unless the heading ends in another unit, as in "up (days)"."""
+    named = (size for words, size in _UNITS.items() if re.search(rf"[\W_]({words})\W*$", heading, re.IGNORECASE))
+    return next(named, HOUR)
+
+
+def _numbers(name: str, cells: Any, unreadable: list[Refusal]) -> Floats:
+    if isinstance(cells, str) or not hasattr(cells, "__len__"):
+        raise InputError(f"table: `{name}` must be a list of numbers, not {cells!r}")
+    array = np.asarray(cells) if hasattr(cells, "dtype") else np.fromiter(cells, object)
+    if array.ndim == 1 and array.dtype.kind in "biufm":
+        return array / np.timedelta64(1, "h") if array.dtype.kind == "m" else array.astype(float)
+    numbers = np.full(len(array), math.nan)
+    for place, cell in enumerate(array):
+        try:
+            numbers[place] = math.nan if str(cell).strip() in ("None", "<NA>", "") else float(cell)
+        except (TypeError, ValueError, OverflowError):
+            unreadable.append(Refusal(place + 1, f"{name} {cell!r} is not a number", "table"))
+    return numbers
+
+
+def _is_sorted(times: Floats) -> bool:
+    steps = np.diff(times[~np.isnan(times)])
+    return bool(np.count_nonzero(steps) >= _SURELY_SORTED - 1 and ((steps >= 0).all() or (steps <= 0).all()))
+
+
+def _shuffled(cycles: Cycles) -> Cycles:
+    """Sorted times would pass for strongly dependent ones."""
+    random = np.random.default_rng(0)
+    up, down = (column.take(random.permutation(len(cycles))) for column in (cycles.up, cycles.down))
+    return Cycles(up, down, in_order=False)

@@ -1,0 +1,133 @@
+"""An analysis as pictures: A(t) and R(x, t) with their bands, the survival curves, and failures against time."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from stream_monitor.analysis.curves import curves_over_time, survival_curve
+from stream_monitor.analysis.cycles import Cycles
+from stream_monitor.analysis.question import Question
+from stream_monitor.analysis.results import Analysis, Measure, cycles_behind
+from stream_monitor.outputs.wording import duration, stated_percent, terminal_safe
+
+_UNITS = (("days", 86400, 10), ("hours", 3600, 2), ("minutes", 60, 2), ("seconds", 1, 0))
+_MOST_MISSIONS = 6
+
+
+def write_plots(analysis: Analysis, folder: Path) -> list[Path]:
+    """PNG files. With several trials, each name begins with the trial's number and name."""
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = []
+    for number, basis in enumerate(analysis.data, 1):
+        rows = [row for row in analysis.measures if row.trial == basis.trial]
+        at = {row.at_seconds for row in rows if row.at_seconds and row.estimate is not None and not row.note}
+        missions = sorted({row.mission_seconds for row in rows if row.mission_seconds})[:_MOST_MISSIONS]
+        question = Question(tuple(at), tuple(missions), basis.confidence)
+        prefix = f"{number}-{re.sub(r'[^A-Za-z0-9]+', '-', basis.trial or '')[:60]}-" * (len(analysis.data) > 1)
+        for name, figure in _figures(cycles_behind(analysis)[basis.trial], question, rows) if rows else ():
+            if basis.trial:
+                figure.suptitle(terminal_safe(basis.trial)[:80], parse_math=False, fontweight="bold")
+            paths.append(folder / f"{prefix}{name}.png")
+            figure.savefig(paths[-1], dpi=120)
+    return paths
+
+
+def _figures(cycles: Cycles, question: Question, rows: Sequence[Measure]) -> Iterator[tuple[str, Figure]]:
+    curves = sorted(curves_over_time(cycles, question), key=lambda row: row.at_seconds or 0)
+    bands = f"{stated_percent(question.confidence)} intervals, point by point"
+    if curves:
+        yield "availability", _availability(curves, rows, bands)
+    if curves and question.missions:
+        yield "interval-reliability", _interval_reliability(curves, rows, question.missions, bands)
+    if cycles.up.count:
+        yield "survival", _survival(cycles, question.confidence, bands)
+        yield "failures", _failures(cycles)
+
+
+def _availability(curves: Sequence[Measure], rows: Sequence[Measure], bands: str) -> Figure:
+    figure, [axes] = _page(f"Availability after a fresh start, with {bands}")
+    _curve(axes, _of(curves, "point_availability"), "A(t)", "C0")
+    _curve(axes, _of(curves, "average_availability"), "mean of A up to t", "C1")
+    _limit(axes, _of(rows, "limiting_availability")[0], "0.3", "long run")
+    axes.legend()
+    return figure
+
+
+def _interval_reliability(
+    curves: Sequence[Measure], rows: Sequence[Measure], missions: Sequence[float], bands: str
+) -> Figure:
+    figure, [axes] = _page(f"Chance of an unbroken mission from t, with {bands}")
+    for place, mission in enumerate(missions):
+        _curve(axes, _of(curves, "interval_reliability", mission), f"mission of {duration(mission)}", f"C{place}")
+        _limit(axes, _of(rows, "limiting_interval_reliability", mission)[0], f"C{place}", None if place else "long run")
+    axes.legend()
+    return figure
+
+
+def _survival(cycles: Cycles, confidence: float, bands: str) -> Figure:
+    figure, panels = _page("Up times still running", "Repairs still running")
+    figure.supxlabel(f"Kaplan-Meier, with {bands}. Ticks mark times that were cut short.", fontsize="medium")
+    for axes, column, repairs in zip(panels, (cycles.up, cycles.down), (False, True), strict=True):
+        if column.count:
+            curve = survival_curve(cycles, confidence, repairs=repairs)
+            size = _curve(axes, curve, None, f"C{int(repairs)}", steps=True)
+            cut = np.unique(column.times[column.censored])
+            cut = cut[:: 1 + len(cut) // 200]
+            step = np.searchsorted([row.at_seconds or 0 for row in curve], cut, "right") - 1
+            axes.plot(cut / size, np.array([row.estimate for row in curve])[step], "|", color="0.2")
+            axes.set_ylim(0, 1.02)
+    return figure
+
+
+def _failures(cycles: Cycles) -> Figure:
+    caveat = "" if cycles.in_order else " (the rows' true order is unknown)"
+    figure, [axes] = _page(f"Failures against up time{caveat}")
+    total, count = cycles.up.filled.sum(), len(cycles.failures)
+    unit, size = _unit(total)
+    axes.step(np.array([0, *cycles.failures, total]) / size, [*range(count + 1), count], where="post", label="failures")
+    axes.plot([0, total / size], [0, count], "--", color="0.3", linewidth=1, label="a steady rate")
+    axes.set(xlabel=f"up time of all units ({unit})", ylabel="failures so far")
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend()
+    return figure
+
+
+def _page(*titles: str) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(9, 4.8), layout="constrained")
+    panels = list(figure.subplots(1, len(titles), squeeze=False)[0])
+    for axes, title in zip(panels, titles, strict=True):
+        axes.set_title(title)
+        axes.grid(alpha=0.3)
+        axes.margins(x=0)
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure, panels
+
+
+def _curve(axes: Axes, rows: Sequence[Measure], label: str | None, colour: str, *, steps: bool = False) -> int:
+    """Gives the seconds in the time axis's unit."""
+    cells = [(row.at_seconds, row.estimate, row.lower, row.upper) for row in rows]
+    times, estimate, lower, upper = np.array(cells, dtype=float).T
+    unit, size = _unit(times.max())
+    axes.plot(times / size, estimate, color=colour, label=label, drawstyle="steps-post" if steps else "default")
+    axes.fill_between(times / size, lower, upper, color=colour, alpha=0.18, linewidth=0, step="post" if steps else None)
+    axes.set_xlabel(f"t ({unit})")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    return size
+
+
+def _limit(axes: Axes, row: Measure, colour: str, label: str | None) -> None:
+    if row.estimate is not None:
+        axes.axhline(row.estimate, color=colour, linestyle="--", linewidth=1, label=label)
+
+
+def _of(rows: Sequence[Measure], measure: str, mission: float | None = None) -> list[Measure]:
+    return [row for row in rows if (row.measure, row.mission_seconds) == (measure, mission)]
+
+
+def _unit(longest: float) -> tuple[str, int]:
+    return next((name, size) for name, size, least in _UNITS if longest >= least * size)
