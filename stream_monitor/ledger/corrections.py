@@ -1,11 +1,12 @@
 """Retractions and reclassifications. They apply from the start, whenever they arrive."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stream_monitor.ledger.table import EventTable
-from stream_monitor.model.arrays import Flags
+from stream_monitor.model.arrays import Flags, Ints
 from stream_monitor.model.events import Event
 from stream_monitor.model.results import Caution, some_of
 
@@ -13,6 +14,7 @@ from stream_monitor.model.results import Caution, some_of
 @dataclass(frozen=True, slots=True)
 class Corrected:
     table: EventTable  # with the new categories
+    reported_category: Ints  # and the old
     standing: Flags  # the rows that were not retracted
     applied: dict[int, list[Event]]  # the corrections in force on each row, oldest first
     warnings: list[Caution]
@@ -21,13 +23,11 @@ class Corrected:
 def apply_corrections(table: EventTable) -> Corrected:
     standing = np.ones(len(table.time), dtype=bool)
     if not table.corrections:
-        return Corrected(table, standing, {}, [])
+        return Corrected(table, table.category, standing, {}, [])
     in_order = sorted(
         table.corrections.items(), key=lambda item: (item[1].time, item[1].category or "", item[1].id or "")
     )
-    for row, correction in reversed(in_order):  # newest first, since a retraction can itself be retracted
-        if correction.kind == "retract" and standing[row]:
-            standing[list(table.targets.get(correction.ref or "", ()))] = False
+    standing[_retracted(table)] = False
 
     category, applied, idle = table.category.copy(), dict[int, list[Event]](), set[str]()
     failures = table.of_kind("failure", "outage", "state-down")
@@ -42,7 +42,27 @@ def apply_corrections(table: EventTable) -> Corrected:
             applied.setdefault(target, []).append(correction)
             if correction.kind == "reclassify":
                 category[target] = table.category[row]
-    return Corrected(replace(table, category=category), standing, applied, _idle_warnings(idle))
+    return Corrected(replace(table, category=category), table.category, standing, applied, _idle_warnings(idle))
+
+
+def _retracted(table: EventTable) -> list[int]:
+    """A retraction can itself be retracted, so each waits for those that name it. A ring of them does nothing."""
+    targets = {
+        row: table.targets.get(event.ref or "", ())
+        for row, event in table.corrections.items()
+        if event.kind == "retract"
+    }
+    waiting = Counter(target for rows in targets.values() for target in rows)
+    ready, retracted = [row for row in targets if not waiting[row]], set[int]()
+    while ready:
+        row = ready.pop()
+        for target in targets[row]:
+            if row not in retracted:
+                retracted.add(target)
+            waiting[target] -= 1
+            if target in targets and not waiting[target]:
+                ready.append(target)
+    return list(retracted)
 
 
 def _idle_warnings(refs: set[str]) -> list[Caution]:

@@ -1,6 +1,7 @@
 """The ledger as rows that a person can check. Their sums are the trial's figures."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Literal, NamedTuple
 
@@ -12,7 +13,7 @@ from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.ledger.remarks import remarks
 from stream_monitor.ledger.shares import Attribution, attribute
 from stream_monitor.ledger.table import KIND_CODES
-from stream_monitor.model.events import Event, Kind
+from stream_monitor.model.events import Kind
 from stream_monitor.model.times import NEVER, SECOND, format_time, to_datetime
 
 EntryKind = Literal["suspension", "silence", "calendar", "outage", "retracted"]
@@ -84,7 +85,7 @@ def _describe(ledger: Ledger, causes: Causes) -> list[_Described]:
     for cause, _, opener, _ in rows:
         if name := table.ids[opener]:
             ids[cause][name] = None
-            corrections[cause] += map(_correction, ledger.corrected.applied.get(opener, ()))
+            corrections[cause] += _corrections(ledger, opener)
     for cause, _, opener, closer in rows:
         if closer not in (-1, opener):
             ids[cause] |= dict.fromkeys(closers.ids_like(closer, ends_outage=causes.level[cause] != SUSPENSION))
@@ -137,17 +138,22 @@ def _retracted(ledger: Ledger) -> list[LedgerEntry]:
             end=_end(table.end[row]),
             category=table.category_names[table.category[row]],
             event_ids=(table.ids[row] or "",),
-            corrections=tuple(map(_correction, ledger.corrected.applied.get(row, ()))),
+            corrections=tuple(_corrections(ledger, row)),
             note=f"a retracted {kinds[table.kind[row]]} event",
         )
         for row in sorted(rows, key=lambda row: (table.ids[row] or "", table.end[row]))
     ]
 
 
-def _correction(event: Event) -> str:
-    what = "retracted" if event.kind == "retract" else f"reclassified as {event.category or 'no category'}"
-    by, why = f" by {event.id}" if event.id else "", f": {event.reason}" if event.reason else ""
-    return f"{event.ref} {what}{by} at {format_time(event.time)}{why}"
+def _corrections(ledger: Ledger, row: int) -> Iterator[str]:
+    corrected = ledger.corrected
+    was = corrected.table.category_names[corrected.reported_category[row]]
+    for event in corrected.applied.get(row, ()):
+        what = "retracted"
+        if event.kind == "reclassify":
+            what, was = f"reclassified from {was or 'none'} to {event.category or 'none'}", event.category
+        by, why = f" by {event.id}" if event.id else "", f": {event.reason}" if event.reason else ""
+        yield f"{event.ref} {what}{by} at {format_time(event.time)}{why}"
 
 
 def _end(instant: int) -> datetime | None:

@@ -36,7 +36,7 @@ def _reasons(ledger: Ledger, causes: Causes, shares: Attribution) -> dict[str, F
     uncounted = "spared the system, or another part bears it" if settings.systems else "shorter than min_outage"
     return {
         "reaches outside the trial": (causes.start < ledger.start) | ended_later,
-        "the unit had left": within(units.present) < ends - starts,
+        "the unit was not in the trial": within(units.present) < ends - starts,
         "meets a suspension": within(unobserved.suspended) > 0,
         "meets a silence": within(unobserved.silent) > 0,
         "meets time that the calendar excludes": within(unobserved.closed) > 0,

@@ -1,5 +1,7 @@
 """Results as a person wants them in a terminal. Every string goes in as `Text`, so none is read as markup."""
 
+import io
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 
 from rich import box
@@ -18,6 +20,8 @@ _WIDTH_OF_A_FILE = 120
 
 
 def open_console() -> Console:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may be beyond the terminal's character set
     console = Console(highlight=False)
     return console if console.is_terminal else Console(highlight=False, width=_WIDTH_OF_A_FILE)
 

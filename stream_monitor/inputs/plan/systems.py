@@ -1,5 +1,6 @@
 """A trial's systems, ordered so that each comes after its parts."""
 
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 from stream_monitor.inputs.plan import values
@@ -9,6 +10,7 @@ from stream_monitor.model.plan import System
 
 
 def read_systems(table: Table) -> tuple[System, ...]:
+    table = replace(table, entries={values.name_of_key(table, key): each for key, each in table.entries.items()})
     systems = {name: _system(name, table) for name in table.entries}
     inner = {name: [part for part in system.parts if part in systems] for name, system in systems.items()}
     try:
@@ -44,4 +46,4 @@ def _system(name: str, systems: Table) -> System:
     parts = keys["parts"]
     if keys.get("need", 0) > len(parts):
         raise table.error("need", f"more than the number of parts, which is {len(parts)}")
-    return System(values.name_of_key(systems, name), parts, keys.get("need", len(parts)))
+    return System(name, parts, keys.get("need", len(parts)))

@@ -95,10 +95,10 @@ _PARSERS: dict[str, Parser] = {
 def _categories(table: Table, beneath: tuple[Category, ...]) -> tuple[Category, ...]:
     """The table's own, which take precedence, and then those of [defaults] that it does not name."""
     own: dict[str, Category] = {}
-    for name in table.entries:
-        if name.casefold() in own:
-            raise table.error(name, "listed twice: letter case does not tell categories apart")
-        own[name.casefold()] = _category(values.name_of_key(table, name), table)
+    for key in table.entries:
+        category = _category(key, table)
+        if own.setdefault(category.name.casefold(), category) is not category:
+            raise table.error(key, "listed twice: letter case does not tell categories apart")
     return (*own.values(), *(category for category in beneath if category.name.casefold() not in own))
 
 
@@ -110,7 +110,7 @@ def _category(name: str, categories: Table) -> Category:
             raise table.error("allowance", 'time past an allowance is down, so it needs counts = "excluded" or "up"')
     else:
         keys = {"counts": categories.parse(name, state)}
-    return Category(name, **keys)
+    return Category(values.name_of_key(categories, name), **keys)
 
 
 def _checked(settings: TrialSettings, table: Table, defaults: Table) -> TrialSettings:

@@ -1,6 +1,7 @@
 """Parsers of single values. Each raises ValueError with advice on how to write the value."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
@@ -32,14 +33,14 @@ def name(value: object) -> str:
         raise ValueError(f"{spell(value)} is not a name")
     if len(spelled) > limits.NAME_LENGTH:
         raise ValueError(f"a name has at most {limits.NAME_LENGTH} characters")
-    return str(spelled.strip())
+    return unicodedata.normalize("NFC", spelled.strip())  # as names in logs are
 
 
 def name_of_key(table: Table, key: str) -> str:
     """A key that the user chose, as under [trials]."""
-    if table.parse(key, lambda _: name(key)) != key:
+    if key != key.strip():
         raise table.error(key, "a name cannot begin or end with a space", quote=False)
-    return key
+    return table.parse(key, lambda _: name(key))
 
 
 def names(value: object) -> tuple[str, ...]:

@@ -42,6 +42,7 @@ def refusal(text):
         ("units = ['a', 'b', 'a']", '"a" is listed more than once'),
         ("units = 'units.txt'", "roster ="),
         ("categories.grid = 'exclude'", '[trials.t.categories] grid = "exclude"'),
+        ("categories = { grid = 'up', Grid = 'down' }", "listed twice"),
         ("categories.grid = { allowance = '1h' }", "[trials.t.categories.grid] counts: this key is required"),
         ("categories.grid = { counts = 'down', allowance = '1h' }", "past an allowance is down"),
         ("systems.s = { parts = ['a', 'b'], need = 3 }", "[trials.t.systems.s] need = 3: more than"),

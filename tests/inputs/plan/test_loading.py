@@ -179,6 +179,11 @@ def test_plans_saved_by_windows_editors(tmp_path, encoding):
     assert load_plan(path).trials["t"].units == ("Kühler",)
 
 
+def test_accents_are_composed_as_they_are_in_logs():
+    settings = trial("units = ['e\u0301']\ncategories.'e\u0301' = 'up'\nsystems.'u\u0308'.parts = ['\xe9']")
+    assert (settings.units[0], settings.categories[0].name, settings.systems[0].name) == ("\xe9", "\xe9", "\xfc")
+
+
 def test_a_notebook_s_own_types():
     keys = {
         "start": datetime(2026, 1, 1, tzinfo=UTC),

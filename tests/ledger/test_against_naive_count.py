@@ -1,0 +1,84 @@
+"""The ledger, its breakdowns and its rows against a count of minutes, on seeded random trials."""
+
+import os
+import random
+from collections import Counter
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from stream_monitor.engine.trial import Trial
+from stream_monitor.ledger.breakdown import breakdown
+from stream_monitor.ledger.entries import ledger_entries
+from stream_monitor.model.times import MINUTE, to_datetime
+from support.naive_count import ABSENT, naive_figures, naive_states
+from support.random_trials import MINUTES, random_trial
+
+TRIALS = int(os.environ.get("LEDGER_TRIALS", 1000))
+GROUPS = 10
+FIGURES = ("up_seconds", "down_seconds", "excluded_seconds", "outages")
+LOSSES = FIGURES[1:]
+
+
+def summed(items, figures=FIGURES):
+    return +Counter({figure: sum(getattr(item, figure) for item in items) for figure in figures})
+
+
+def assess(settings, events, rng=None):
+    """With `rng`, the events come shuffled and repeated, in batches, and are looked at on the way."""
+    trial = Trial("t", settings)
+    if rng:
+        events = events + rng.choices(events, k=len(events) // 4)
+        rng.shuffle(events)
+        trial.add(events[: (cut := rng.randint(0, len(events)))])
+        trial.assess(to_end=True)
+        events = events[cut:]
+    assert not trial.add(events).refused
+    return trial.assess(to_end=True)
+
+
+def check_figures(assessment, states):
+    result = assessment.result
+    assert summed([result]) == sum(map(naive_figures, states.values()), Counter())
+    observed = sum(MINUTES - each.count(ABSENT) for each in states.values())
+    assert result.up_seconds + result.down_seconds + result.excluded_seconds == 60 * observed
+    assert result.units == len(states)
+    by_unit = {each.name: summed([each]) for each in breakdown(assessment.ledger, "unit")}
+    assert by_unit == {name: naive_figures(each) for name, each in states.items()}
+
+
+def check_months(assessment, states):
+    settings = assessment.settings
+    zone = ZoneInfo(settings.calendar.timezone if settings.calendar else "UTC")
+    months = [f"{to_datetime(time).astimezone(zone):%Y-%m}" for time in range(settings.start, settings.end, MINUTE)]
+    minutes = Counter(pair for each in states.values() for pair in zip(months, each, strict=True))
+    slices = breakdown(assessment.ledger, "month")
+    for each in slices:
+        for state in ("up", "down", "excluded"):
+            assert getattr(each, f"{state}_seconds") == 60 * minutes[each.name, state]
+    assert summed(slices) == summed([assessment.result])
+
+
+def check_entries(assessment, entries):
+    categories = breakdown(assessment.ledger, "category")
+    assert summed(entries, LOSSES) == summed(categories, LOSSES) == summed([assessment.result], LOSSES)
+    for each in categories:
+        if not each.name.startswith("("):
+            assert summed([entry for entry in entries if entry.category == each.name], LOSSES) == summed([each], LOSSES)
+    if not assessment.settings.systems:
+        for each in breakdown(assessment.ledger, "unit"):
+            assert summed([entry for entry in entries if entry.unit == each.name], LOSSES) == summed([each], LOSSES)
+
+
+@pytest.mark.parametrize("group", range(GROUPS))
+def test_the_ledger_equals_a_count_of_minutes_in_any_order_of_arrival(group):
+    for seed in range(group, TRIALS, GROUPS):
+        print("seed", seed)
+        settings, events = random_trial(seed)
+        states, assessment = naive_states(settings, events), assess(settings, events)
+        check_figures(assessment, states)
+        check_months(assessment, states)
+        check_entries(assessment, entries := ledger_entries(assessment.ledger))
+        shuffled = assess(settings, events, random.Random(seed))
+        assert shuffled.result == assessment.result
+        assert ledger_entries(shuffled.ledger) == entries

@@ -1,0 +1,95 @@
+"""Small trials in which every rule of the ledger meets every other, with many ties."""
+
+import random
+
+from stream_monitor.model.events import Event
+from stream_monitor.model.plan import Calendar, Category, System, TrialSettings, Window
+from stream_monitor.model.times import DAY, HOUR, MINUTE
+
+# Each start is shortly before a month ends or the clocks change in Berlin.
+STARTS = (1_769_900_400_000 - HOUR, 1_774_746_000_000 - HOUR, 1_792_890_000_000 - HOUR)
+MINUTES = 120
+UNITS = ("a", "b", "c", "d")
+CATEGORIES = (None, "grid", "planned", "seal")
+KEYS = (None, None, "k1", "k2")
+KINDS = {
+    "failure": 8,
+    "repair": 8,
+    "outage": 3,
+    "suspend": 1,
+    "resume": 2,
+    "start": 1,
+    "end": 0.5,
+    "heartbeat": 3,
+}
+SAMPLES = {"state-up": 3, "state-down": 4, "state-excluded": 1, "heartbeat": 1}
+
+
+def random_trial(seed):
+    """The settings, and the events."""
+    rng = random.Random(seed)
+    settings = _settings(rng)
+    step = rng.choice([1, 1, 5, 20])
+    kinds = rng.choice([KINDS, KINDS, KINDS, SAMPLES, KINDS | SAMPLES])
+    times = range(settings.start - 20 * MINUTE, settings.end + 21 * MINUTE, step * MINUTE)
+    events = [_event(rng, f"e{number}", kinds, times, settings) for number in range(rng.randrange(60))]
+    for number, time in enumerate(rng.sample(times, rng.choice([0, 3, 8]))):
+        kind, ref = (
+            rng.choice(["retract", "reclassify"]),
+            rng.choice([*(each.id for each in events if each.id), "none"]),
+        )
+        category = rng.choice(CATEGORIES[1:]) if kind == "reclassify" else None
+        events.append(Event("t", None, time, kind, f"c{number}", category=category, ref=ref, reason="checked"))
+    return settings, events
+
+
+def _event(rng, name, kinds, times, settings):
+    [kind] = rng.choices(list(kinds), list(kinds.values()))
+    unit = rng.choice([*settings.units, *settings.units, "stranger"])
+    event = Event("t", unit, rng.choice(times), kind, rng.choice([name, name, None]))
+    if kind in ("failure", "repair"):
+        event.outage = rng.choice(KEYS)
+    if kind in ("failure", "outage", "state-down"):
+        event.category = rng.choice(CATEGORIES)
+    if kind == "outage" and rng.random() < 0.85:
+        event.end = event.time + times.step * rng.randrange(2 + 25 * MINUTE // times.step)
+    if kind == "heartbeat" and rng.random() < 0.3:
+        event.unit = None
+    return event
+
+
+def _settings(rng):
+    start, units = rng.choice(STARTS), UNITS[: rng.randint(1, 4)]
+    return TrialSettings(
+        start=start,
+        end=start + MINUTES * MINUTE,
+        units=units,
+        min_outage=rng.choice([0, 0, 3, 10]) * MINUTE,
+        silence=rng.choice([None, None, None, 10 * MINUTE, 30 * MINUTE]),
+        categories=tuple(_category(rng, name) for name in rng.sample(CATEGORIES[1:], rng.randrange(4))),
+        systems=_systems(rng, units) if rng.random() < 0.4 else (),
+        calendar=_calendar(rng, start) if rng.random() < 0.3 else None,
+    )
+
+
+def _category(rng, name):
+    counts = rng.choice(["up", "down", "excluded", "excluded"])
+    return Category(name, counts, None if counts == "down" else rng.choice([None, 0, 7 * MINUTE, 25 * MINUTE]))
+
+
+def _systems(rng, units):
+    systems = []
+    for number in range(rng.randint(1, 3)):
+        known = [*units, *(system.name for system in systems)]
+        parts = tuple(rng.sample(known, rng.randint(1, min(3, len(known)))))
+        systems.append(System(f"s{number}", parts, rng.randint(1, len(parts))))
+    return tuple(systems)
+
+
+def _calendar(rng, start):
+    def window(longest):
+        opens = start + HOUR + rng.randrange(-30, 200) * MINUTE
+        return Window(opens % DAY, (opens + rng.randrange(1, longest) * MINUTE) % DAY)
+
+    service_hours = tuple(window(180) for _ in range(rng.choice([0, 0, 2])))
+    return Calendar("Europe/Berlin", service_hours, tuple(window(40) for _ in range(rng.randint(1, 3))))

@@ -1,0 +1,93 @@
+import doctest
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import stream_monitor
+
+PLAN = {"trials": {"t": {"start": "1970-01-01T00:00:00Z", "units": ["7", "8"], "unacceptable": 0.8, "target": 0.95}}}
+ROWS = [{"unit": 7 + n % 2, "start": 1000 * n, "end": 1000 * n + 10 + n % 7} for n in range(1, 80)]
+
+
+def signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    return str(inspect.Signature([each.replace(annotation=each.empty) for each in parameters]))
+
+
+def test_the_public_surface():
+    """Whatever is here has been released, and must keep working."""
+    assert stream_monitor.__all__ == ["InputError", "Monitor", "replay"]
+    assert signature(stream_monitor.replay) == "(events, plan=None, *, until=None, skip_bad=False)"
+    assert signature(stream_monitor.Monitor) == "(plan=None)"
+    assert {name: signature(each) for name, each in vars(stream_monitor.Monitor).items() if name[0] != "_"} == {
+        "add": "(self, event=None, /, **fields)",
+        "breakdown": "(self, by='unit')",
+        **dict.fromkeys(["results", "decisions", "warnings", "ledger", "counts", "skipped"], "(self)"),
+    }
+
+
+def test_the_keys_of_the_records():
+    monitor = stream_monitor.replay(ROWS, PLAN)
+    assert " ".join(monitor.results()[0]) == (
+        "trial method as_of units units_down outages up_seconds down_seconds excluded_seconds mtbf_seconds "
+        "mttr_seconds availability availability_lower availability_upper band_lower band_upper acceptance precision "
+        "verdict"
+    )
+    assert " ".join(monitor.decisions()[0]) == "id trial rule outcome time outages estimate lower upper forced"
+    assert " ".join(monitor.breakdown()[0]) == (
+        "trial name availability outages up_seconds down_seconds excluded_seconds downtime_share"
+    )
+
+
+def test_importing_the_package_loads_nothing_else():
+    code = "import sys, stream_monitor; sys.exit('numpy' in sys.modules or 'stream_monitor.api' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_the_manual_s_examples():
+    outcome = doctest.testfile(str(Path(__file__).parents[1] / "docs" / "python.md"), module_relative=False)
+    assert outcome.attempted > 10
+    assert not outcome.failed
+
+
+def test_every_kind_of_source_gives_the_same(tmp_path):
+    frame = pd.DataFrame(ROWS)
+    frame[:40].to_csv(tmp_path / "one.csv", index=False)
+    frame[30:].to_csv(tmp_path / "two.csv", index=False)
+    dated = frame.assign(**{key: pd.to_datetime(frame[key], unit="s", utc=True) for key in ("start", "end")})
+    fed = stream_monitor.Monitor(PLAN)
+    for row in reversed(ROWS):
+        fed.add(row)
+    [expected] = fed.results()
+    assert expected["acceptance"] == "accept"
+    assert expected["down_seconds"] == sum(row["end"] - row["start"] for row in ROWS)
+    for source in (ROWS, iter(ROWS), frame, dated.set_index("start"), [tmp_path / "one.csv", f"{tmp_path}/two.csv"]):
+        assert stream_monitor.replay(source, PLAN).results() == [expected]
+
+
+def test_gaps_in_a_frame_are_empty_cells():
+    frame = pd.DataFrame({"unit": [7, None], "time": [10, 40], "event": ["failure", "heartbeat"]})
+    [result] = stream_monitor.replay(frame, PLAN).results()
+    assert (result["down_seconds"], result["units_down"]) == (30, 1)
+
+
+def test_a_mission_adds_its_own_figures():
+    [result] = stream_monitor.replay(ROWS, {"defaults": {"units": 2, "mission": "1m"}}).results()
+    assert result["interval_reliability_lower"] < result["interval_reliability"] < result["availability"]
+
+
+def test_bad_rows():
+    rows = [*ROWS[:2], {"unit": 7, "time": "noon", "event": "failure"}]
+    with pytest.raises(stream_monitor.InputError, match=r"(?s)row 3.*noon.*skip_bad=True"):
+        stream_monitor.replay(rows, PLAN)
+    monitor = stream_monitor.replay(rows, PLAN, skip_bad=True)
+    assert [each["row"] for each in monitor.skipped()] == [3]
+    with pytest.raises(stream_monitor.InputError, match="noon"):
+        monitor.add(rows[2])
+    assert monitor.counts() == {"read": 4, "duplicate": 0, "refused": 2}
+    with pytest.raises(stream_monitor.InputError, match="choose from unit"):
+        monitor.breakdown("week")
