@@ -1,0 +1,118 @@
+"""`stream-monitor plan`"""
+
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import msgspec
+import typer
+
+from stream_monitor.cli.options import Config, Json, Seed, SkipBad
+from stream_monitor.inputs.plan import load_plan, values
+from stream_monitor.model.errors import InputError
+from stream_monitor.model.limits import UNITS
+from stream_monitor.model.times import SECOND
+from stream_monitor.studies.planner.equipment import EXPONENTIAL_SHAPE, shape_named
+from stream_monitor.studies.planner.pilot_reading import PilotFiles
+from stream_monitor.studies.planner.planning import PLACES, PLACES_FOR_A_CURVE
+from stream_monitor.studies.planner.request import Request
+from stream_monitor.studies.planner.sampling import Sampler
+
+Value = TypeVar("Value")
+
+_SHAPES = "exponential (the default), weibull:N, gamma:N, lognormal:N, pareto:N, or a .txt file of times to draw from."
+_PLOT_FORMATS = (".png", ".svg", ".pdf")
+
+
+def _equipment(metavar: str, meaning: str, **limits: Any) -> Any:
+    return typer.Option(metavar=metavar, help=meaning, rich_help_panel="The equipment", **limits)
+
+
+def _trial(metavar: str, meaning: str, **limits: Any) -> Any:
+    return typer.Option(metavar=metavar, help=meaning, rich_help_panel="The trial", **limits)
+
+
+def run(
+    config: Config,
+    mtbf: Annotated[str | None, _equipment("T", "A unit's mean up time between outages, such as 396h.")] = None,
+    mttr: Annotated[str | None, _equipment("T", "The mean length of an outage, such as 4h.")] = None,
+    up_times: Annotated[str | None, _equipment("SHAPE", _SHAPES)] = None,
+    repair_times: Annotated[str | None, _equipment("SHAPE", "As for --up-times.")] = None,
+    pilot: Annotated[list[str] | None, _equipment("FILE", "A log of like equipment. May be repeated.")] = None,
+    pilot_units: Annotated[int | None, _equipment("N", "With those that never failed.", min=1, max=UNITS)] = None,
+    block: Annotated[str | None, _equipment("T", "Resample the pilot in blocks this long, such as 30d.")] = None,
+    trial: Annotated[str | None, _trial("NAME", "Plan this trial alone.")] = None,
+    units: Annotated[int | None, _trial("N", "In place of the plan's.", min=1, max=UNITS)] = None,
+    start: Annotated[str | None, _trial("DATE", "In place of the plan's.")] = None,
+    by: Annotated[str | None, _trial("DATE", "Find the units needed to finish by then, or within 90d.")] = None,
+    heartbeat: Annotated[str | None, _trial("T", "How often the feed will send one.")] = None,
+    availability: Annotated[list[str] | None, _trial("P", "Try this true availability too. May be repeated.")] = None,
+    runs: Annotated[int | None, typer.Option(min=10, max=10**6, help="For each row.", show_default="as needed")] = None,
+    seed: Seed = 0,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the curves: .png, .svg or .pdf.")] = None,
+    skip_bad: SkipBad = False,
+    as_json: Json = False,
+) -> None:
+    """Simulate a trial before it starts: how long it will take, what it risks, and with which method."""
+    _check_call(bool(mtbf and mttr), bool(up_times or repair_times), bool(pilot), bool(pilot_units or block), plot)
+    plan = load_plan(config)
+    instant, by_is_a_length = values.instant(plan.input.timezone), bool(by) and "-" not in str(by)
+    shape = partial(shape_named, plan=plan)
+    request = Request(
+        today=round(time.time() * SECOND),
+        mean_up=_parsed("--mtbf", mtbf, values.positive_duration),
+        mean_repair=_parsed("--mttr", mttr, values.positive_duration),
+        up=_parsed("--up-times", up_times, shape) or EXPONENTIAL_SHAPE,
+        repair=_parsed("--repair-times", repair_times, shape) or EXPONENTIAL_SHAPE,
+        pilot_units=pilot_units,
+        block=_parsed("--block", block, values.positive_duration),
+        trial=trial,
+        units=units,
+        start=_parsed("--start", start, instant),
+        by=None if by_is_a_length else _parsed("--by", by, instant),
+        within=_parsed("--by", by, values.positive_duration) if by_is_a_length else None,
+        heartbeat=_parsed("--heartbeat", heartbeat, values.positive_duration),
+        places=PLACES_FOR_A_CURVE if plot else PLACES,
+        availabilities=[level for each in availability or () if (level := _parsed("--availability", each, _fraction))],
+        sampler=Sampler(seed, runs),
+        pilot=PilotFiles.read(pilot, plan, skip_bad) if pilot else None,
+    )
+    outlook = request.answer(plan)
+    if as_json:
+        sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(outlook)) + b"\n")
+        sys.stdout.flush()
+    else:
+        from stream_monitor.outputs.plan_tables import print_outlook
+
+        print_outlook(outlook)
+    if plot:
+        from stream_monitor.outputs.plan_plot import plot_outlook
+
+        plot_outlook(outlook, plot)
+
+
+def _check_call(means: bool, shapes: bool, pilot: bool, about_pilot: bool, plot: Path | None) -> None:
+    if not (means or pilot):
+        raise InputError("describe the equipment: give both --mtbf and --mttr (such as 396h and 4h), or --pilot FILE")
+    if shapes and pilot:
+        raise InputError("a pilot has its own up and repair times: give --pilot, or --up-times and --repair-times")
+    if about_pilot and not pilot:
+        raise InputError("--pilot-units and --block are about a pilot: give --pilot FILE too")
+    if plot and plot.suffix.lower() not in _PLOT_FORMATS:
+        raise InputError(f"--plot {plot}: the name must end in {', '.join(_PLOT_FORMATS)}")
+    if plot and not plot.parent.is_dir():
+        raise InputError(f"--plot {plot}: there is no folder {plot.parent}")
+
+
+def _parsed(flag: str, text: str | None, parse: Callable[[str], Value]) -> Value | None:
+    try:
+        return None if text is None else parse(text)
+    except ValueError as error:
+        raise InputError(f"{flag} {text!r}: {error}") from None
+
+
+def _fraction(text: str) -> float:
+    return values.probability()(float(text) if text.replace(".", "", 1).isdecimal() else text)

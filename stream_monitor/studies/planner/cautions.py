@@ -1,0 +1,90 @@
+"""Where a plan cannot work, and what the simulation leaves out."""
+
+from collections.abc import Iterator
+
+from stream_monitor.model.results import Caution
+from stream_monitor.model.times import SECOND
+from stream_monitor.rules.methods import method_for
+from stream_monitor.studies.planner.comparison import OFTEN, broken_risks, undecided_share
+from stream_monitor.studies.planner.results import AcceptanceOutlook, MethodOutlook, Outlook
+from stream_monitor.studies.planner.runs import YEAR, Run, Setup
+from stream_monitor.studies.planner.truth import Truth
+
+_VERY_LONG = 10 * YEAR
+
+
+def plan_warnings(setup: Setup, truth: Truth, own: MethodOutlook, described: AcceptanceOutlook | None) -> list[Caution]:
+    """`own` is the plan's method at its limits, and `described` its acceptance rule on the equipment as described."""
+    outlooks = [*own.outlooks, *([described] if described else [])]
+    return [
+        *_too_few_incidents(setup, truth, outlooks),
+        *_no_verdict(setup, own, outlooks),
+        *_risks(setup, own, described),
+        *_left_out(setup),
+    ]
+
+
+def _too_few_incidents(setup: Setup, truth: Truth, outlooks: list[Outlook]) -> Iterator[Caution]:
+    fewest = method_for(Run(truth.equipment, setup, (0,)).history(1), setup.settings).fewest_incidents
+    starved = [each for each in outlooks if each.mean_outages < fewest]
+    if starved and setup.settings.min_duration <= setup.allowed:
+        worst = min(starved, key=lambda each: each.mean_outages)
+        message = (
+            f"The method {setup.settings.method} needs {fewest} incidents to decide, and equipment at {_at(worst)} has "
+            f"{worst.mean_outages:.1f} on average by the trial's end. Add units or time, or use the method bounded."
+        )
+        yield Caution("too-few-incidents", message)
+
+
+def _no_verdict(setup: Setup, own: MethodOutlook, outlooks: list[Outlook]) -> Iterator[Caution]:
+    settings = setup.settings
+    promise = " One incident longer than max_outage blocks acceptance for good." * (settings.method == "bounded")
+    if settings.min_duration > setup.allowed:
+        yield Caution("ends-too-soon", "The trial ends before its min_duration, so no rule can ever decide.")
+    elif (endless := max(outlooks, key=lambda each: each.unfinished_probability)).unfinished_probability > 0.01:
+        message = (
+            f"At {_at(endless)}, {endless.unfinished_probability:.0%} of trials had no verdict when the simulation "
+            f"gave up on them, so the lengths shown are too short. Widen the plan's limits, or set an end.{promise}"
+        )
+        yield Caution("never-ends", message)
+    elif (share := max(undecided_share(own), *(each.inconclusive_probability for each in outlooks))) > OFTEN:
+        message = f"Up to {share:.0%} of trials reach their end with a rule still open. Add units or time.{promise}"
+        yield Caution("often-undecided", message)
+    elif (slowest := max(outlooks, key=lambda each: each.mean_seconds)).mean_seconds * SECOND > _VERY_LONG:
+        message = (
+            f"At {_at(slowest)}, the trial takes {slowest.mean_seconds * SECOND / YEAR:,.0f} years on average. "
+            "Give a date with --by to learn how many units would do."
+        )
+        yield Caution("very-long", message)
+
+
+def _risks(setup: Setup, own: MethodOutlook, described: AcceptanceOutlook | None) -> Iterator[Caution]:
+    if broken := broken_risks(own, setup.settings):
+        forced = " Verdicts that at_end forces are part of that." * (setup.settings.at_end == "decide")
+        yield Caution("risk-exceeded", f"With this plan, {', and '.join(broken)}.{forced}")
+    if described and described.reject_probability > 0.2 and described.availability < (setup.settings.target or 0):
+        message = (
+            f"The equipment as described, at {_at(described)}, is below the target, and is rejected in "
+            f"{described.reject_probability:.0%} of trials."
+        )
+        yield Caution("below-target", message)
+
+
+def _left_out(setup: Setup) -> Iterator[Caution]:
+    settings = setup.settings
+    if settings.silence or any(category.counts != "down" for category in settings.categories):
+        message = (
+            "Every simulated outage counts as down, so describe only those that do (a pilot's are sorted by the "
+            "trial's categories). Time that categories or silence exclude is not simulated: allow for it on top."
+        )
+        yield Caution("not-simulated", message)
+    if settings.method == "bounded" and not setup.heartbeat:
+        message = (
+            "With no heartbeats, the method bounded can decide only at a failure, a repair or the trial's end. "
+            "If the feed will have them, say how often, as in --heartbeat 1h."
+        )
+        yield Caution("no-heartbeats", message)
+
+
+def _at(outlook: Outlook) -> str:
+    return f"{100 * outlook.availability:.6g}%"

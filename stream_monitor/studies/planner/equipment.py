@@ -1,0 +1,141 @@
+"""The equipment on trial, and the kind that is described by its means and two named distributions."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.random import Generator
+
+from stream_monitor.model.arrays import Floats, Ints
+from stream_monitor.model.plan import Plan
+from stream_monitor.studies.worlds.distributions import (
+    EXPONENTIAL,
+    Gamma,
+    Lognormal,
+    Pareto,
+    Resampled,
+    Series,
+    Weibull,
+)
+from stream_monitor.studies.worlds.repairs import read_repairs
+
+FIRST_DRAW = 512  # outages. It cannot depend on the failure rate, or the random numbers would not be common
+
+
+class Outages(NamedTuple):
+    """Every outage that begins before `reach`, and maybe later ones. Times count from the trial's start."""
+
+    unit: Ints
+    failed: Floats
+    repaired: Floats
+    reach: float
+
+
+@dataclass(frozen=True)
+class Equipment(ABC):
+    mean_up: float
+    mean_repair: float
+
+    @abstractmethod
+    def unfold(self, random: Generator, units: int) -> Iterator[Outages]:
+        """Ever more of one and the same trial. Every unit starts up."""
+
+    @property
+    @abstractmethod
+    def variance(self) -> float:
+        """n times the variance of the log odds of downtime over n outages, for large n."""
+
+    @property
+    @abstractmethod
+    def description(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def fails_at_random(self) -> bool:
+        """Whether the failure rate is constant, as far as is known."""
+
+    @property
+    def seen_to_be_exponential(self) -> bool:
+        """Whether data say so. A description only assumes it."""
+        return False
+
+    @property
+    def group(self) -> int:
+        """How many units may fail together."""
+        return 1
+
+    @property
+    def cycle(self) -> float:
+        return self.mean_up + self.mean_repair
+
+    def failing_every(self, mean_up: float) -> Self:
+        return replace(self, mean_up=mean_up)
+
+
+class Shape(NamedTuple):
+    name: str
+    series: Series
+
+
+EXPONENTIAL_SHAPE = Shape("exponential", EXPONENTIAL)
+
+
+@dataclass(frozen=True)
+class Renewing(Equipment):
+    """Each unit goes through independent up and repair times."""
+
+    up: Shape = EXPONENTIAL_SHAPE
+    repair: Shape = EXPONENTIAL_SHAPE
+
+    def unfold(self, random: Generator, units: int) -> Iterator[Outages]:
+        ups = repairs = np.empty((units, 0))
+        while True:
+            size = units, max(math.ceil(FIRST_DRAW / units), ups.shape[1])
+            ups = np.hstack([ups, self.up.series.draw(random, size) * self.mean_up])
+            repairs = np.hstack([repairs, self.repair.series.draw(random, size) * self.mean_repair])
+            repaired = np.cumsum(ups + repairs, axis=1)
+            unit = np.arange(units).repeat(ups.shape[1])
+            yield Outages(unit, (repaired - repairs).ravel(), repaired.ravel(), repaired[:, -1].min())
+
+    @property
+    def variance(self) -> float:
+        return self.up.series.variance + self.repair.series.variance
+
+    @property
+    def description(self) -> str:
+        if self.up.name == self.repair.name:
+            return f"{self.up.name} up and repair times"
+        return f"{self.up.name} up times and {self.repair.name} repair times"
+
+    @property
+    def fails_at_random(self) -> bool:
+        return self.up.name in ("exponential", "weibull(1)", "gamma(1)")
+
+
+_FAMILIES: dict[str, tuple[Callable[[float], Series], float, float]] = {
+    "weibull": (Weibull, 0.25, 100),
+    "gamma": (Gamma, 0.02, 1000),
+    "lognormal": (Lognormal, 0.01, 3),
+    "pareto": (Pareto, 2.05, 1000),
+}
+
+
+def shape_named(text: str, plan: Plan) -> Shape:
+    """Reads "exponential", "lognormal:1.5", or the name of a file of times. Raises ValueError with advice."""
+    family, _, parameter = text.strip().lower().partition(":")
+    if family == "exponential" and not parameter:
+        return EXPONENTIAL_SHAPE
+    if family in _FAMILIES:
+        make, least, most = _FAMILIES[family]
+        if not (parameter.replace(".", "", 1).isdecimal() and least <= float(parameter) <= most):
+            raise ValueError(f"write {family}:N, with N from {least:g} to {most:g}")
+        return Shape(f"{family}({float(parameter):g})", make(float(parameter)))
+    if Path(text).is_file():
+        return Shape("resampled", Resampled(read_repairs(Path(text), plan)))
+    raise ValueError(
+        f"give exponential, {', '.join(f'{name}:N' for name in _FAMILIES)}, or a .txt file of one time a line"
+    )

@@ -1,0 +1,112 @@
+"""What the user asked, put to each of the plan's trials."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from msgspec import structs
+
+from stream_monitor.model.errors import InputError
+from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.results import Caution, some_of
+from stream_monitor.model.times import DAY, MINUTE, NEVER, format_time
+from stream_monitor.studies.planner.equipment import EXPONENTIAL_SHAPE, Equipment, Renewing, Shape
+from stream_monitor.studies.planner.pilot_reading import PilotFiles
+from stream_monitor.studies.planner.planning import PLACES, Planner
+from stream_monitor.studies.planner.results import PlanOutlook, TrialOutlook
+from stream_monitor.studies.planner.runs import Setup, parts_of
+from stream_monitor.studies.planner.sampling import Sampler
+
+_A_MONDAY = 20_458 * DAY  # for a trial without dates, so that its outlook is the same on any day
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """It needs a pilot, or both means. With a pilot, a mean rescales it."""
+
+    today: int
+    mean_up: int | None = None
+    mean_repair: int | None = None
+    up: Shape = EXPONENTIAL_SHAPE
+    repair: Shape = EXPONENTIAL_SHAPE
+    pilot: PilotFiles | None = None
+    pilot_units: int | None = None
+    block: int | None = None
+    trial: str | None = None
+    units: int | None = None
+    start: int | None = None
+    by: int | None = None
+    within: int | None = None
+    heartbeat: int | None = None
+    places: Sequence[float] = PLACES
+    availabilities: Sequence[float] = ()
+    sampler: Sampler = Sampler()  # noqa: RUF009 (frozen)
+
+    def answer(self, plan: Plan) -> PlanOutlook:
+        outlooks: dict[tuple[TrialSettings, str | None], TrialOutlook] = {}
+        trials = []
+        for name, settings in self._trials(plan).items():
+            key = settings, name if self.pilot and name in self.pilot.tables else None
+            if key not in outlooks:
+                outlooks[key] = self._outlook(name, settings)
+            trials.append(structs.replace(outlooks[key], trial=name))
+        return PlanOutlook(tuple(trials), self.sampler.seed)
+
+    def _trials(self, plan: Plan) -> dict[str, TrialSettings]:
+        trials = plan.trials or {"default": plan.defaults or TrialSettings()}
+        if self.trial is not None:
+            if (settings := plan.settings_of(self.trial)) is None:
+                raise InputError(f"--trial {self.trial!r}: the plan's trials are {some_of(plan.trials)}")
+            trials = {self.trial: settings}
+        if not any(settings.rules for settings in trials.values()):
+            raise InputError(
+                f"there is nothing to plan: no rule is given for {some_of(trials)}. "
+                "Give `unacceptable` and `target`, or `half_width`, or all three"
+            )
+        return {name: settings for name, settings in sorted(trials.items()) if settings.rules}
+
+    def _outlook(self, name: str, settings: TrialSettings) -> TrialOutlook:
+        equipment, warnings = self._equipment(name, settings)
+        units, about_units = self._units(name, settings, equipment)
+        settings, about_dates = self._dated(settings)
+        heartbeat = self.heartbeat or (MINUTE if settings.clock == "wall" else settings.silence)
+        setup = Setup(settings, _A_MONDAY if settings.start is None else settings.start, units, heartbeat)
+        within = self.within or (setup.allowed if self.by is None else self.by - setup.start)
+        if within <= 0:
+            raise InputError(f"--by {format_time(self.by or 0)}: trial {name!r} starts on {format_time(setup.start)}")
+        sized = within < NEVER and not settings.systems
+        if settings.systems and (self.by or self.within):
+            message = "The systems fix the number of units, so none is sought. List more systems, and plan again."
+            warnings.append(Caution("not-sized", message))
+        planner = Planner(setup, equipment, self.sampler, self.places, self.availabilities)
+        return planner.outlook(name, within if sized else None, [*warnings, *about_units, *about_dates])
+
+    def _equipment(self, name: str, settings: TrialSettings) -> tuple[Equipment, list[Caution]]:
+        if self.pilot is None:
+            return Renewing(self.mean_up or 0, self.mean_repair or 0, self.up, self.repair), []
+        pilot, warnings = self.pilot.equipment(name, settings, self.pilot_units, self.block)
+        means = self.mean_up or pilot.mean_up, self.mean_repair or pilot.mean_repair
+        return replace(pilot, mean_up=means[0], mean_repair=means[1]), warnings
+
+    def _units(self, name: str, settings: TrialSettings, equipment: Equipment) -> tuple[int, list[Caution]]:
+        if settings.systems:
+            if self.units:
+                raise InputError(f"--units {self.units}: trial {name!r} has systems, whose parts are its units")
+            return len(parts_of(settings)), []
+        if units := self.units or (len(settings.units) if isinstance(settings.units, tuple) else settings.units):
+            return units, []
+        message = f"The plan gives no `units`, so this is for {equipment.group:,}. Give them there, or with --units."
+        return equipment.group, [Caution("units-unknown", message)]
+
+    def _dated(self, settings: TrialSettings) -> tuple[TrialSettings, list[Caution]]:
+        if self.start is not None:
+            if settings.end is not None and settings.end <= self.start:
+                raise InputError(f"--start {format_time(self.start)}: the trial ends on {format_time(settings.end)}")
+            return structs.replace(settings, start=self.start), []
+        if settings.start is not None or (settings.end is None and self.by is None):
+            return settings, []
+        today, advice = self.today // DAY * DAY, "Give `start` in the plan, or --start."
+        if settings.end is not None and settings.end <= today:
+            message = f"The trial has no start, and its end is past, so it is planned as if it had none. {advice}"
+            return structs.replace(settings, start=today, end=None), [Caution("start-unknown", message)]
+        message = f"The trial has no start, so it is planned from today. {advice}"
+        return structs.replace(settings, start=today), [Caution("start-unknown", message)]

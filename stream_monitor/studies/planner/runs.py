@@ -1,0 +1,119 @@
+"""One simulated trial, put through the ledger's own accounting and the real rules until they decide."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from stream_monitor.ledger.calendar import closed_spans
+from stream_monitor.ledger.chatter import drop_chatter
+from stream_monitor.ledger.heartbeats import Heartbeats
+from stream_monitor.ledger.history import History
+from stream_monitor.ledger.lanes import Lanes
+from stream_monitor.ledger.moments import Moments
+from stream_monitor.ledger.spans import NOTHING, Spans
+from stream_monitor.ledger.systems import combine
+from stream_monitor.ledger.timeline import Timeline
+from stream_monitor.model.arrays import Ints
+from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.results import Interval, Rule
+from stream_monitor.model.times import DAY, NEVER
+from stream_monitor.rules.judge import Verdict, judge
+from stream_monitor.rules.methods import method_for
+from stream_monitor.studies.planner.equipment import Equipment, Outages
+
+YEAR = round(365.25 * DAY)
+
+_NO_HEARTBEATS = Heartbeats({})
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A trial with nothing left open. `units` stands in for the settings' own."""
+
+    settings: TrialSettings
+    start: int
+    units: int
+    heartbeat: int | None = None
+
+    @cached_property
+    def parts(self) -> tuple[str, ...]:
+        return parts_of(self.settings)
+
+    @property
+    def allowed(self) -> int:
+        return NEVER if self.settings.end is None else self.settings.end - self.start
+
+    @property
+    def longest(self) -> int:
+        """No run goes on for longer: past it, sums of time would overflow, or a calendar take too long to lay out."""
+        return min((200 if self.settings.calendar else 5000) * YEAR, 2**61 // self.units)
+
+
+def parts_of(settings: TrialSettings) -> tuple[str, ...]:
+    """The units that are in systems."""
+    parts = {part for system in settings.systems for part in system.parts}
+    return tuple(sorted(parts - {system.name for system in settings.systems}))
+
+
+class Run:
+    """A longer history of it begins with the shorter one, so where it is first cut makes no difference."""
+
+    def __init__(self, equipment: Equipment, setup: Setup, seed: tuple[int, ...]) -> None:
+        self._setup = setup
+        self._unfolding: Iterator[Outages] = equipment.unfold(np.random.default_rng(seed), setup.units)
+        self._outages = next(self._unfolding)
+
+    def verdict(self, rule: Rule, first_cut: int, last_cut: int) -> Verdict:
+        """Where the rule is still open at `last_cut`, that is inconclusive too."""
+        settings, start = self._setup.settings, self._setup.start
+        judged, cut = -NEVER, min(max(first_cut, 1), last_cut)
+        while True:
+            history = self.history(cut)
+            if verdicts := judge(method_for(history, settings), [rule], judged, start + cut):
+                return verdicts[0]
+            if cut == last_cut:
+                return Verdict(rule, "inconclusive", start + cut, history.outages_at(start + cut), Interval())
+            judged, cut = start + cut, min(3 * cut, last_cut)
+
+    def outages(self, length: int) -> tuple[Ints, Ints, Ints]:
+        """The unit, failure and repair of each outage that begins in the first `length` of the trial."""
+        while self._outages.reach <= length + 1:
+            self._outages = next(self._unfolding)
+        unit, failed, repaired, _ = self._outages
+        begun = failed < length + 1
+        start = self._setup.start
+        return unit[begun], failed[begun].astype(np.int64) + start, repaired[begun].astype(np.int64) + start
+
+    def history(self, length: int) -> History:
+        setup, settings = self._setup, self._setup.settings
+        until = setup.start + length
+        unit, failed, repaired = self.outages(length + settings.min_outage)
+        lanes = Lanes(setup.units, setup.start, until + settings.min_outage + 1)
+        timeline = _judged(setup, lanes, lanes.spans(unit, failed, repaired))
+        beats = setup.start + _heartbeat_ages(setup.heartbeat, setup.allowed)
+        times = np.sort(np.concatenate([failed, repaired[repaired <= until], beats[beats <= until]]))
+        times = np.append(times[:1], times[1:][times[1:] > times[:-1]])
+        return History(timeline.within(setup.start, until + 1), Moments(times, _NO_HEARTBEATS))
+
+
+def _judged(setup: Setup, lanes: Lanes, faulted: Spans) -> Timeline:
+    settings = setup.settings
+    firsts = np.arange(lanes.count) * lanes.stride
+    present = Spans(firsts, firsts + (lanes.last - lanes.first))
+    closed = lanes.in_all(*closed_spans(settings.calendar, lanes.first, lanes.last)) if settings.calendar else NOTHING
+    timeline = Timeline(setup.parts, lanes, present, faulted - closed, closed)
+    if settings.systems:
+        timeline, faulted = combine(timeline, faulted, settings.systems)
+    return drop_chatter(timeline, faulted, settings.min_outage)[0] if settings.min_outage else timeline
+
+
+@cache
+def _heartbeat_ages(interval: int | None, end: int) -> Ints:
+    """Beats closer than 0.5% of the trial's age are left out: they could bring a verdict forward by no more."""
+    ages, beat = [end] if end < NEVER else [], 1
+    while interval and beat * interval < min(end, 5000 * YEAR):
+        ages.append(beat * interval)
+        beat += max(1, beat // 200)
+    return np.array(ages, dtype=np.int64)
