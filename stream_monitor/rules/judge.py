@@ -9,6 +9,7 @@ import numpy as np
 from stream_monitor.model.arrays import Ints
 from stream_monitor.model.results import Interval, Outcome, Rule
 from stream_monitor.rules.evidence import Evidence, Method, downtime_odds
+from stream_monitor.rules.screening import ScreenedMethod
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,10 +28,7 @@ def judge(method: Method, rules: Collection[Rule], after: int, through: int) -> 
     if not rules or after >= through:
         return []
     for times in _looks(method, after, through):
-        evidence = method.evidence(times)
-        for rule in set(rules) - set(verdicts):
-            if verdict := (_acceptance if rule == "acceptance" else _precision)(method, times, evidence):
-                verdicts[rule] = verdict
+        verdicts |= _first_verdicts(method, [rule for rule in rules if rule not in verdicts], times)
         if len(verdicts) == len(rules):
             break
     if through == method.settings.end:
@@ -54,6 +52,20 @@ def _looks(method: Method, after: int, through: int) -> Iterator[Ints]:
             yield np.array([through])
 
 
+def _first_verdicts(method: Method, rules: Collection[Rule], times: Ints) -> dict[Rule, Verdict]:
+    if isinstance(method, ScreenedMethod):
+        found = [_first_on_shortlist(method, rule, times) for rule in rules]
+    else:
+        evidence = method.evidence(times)
+        found = [_RULES[rule](method, times, evidence) for rule in rules]
+    return {verdict.rule: verdict for verdict in found if verdict}
+
+
+def _first_on_shortlist(method: ScreenedMethod, rule: Rule, times: Ints) -> Verdict | None:
+    verdicts = (_RULES[rule](method, run, method.evidence(run)) for run in method.shortlist(rule, times))
+    return next(filter(None, verdicts), None)
+
+
 def _acceptance(method: Method, times: Ints, evidence: Evidence) -> Verdict | None:
     accepts = evidence.accept_score >= method.accept_at
     decides = accepts | (evidence.reject_score <= method.reject_at)
@@ -74,6 +86,9 @@ def _precision(method: Method, times: Ints, evidence: Evidence) -> Verdict | Non
     middle = (evidence.lower[look] + evidence.upper[look]) / 2
     interval = Interval(*map(probability, (evidence.estimate[look], middle - half_width, middle + half_width)))
     return _verdict(method, "precision", "stop", times[look], interval)
+
+
+_RULES = {"acceptance": _acceptance, "precision": _precision}
 
 
 def _at_end(method: Method, rule: Rule, end: int) -> Verdict:

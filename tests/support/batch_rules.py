@@ -19,3 +19,34 @@ def batch_moving_block(parts, wholes):
     ratio = parts.sum() / wholes.sum()
     means = np.convolve(parts - ratio * wholes, np.ones(length), "valid") / length
     return float(ratio), float(length * means.var() / wholes.mean() ** 2)
+
+
+def batch_cycles(trial, time, mission=0):
+    """U and Z of the cycles completed by then, in order of completion, and of unit within an instant."""
+    last_repair, cycles = {}, []
+    for repaired, unit, failed in sorted(zip(trial.repaired, trial.unit, trial.failed, strict=True)):
+        if repaired <= time:
+            up = failed - last_repair.get(unit, trial.start)
+            cycles.append((max(up - mission, 0), up + repaired - failed))
+            last_repair[unit] = repaired
+    return np.array(cycles, dtype=float).reshape(-1, 2).T
+
+
+def batch_totals(trial, time):
+    """Failures, repairs, up time and downtime."""
+    down = np.sum(np.minimum(trial.repaired, time) - np.minimum(trial.failed, time))
+    return np.sum(trial.failed <= time), np.sum(trial.repaired <= time), trial.units * (time - trial.start) - down, down
+
+
+def batch_incidents(trial, time, window):
+    """The downtime so far, the failures, and whether any is open, of each incident begun by then."""
+    incidents, first = [], None
+    for failed, repaired in sorted(zip(trial.failed.tolist(), trial.repaired.tolist(), strict=True)):
+        if failed > time:
+            break
+        if first is None or failed > first + window:
+            first = failed
+            incidents.append((0, 0, False))
+        downtime, failures, is_open = incidents.pop()
+        incidents.append((downtime + min(repaired, time) - failed, failures + 1, is_open or repaired > time))
+    return incidents

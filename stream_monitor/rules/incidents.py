@@ -1,0 +1,77 @@
+"""Failures that come together, and so may have one cause."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_monitor.ledger.history import History
+from stream_monitor.model.arrays import Floats, Ints
+
+
+class Unsettled(NamedTuple):
+    """One entry for each incident at each look that finds it unsettled."""
+
+    incident: Ints
+    look: Ints
+    downtime: Floats  # so far
+    open_downtime: Floats  # the part in outages still open
+    failures: Floats  # so far
+    open_failures: Floats
+
+
+class Incidents:
+    """Failures within `window` of an incident's first belong to it. It is settled once nothing can add to it.
+
+    A method can so keep settled incidents in running sums, and measure only the few others afresh at each look.
+    """
+
+    def __init__(self, history: History, window: int) -> None:
+        self._history = history
+        spells = history.spells
+        self._spells = np.argsort(spells.began, kind="stable")
+        self.failures = spells.began[self._spells]
+        self._first = _first_failures(self.failures, window)
+        self.sizes = np.diff(self._first, append=len(spells))
+        self.began = self.failures[self._first]
+        ended = spells.ended[self._spells]
+        self.first_repaired = ended[self._first]  # when the outage that began it ended
+        self.settled = np.maximum(np.maximum.reduceat(ended, self._first), self.began + window)
+        self.downtime = np.add.reduceat(spells.downtime[self._spells], self._first)  # by `history.until`
+
+    def __len__(self) -> int:
+        return len(self.began)
+
+    def unsettled(self, times: Ints) -> Unsettled:
+        """At one or more ascending times."""
+        among = np.flatnonzero(self.settled[: self.began.searchsorted(times[-1], "right")] > times[0])
+        first_look = times.searchsorted(self.began[among])
+        which, look = _ranges(first_look, times.searchsorted(self.settled[among]) - first_look)
+        incident = among[which]
+        entry, member = _ranges(self._first[incident], self.sizes[incident])
+        spell, time = self._spells[member], times[look[entry]]
+        downtime = self._history.downtime_at(spell, time)
+        begun = self.failures[member] <= time
+        is_open = begun & (self._history.spells.ended[spell] > time)
+        parts = (downtime, downtime * is_open, begun, is_open)
+        return Unsettled(incident, look, *(np.bincount(entry, part, len(look)).astype(np.float64) for part in parts))
+
+
+def _first_failures(failures: Ints, window: int) -> Ints:
+    """The index at which each incident begins."""
+    begins = np.ones(len(failures), dtype=bool)
+    begins[1:] = failures[1:] - failures[:-1] > window
+    # A failure close behind another still begins an incident if that other's has run out its window.
+    crowded = np.flatnonzero(~begins)
+    if len(crowded):
+        chain_began = failures[np.maximum.accumulate(np.arange(len(failures)) * begins)[crowded]]
+        latest = int(failures[0])
+        for index, time, began in zip(crowded.tolist(), failures[crowded].tolist(), chain_began.tolist(), strict=True):
+            if time - window > began and time - window > latest:
+                begins[index], latest = True, time
+    return np.flatnonzero(begins)
+
+
+def _ranges(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
+    """The members of many ranges, end to end: which range each is from, and its value."""
+    which = np.arange(len(starts)).repeat(lengths)
+    return which, np.arange(len(which)) + (starts + lengths - lengths.cumsum())[which]

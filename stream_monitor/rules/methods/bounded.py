@@ -1,0 +1,128 @@
+"""For few failures, or none: bets on the odds of downtime, whose risks are proved given a longest incident.
+
+For a mission of length x, each failure costs x more, and the bets are on v = (failure rate) x + u. At a constant
+failure rate, exp(-v) <= R <= exp(-k w) / (1 + w), with k = x / max_outage and w = v / (1 + k). Acceptance and the
+interval's lower end take the first bound, and rejection and the upper end the second, so the risks still hold.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from stream_monitor.ledger.history import History
+from stream_monitor.model.arrays import Flags, Floats, Ints
+from stream_monitor.model.errors import InputError
+from stream_monitor.model.results import Caution, Rule
+from stream_monitor.model.times import format_duration, format_time
+from stream_monitor.rules.evidence import Evidence, downtime_odds
+from stream_monitor.rules.methods._losses import Losses
+from stream_monitor.rules.observed import observed_availability
+from stream_monitor.rules.screening import ScreenedMethod, in_runs
+from stream_monitor.stats.betting import Wagers
+from stream_monitor.stats.mission_odds import odds_for, reliability_at
+
+_GOOD_BETS = (0.99, 0.9, 0.7, 0.5, 0.3, 0.15)
+_BAD_BETS = (-8.0, -4.0, -2.0, -1.0, -0.5, -0.25)
+_SMALLER_BY = 3
+_LOOKS_SCREENED_TOGETHER = 32
+
+
+class Bounded(ScreenedMethod):
+    first_shortlist = 2 * _LOOKS_SCREENED_TOGETHER
+
+    @property
+    def accept_at(self) -> float:
+        return -math.log(self.settings.consumer_risk)
+
+    @property
+    def reject_at(self) -> float:
+        return math.log(self.settings.producer_risk)
+
+    def looks(self, after: int, through: int) -> Iterator[Ints]:
+        return in_runs(self.history.moments.between(after, through))
+
+    def evidence(self, times: Ints) -> Evidence:
+        good, bad = self._wagers(self._losses.logs_at(times), times, times)
+        lower, upper = self._interval(good, bad)
+        estimate = observed_availability(self._judged, times)
+        return Evidence(estimate, lower, upper, lower, upper, *self._scores(good, bad))
+
+    def might_decide(self, rule: Rule, times: Ints) -> Flags:
+        """Gives each side, for a stretch of looks, the best that it has at any of them."""
+        firsts = np.arange(0, len(times), _LOOKS_SCREENED_TOGETHER)
+        lasts = np.minimum(firsts + _LOOKS_SCREENED_TOGETHER, len(times)) - 1
+        good, bad = self._wagers(self._losses.best_logs(times, firsts, lasts), times[lasts], times[firsts])
+        if rule == "acceptance":
+            accept_score, reject_score = self._scores(good, bad)
+            hopeful = (accept_score >= self.accept_at) | (reject_score <= self.reject_at)
+        else:
+            lower, upper = self._interval(good, bad)
+            hopeful = np.nan_to_num(upper) - lower <= 2 * (self.settings.half_width or 0.0)
+        return hopeful.repeat(_LOOKS_SCREENED_TOGETHER)[: len(times)]
+
+    def warnings(self) -> Iterable[Caution]:
+        losses = self._losses
+        if not (breaches := np.count_nonzero(losses.costs > losses.most)):
+            return []
+        worst = losses.costs.argmax()
+        missions = " and a mission for each failure after its first" if self._mission else ""
+        others = f" So did {breaches - 1:,} more." if breaches > 1 else ""
+        message = (
+            f"The incident that began at {format_time(losses.began[worst])} broke the promised `max_outage` of "
+            f"{format_duration(self._max_outage)}: its downtime over all units{missions} came to "
+            f"{format_duration(losses.costs[worst] - self._mission)}.{others} The method can no longer accept or give "
+            "a lower bound, and an earlier acceptance rests on a broken promise. If the record is wrong, correct it. "
+            "If unrelated failures were joined, shorten `common_cause_window`. Otherwise raise `max_outage`."
+        )
+        return [Caution("max-outage-broken", message)]
+
+    def _wagers(self, logs: Floats, good_times: Ints, bad_times: Ints) -> tuple[Wagers, Wagers]:
+        bets, half, most = self._bets, len(self._bets) // 2, self._losses.most
+        good = Wagers(bets[:half], logs[:half], self.history.up_at(good_times) / most)
+        return good, Wagers(bets[half:], logs[half:], self.history.up_at(bad_times) / most)
+
+    def _scores(self, good: Wagers, bad: Wagers) -> tuple[Floats, Floats]:
+        unacceptable, target, missions = self.settings.unacceptable, self.settings.target, self._missions
+        if unacceptable is None or target is None:
+            return np.full_like(good.exposure, np.nan), np.full_like(good.exposure, np.nan)
+        least = -math.log(unacceptable) if missions else downtime_odds(unacceptable)
+        most = float(odds_for(target, missions)) * (1 + missions)
+        return good.first(len(_GOOD_BETS)).log_wealth(least), -bad.first(len(_BAD_BETS)).log_wealth(most)
+
+    def _interval(self, good: Wagers, bad: Wagers) -> tuple[Floats, Floats]:
+        refuting, missions = math.log(2 / (1 - self.settings.confidence)), self._missions
+        most, least = good.refuted_from(refuting), np.maximum(bad.refuted_from(refuting), 0)
+        return np.exp(-most) if missions else 1 / (1 + most), reliability_at(least / (1 + missions), missions)
+
+    @cached_property
+    def _judged(self) -> History:
+        return self.history.for_mission(self.settings.mission)
+
+    @cached_property
+    def _bets(self) -> Floats:
+        """A bet k tells apart odds that differ by a share of about k, and a half-width d is a share of at least 4d."""
+        good, bad = list(_GOOD_BETS), list(_BAD_BETS)
+        while self.settings.half_width and good[-1] > 4 * self.settings.half_width:
+            good.append(good[-1] / _SMALLER_BY)
+            bad.append(bad[-1] / _SMALLER_BY)
+        return np.array(good + bad)
+
+    @cached_property
+    def _losses(self) -> Losses:
+        return Losses(self.history, self.settings.common_cause_window, self._max_outage, self._mission, self._bets)
+
+    @property
+    def _max_outage(self) -> int:
+        if self.settings.max_outage is None:
+            raise InputError('the method "bounded" needs `max_outage`, the longest possible outage')
+        return self.settings.max_outage
+
+    @property
+    def _mission(self) -> int:
+        return self.settings.mission or 0
+
+    @property
+    def _missions(self) -> float:
+        return self._mission / self._max_outage
