@@ -4,13 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from stream_monitor.analysis.analyze import analyze
     from stream_monitor.api import Monitor, replay
     from stream_monitor.model.errors import InputError
 
-__all__ = ["InputError", "Monitor", "replay"]
+__all__ = ["InputError", "Monitor", "analyze", "replay"]
 
 # Each name is imported when first used, so that no command's start-up pays for the others.
-_HOMES = {"InputError": "model.errors", "Monitor": "api", "replay": "api"}
+_HOMES = {"InputError": "model.errors", "Monitor": "api", "analyze": "analysis.analyze", "replay": "api"}
 
 
 def __getattr__(name: str) -> object:

@@ -13,7 +13,7 @@ from stream_monitor.engine import monitor as engine
 from stream_monitor.engine.assessment import Assessment
 from stream_monitor.inputs.feeding import replay_batches
 from stream_monitor.inputs.files import read_files
-from stream_monitor.inputs.plan import load_plan, plan_from_tables
+from stream_monitor.inputs.plan import PlanSource, plan_from
 from stream_monitor.inputs.records import read_records
 from stream_monitor.inputs.until import read_until
 from stream_monitor.ledger.breakdown import Grouping, breakdown
@@ -22,12 +22,10 @@ from stream_monitor.model.batch import Batch
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Refusal
 from stream_monitor.model.mapping import InputMapping
-from stream_monitor.model.plan import Plan
 from stream_monitor.model.results import Band, Interval
 from stream_monitor.outputs.wording import terminal_safe, verdict_sentence
 
 Record = dict[str, Any]
-PlanSource = str | PathLike[str] | Mapping[str, Any] | None
 
 
 class Monitor:
@@ -37,7 +35,7 @@ class Monitor:
     """
 
     def __init__(self, plan: PlanSource = None) -> None:
-        self._engine = engine.Monitor(_plan(plan))
+        self._engine = engine.Monitor(plan_from(plan))
         self._skipped: list[Refusal] = []
 
     def add(self, event: Mapping[str, Any] | None = None, /, **fields: Any) -> None:
@@ -82,7 +80,7 @@ class Monitor:
         return "\n".join(lines) or "<Monitor with no trials>"
 
     def _assessments(self) -> Iterator[Assessment]:
-        return map(self._engine.assess, self._engine.names())
+        return map(self._engine.assess, sorted(self._engine.trials))
 
 
 def replay(
@@ -108,14 +106,10 @@ def replay(
     return monitor
 
 
-def _plan(plan: PlanSource) -> Plan:
-    return plan_from_tables(plan) if isinstance(plan, Mapping) else load_plan(None if plan is None else Path(plan))
-
-
 def _batches(events: Any, mapping: InputMapping) -> Iterator[Batch]:
     if isinstance(events, str | PathLike):
         events = [events]
-    elif hasattr(events, "convert_dtypes"):
+    elif hasattr(events, "columns"):
         events = _rows_of_frame(events)
     elif isinstance(events, Mapping):
         raise InputError("events: expected a list of rows, not one dict")
@@ -128,10 +122,11 @@ def _batches(events: Any, mapping: InputMapping) -> Iterator[Batch]:
 
 
 def _rows_of_frame(frame: Any) -> Any:
+    if hasattr(frame, "to_dicts"):  # polars
+        return frame.to_dicts()
     if all(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
-    # One gap turns a column of whole numbers into floats, which would rename unit 7 as 7.0.
-    return frame.convert_dtypes().astype(object).where(frame.notna(), None).to_dict("records")
+    return frame.to_dict("records")
 
 
 def _of(assessment: Assessment, item: Any) -> Record:

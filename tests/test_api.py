@@ -20,8 +20,12 @@ def signature(function):
 
 def test_the_public_surface():
     """Whatever is here has been released, and must keep working."""
-    assert stream_monitor.__all__ == ["InputError", "Monitor", "replay"]
+    assert stream_monitor.__all__ == ["InputError", "Monitor", "analyze", "replay"]
     assert signature(stream_monitor.replay) == "(events, plan=None, *, until=None, skip_bad=False)"
+    assert signature(stream_monitor.analyze) == (
+        "(data, config=None, *, at=(), mission=(), confidence=None, half_width=None, unacceptable=None, target=None, "
+        "preventive=(), delays=(), trial=None, until=None, skip_bad=False)"
+    )
     assert signature(stream_monitor.Monitor) == "(plan=None)"
     assert {name: signature(each) for name, each in vars(stream_monitor.Monitor).items() if name[0] != "_"} == {
         "add": "(self, event=None, /, **fields)",

@@ -40,7 +40,10 @@ Until = Annotated[
     str | None, typer.Option(metavar="TIME", help="Vouch that the logs are complete up to then; ignore what is later.")
 ]
 Require = Annotated[Required | None, typer.Option(help="Exit with status 1 unless every trial has this outcome.")]
-Groupings = Annotated[list[By] | None, typer.Option(help="Break the time down, worst first. May be repeated.")]
+Groupings = Annotated[
+    list[By] | None,
+    typer.Option(metavar="WHAT", help="Break the time down by unit, category, month or part (of a system)."),
+]
 LedgerFile = Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write each outage, and how it counted.")]
 OneTrial = Annotated[str | None, typer.Option(metavar="NAME", help="Report this trial alone.")]
 

@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,15 @@ from stream_monitor.inputs.plan.trials import read_trials
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.mapping import AlertMapping, InputMapping
 from stream_monitor.model.plan import Plan, TrialSettings
+
+PlanSource = str | PathLike[str] | Mapping[str, Any] | None
+
+
+def plan_from(source: PlanSource) -> Plan:
+    """A plan as a Python caller gives it: a path, or its tables."""
+    if isinstance(source, Mapping):
+        return plan_from_tables(source)
+    return load_plan(None if source is None else Path(source))
 
 
 def load_plan(path: Path | None) -> Plan:

@@ -1,3 +1,4 @@
+import re
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from stream_monitor.model.mapping import AlertMapping, InputMapping
 from stream_monitor.model.plan import Calendar, Category, Plan, System, TrialSettings, Window
 from stream_monitor.outputs.settings import describe_settings
 
+PROJECT = Path(__file__).parents[3]
 NEW_YEAR = 1_767_225_600_000
 MINUTE, HOUR, DAY = 60_000, 3_600_000, 86_400_000
 
@@ -198,7 +200,17 @@ def test_a_notebook_s_own_types():
 
 
 def test_the_example_plan_loads():
-    assert load_plan(Path(__file__).parents[3] / "examples" / "pumps.toml").trials["pumps"].target == 0.99
+    assert load_plan(PROJECT / "examples" / "pumps.toml").trials["pumps"].target == 0.99
+
+
+def test_the_manual_has_every_key_and_its_examples_load(tmp_path):
+    manual = (PROJECT / "docs" / "plan.md").read_text(encoding="utf-8")
+    kinds = (TrialSettings, Calendar, InputMapping, KafkaSettings, MqttSettings, AlertMapping, WebhookSettings)
+    assert [key for kind in kinds for key in kind.__struct_fields__ if f"`{key}`" not in manual] == []
+    (tmp_path / "pumps.txt").write_text("p-1")
+    (tmp_path / "assets.csv").write_text("Tag,Site\nf-1,north")
+    examples = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
+    assert {name for text in examples for name in parse_plan(text, folder=tmp_path).trials} >= {"pumps", "lifts"}
 
 
 _KEYS = st.sampled_from(
