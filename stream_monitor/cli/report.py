@@ -1,0 +1,88 @@
+"""`stream-monitor report`"""
+
+import sys
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stream_monitor.cli.options import DEFAULT_DATA, Config, SkipBad
+from stream_monitor.cli.replay import Until
+from stream_monitor.inputs.feeding import replay_batches
+from stream_monitor.inputs.files import read_files
+from stream_monitor.inputs.plan import load_plan
+from stream_monitor.inputs.until import read_until
+from stream_monitor.model.errors import InputError
+from stream_monitor.model.plan import Plan
+from stream_monitor.model.results import Caution, some_of
+from stream_monitor.outputs.terminal_progress import reading_progress
+from stream_monitor.outputs.wording import count, terminal_safe
+
+if TYPE_CHECKING:
+    from stream_monitor.outputs.report.making import Report
+
+Logs = Annotated[
+    list[str] | None, typer.Argument(metavar="[FILE...]", help="Event logs. With none, the service's record is read.")
+]
+Out = Annotated[Path, typer.Option(metavar="FILE.html", help="Where to write the report.", show_default=False)]
+Name = Annotated[str | None, typer.Option(metavar="NAME", help="The trial; needed where there are several.")]
+Folder = Annotated[Path | None, typer.Option(metavar="DIR", help=f"The service's data folder ({DEFAULT_DATA}).")]
+
+
+def run(
+    config: Config,
+    out: Out,
+    files: Logs = None,
+    trial: Name = None,
+    data: Folder = None,
+    until: Until = None,
+    skip_bad: SkipBad = False,
+) -> None:
+    """Write a trial's report: one HTML file for both parties to verify and sign. Safe while serving."""
+    from stream_monitor.outputs.report.summary import WHAT_IT_PROVES, summary_lines
+
+    if files and data:
+        raise InputError("give event files or --data, not both")
+    if not files and (until or skip_bad):
+        raise InputError("--until and --skip-bad are for event files: `export` the service's record to use them")
+    if out.exists() and any(Path(each).exists() and out.samefile(each) for each in [*(files or ()), config]):
+        raise InputError(f"--out {out}: that would overwrite a file that is being read")
+    plan = load_plan(config)
+    report = _from_files(plan, trial, files, until, skip_bad) if files else _from_record(plan, trial, data)
+    out.write_bytes(report.page)
+    lines = [f"Wrote {out}", *summary_lines(report.document, report.embedded), *WHAT_IT_PROVES]
+    print(*map(terminal_safe, lines), sep="\n")
+
+
+def _from_files(plan: Plan, trial: str | None, files: Sequence[str], until: str | None, skip_bad: bool) -> "Report":
+    from stream_monitor.outputs.report.making import make_report
+
+    vouched = read_until(until, plan.input)
+    with reading_progress(files) as on_progress:
+        batches = read_files(files, plan.input, on_progress)
+        monitor, skipped = replay_batches(batches, plan, until=vouched, skip_bad=skip_bad)
+    for refusal in skipped:
+        print(terminal_safe(f"skipped {refusal}"), file=sys.stderr)
+    left_out = f"--skip-bad left out {count(monitor.counts.refused, 'row')} of the files, which may hold outages."
+    notes = [Caution("rows-skipped", left_out)] if skipped else []
+    name = _chosen(trial, monitor.names())
+    return make_report(monitor.trials[name], monitor.assess(name), live=False, until=vouched, notes=notes)
+
+
+def _from_record(plan: Plan, trial: str | None, data: Path | None) -> "Report":
+    from stream_monitor.outputs.report.making import make_report
+    from stream_monitor.service.recorded import recorded_trials
+
+    trials = recorded_trials(plan, data or DEFAULT_DATA).trials
+    live = trials[_chosen(trial, trials)]
+    return make_report(live.trial, live.assess(), live=True)
+
+
+def _chosen(trial: str | None, names: Collection[str]) -> str:
+    if trial is None and len(names) == 1:
+        return next(iter(names))
+    if trial is None or trial not in names:
+        fault = "say which trial with --trial" if trial is None else f"there is no trial {trial!r}"
+        raise InputError(f"{fault}; the trials are {some_of(names) or 'none'}")
+    return trial

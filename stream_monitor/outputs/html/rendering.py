@@ -1,0 +1,46 @@
+"""The page's templates, and the policy that lets a browser run only the style and the script that they hold."""
+
+import hashlib
+from base64 import b64encode
+from functools import cache
+from urllib.parse import quote, urlencode
+
+from jinja2 import ChoiceLoader, Environment, PackageLoader
+from markupsafe import Markup
+
+from stream_monitor.outputs import wording
+from stream_monitor.outputs.report.format1.page import TEMPLATES, html_environment
+
+_WORDINGS = ("count", "duration", "moment", "percent", "percent_range", "stated_percent")
+
+
+def render(template: str, **values: object) -> str:
+    return _environment().get_template(template).render(values, style=_inline("page.css"), script=_inline("refresh.js"))
+
+
+@cache
+def content_security_policy() -> str:
+    style, script = (b64encode(hashlib.sha256(_inline(name).encode()).digest()) for name in ("page.css", "refresh.js"))
+    return (
+        f"default-src 'none'; style-src 'sha256-{style.decode()}'; script-src 'sha256-{script.decode()}'; "
+        "connect-src 'self'; img-src data:; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+    )
+
+
+def link(path: str, **query: object) -> str:
+    """Relative, so that it works under a proxy's prefix. A name goes in the query, where no dot or slash is special."""
+    given = {key: value for key, value in query.items() if value}
+    return f"{path}?{urlencode(given)}" if given else path
+
+
+@cache
+def _inline(name: str) -> Markup:
+    return Markup(_environment().get_template(name).render())
+
+
+@cache
+def _environment() -> Environment:
+    environment = html_environment(ChoiceLoader([PackageLoader("stream_monitor.outputs.html"), TEMPLATES]))
+    environment.globals |= {name: getattr(wording, name) for name in _WORDINGS} | {"link": link}
+    environment.filters["segment"] = lambda name: quote(name, safe="")
+    return environment

@@ -1,0 +1,47 @@
+"""Where a trial stands, in a word or two, and how much attention that calls for."""
+
+from enum import Enum
+
+from stream_monitor.model.results import TrialResult
+
+_LEANING = 0.5  # of the way to a rejection
+
+
+class Standing(Enum):
+    """Those that most need attention come first. Each has its label and its colour."""
+
+    REVIEW = "Under review", "warn"
+    REJECTED = "Rejected", "bad"
+    INCONCLUSIVE = "Inconclusive", "warn"
+    FAILING = "Leaning to reject", "warn"
+    RUNNING = "Running", "calm"
+    WAITING = "No events yet", "idle"
+    PRECISE = "Precise enough", "good"
+    ACCEPTED = "Accepted", "good"
+
+    def __init__(self, label: str, tone: str) -> None:
+        self.label, self.tone = label, tone
+
+
+_RANKS = {standing: rank for rank, standing in enumerate(Standing)}
+_OF_OUTCOME = {"accept": Standing.ACCEPTED, "reject": Standing.REJECTED, "inconclusive": Standing.INCONCLUSIVE}
+
+
+def standing_of(result: TrialResult, *, tests_acceptance: bool) -> Standing:
+    """The acceptance rule outranks the precision rule: a stop does not settle a trial that awaits its verdict."""
+    first = {each.rule: each.outcome for each in reversed(result.decisions)}
+    if first != {each.rule: each.now or each.outcome for each in result.decisions}:
+        return Standing.REVIEW
+    if "acceptance" in first:
+        return _OF_OUTCOME[first["acceptance"]]
+    if (result.progress.reject or 0) >= _LEANING:
+        return Standing.FAILING
+    if "precision" in first and not tests_acceptance:
+        return _OF_OUTCOME.get(first["precision"], Standing.PRECISE)
+    return Standing.RUNNING if result.as_of else Standing.WAITING
+
+
+def urgency(result: TrialResult, standing: Standing) -> tuple[int, bool, bool, float]:
+    """Sorts the trials that need attention first: then those with units down, with warnings, and the worst."""
+    estimate = result.availability.estimate
+    return _RANKS[standing], not result.units_down, not result.warnings, 1 if estimate is None else estimate

@@ -1,0 +1,88 @@
+"""One trial's page."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from markupsafe import Markup
+
+from stream_monitor.engine.assessment import Assessment
+from stream_monitor.ledger.breakdown import Grouping, Slice, breakdown
+from stream_monitor.model.events import Refusal
+from stream_monitor.model.plan import Plan
+from stream_monitor.model.times import NEVER, SECOND, to_datetime
+from stream_monitor.outputs import wording
+from stream_monitor.outputs.curves import curves_of, plain_decision, terms_of
+from stream_monitor.outputs.html.rendering import render
+from stream_monitor.outputs.html.standing import standing_of
+from stream_monitor.outputs.report.format1.charts import availability_chart, path_chart
+from stream_monitor.outputs.report.format1.terms import setting_rows
+from stream_monitor.outputs.settings import describe_settings
+
+_MOST_DOWN = 20
+_MOST_WORST = 8
+_MONTHS = 6
+
+
+@dataclass(frozen=True, slots=True)
+class Details:
+    """The parts of the page that take a pass over the trial's history."""
+
+    availability_chart: Markup
+    path_chart: Markup
+    down_now: list[tuple[str, datetime, float]]  # the unit, since when, and the seconds of downtime; longest first
+    worst_units: list[Slice]
+    worst_categories: list[Slice]
+    last_months: list[Slice]
+
+
+def details_of(assessment: Assessment) -> Details:
+    decisions = [plain_decision(each) for each in assessment.result.decisions]
+    curve, path = curves_of(assessment, decisions)
+    return Details(
+        availability_chart(curve, terms_of(assessment.settings), decisions),
+        path_chart(path),
+        _down_now(assessment),
+        _worst(assessment, "unit"),
+        _worst(assessment, "category"),
+        sorted(breakdown(assessment.ledger, "month"), key=lambda month: month.name, reverse=True)[:_MONTHS],
+    )
+
+
+def trial_page(
+    assessment: Assessment, details: Details, plan: Plan, refusals: Sequence[Refusal], *, command: str
+) -> str:
+    result, settings, progress = assessment.result, assessment.settings, assessment.result.progress
+    lean = max(((progress.accept, "good"), (progress.reject, "bad")), key=lambda way: -1 if way[0] is None else way[0])
+    bars = [way for way in (lean, (progress.stop, "calm")) if way[0] is not None]
+    return render(
+        "trial.html",
+        result=result,
+        settings=settings,
+        details=details,
+        standing=standing_of(result, tests_acceptance=settings.target is not None),
+        sentences=wording.verdict_sentences(result, settings),
+        progress=list(zip(wording.progress_sentences(progress), bars, strict=False)),
+        measure=wording.measure_name(settings),
+        noun="system" if settings.systems else "unit",
+        plan_rows=setting_rows(describe_settings(settings)),
+        refusals=[each for each in refusals if (each.trial or plan.sole_trial) == result.trial],
+        command=None if result.as_of else command,
+        kafka=plan.kafka,
+    )
+
+
+def _down_now(assessment: Assessment) -> list[tuple[str, datetime, float]]:
+    """A spell that is open but excluded for now, as in a suspension, is not down."""
+    history = assessment.history
+    spells, lanes, ends = history.spells, history.timeline.lanes, history.timeline.down.ends
+    down = lanes.lane(ends[lanes.time(ends) > history.until])
+    open_spells = np.flatnonzero((spells.ended == NEVER) & np.isin(spells.unit, down))
+    longest = open_spells[np.argsort(spells.began[open_spells], kind="stable")][:_MOST_DOWN]
+    rows = zip(*(column[longest].tolist() for column in (spells.unit, spells.began, spells.downtime)), strict=True)
+    return [(history.timeline.names[unit] or "(unnamed)", to_datetime(at), lost / SECOND) for unit, at, lost in rows]
+
+
+def _worst(assessment: Assessment, by: Grouping) -> list[Slice]:
+    return [each for each in breakdown(assessment.ledger, by)[:_MOST_WORST] if each.down_seconds]

@@ -1,0 +1,133 @@
+"""The two charts, as inline SVG. The lines stretch to any width while the labels keep their size."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+from markupsafe import Markup
+
+from stream_monitor.outputs.report.format1.axes import percent_ticks, time_ticks
+from stream_monitor.outputs.report.format1.document import Curve, Decision, Path, Terms
+from stream_monitor.outputs.report.format1.spelling import stated
+
+PATH_EDGE = 1.3  # how far past a boundary the chart reaches
+
+_MARKS = {"accept": "accepted", "reject": "rejected", "stop": "precise enough", "inconclusive": "inconclusive"}
+_Values = Sequence[float | None]
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """Turns times and values into percentages of the plot's width and height."""
+
+    times: Sequence[int]
+    low: float
+    high: float
+
+    def x(self, time: int) -> float:
+        return 100 * (time - self.times[0]) / (self.times[-1] - self.times[0])
+
+    def y(self, value: float) -> float:
+        return min(max(100 * (self.high - value) / (self.high - self.low), -500), 600)
+
+    def runs(self, values: _Values) -> list[list[str]]:
+        """The points of each unbroken stretch."""
+        points = (
+            "" if value is None else f"{self.x(time):.2f},{self.y(value):.2f}"
+            for time, value in zip(self.times, values, strict=True)
+        )
+        return [list(run) for known, run in groupby(points, bool) if known]
+
+
+def availability_chart(curve: Curve, terms: Terms, decisions: Sequence[Decision]) -> Markup:
+    """Empty where there is nothing to draw yet."""
+    if not (span := _settled_span(curve, terms)):
+        return Markup()
+    levels = percent_ticks(*span)
+    frame = _Frame(curve.times, levels[0][0], levels[-1][0])
+    parts = [_level(frame, level, "grid") + _axis_label(frame, level, label) for level, label in levels]
+    parts.append(_stretched(_band(frame, curve) + _line(frame, curve.observed)))
+    legend = {"observed": "observed"}
+    if any(value is not None for value in curve.lower):
+        legend["shade"] = f"{stated(terms.confidence)} band"
+    if terms.target is not None and terms.unacceptable is not None:
+        parts += [_level(frame, terms.target, "limit good"), _level(frame, terms.unacceptable, "limit bad")]
+        legend |= {"good": f"target {stated(terms.target)}", "bad": f"unacceptable {stated(terms.unacceptable)}"}
+    shown = [each for each in decisions if each.outcome in _MARKS and curve.times[0] <= each.time <= curve.times[-1]]
+    parts += [_mark(frame, decision, row) for row, decision in enumerate(shown)]
+    keys = " ".join(f'<span class="{style}">{label}</span>' for style, label in legend.items())
+    chart = _chart(frame, "The observed figure over time, with its band and the plan's levels", parts)
+    return chart + Markup(f'\n<p class="legend">{keys}</p>')
+
+
+def path_chart(path: Path) -> Markup:
+    known = [(time, lean) for time, lean in zip(path.times, path.lean, strict=True) if lean is not None]
+    if not known:
+        return Markup()
+    frame = _Frame(path.times, -PATH_EDGE, PATH_EDGE)
+    depth = frame.y(1)
+    parts = [
+        f'<rect class="zone good" width="100%" height="{depth:.2f}%"/>',
+        f'<rect class="zone bad" y="{100 - depth:.2f}%" width="100%" height="{depth:.2f}%"/>',
+        _level(frame, 1, "limit good") + _axis_label(frame, 1, "accept"),
+        _level(frame, 0, "grid") + _axis_label(frame, 0, "even"),
+        _level(frame, -1, "limit bad") + _axis_label(frame, -1, "reject"),
+        _stretched(_line(frame, path.lean)),
+        f'<circle class="head" cx="{frame.x(known[-1][0]):.2f}%" cy="{frame.y(known[-1][1]):.2f}%" r="4"/>',
+    ]
+    return _chart(frame, "The weight of evidence over time, between the lines that accept and reject", parts)
+
+
+def _settled_span(curve: Curve, terms: Terms) -> tuple[float, float] | None:
+    """The values to make room for. A trial's first wild swings would flatten the rest, so they may leave the plot."""
+    early, late = len(curve.times) // 8, len(curve.times) // 2
+    observed = [value for value in curve.observed[early:] if value is not None]
+    if not observed:
+        return None
+    others = (*curve.lower[late:], *curve.upper[late:], terms.unacceptable, terms.target)
+    values = observed + [value for value in others if value is not None]
+    reach = 1 - 8 * (1 - min(*observed, terms.unacceptable or 1))  # a band may begin at next to nothing
+    low, high = max(min(values), reach if reach < 1 else 0.0), max(values)
+    margin = (high - low) / 10
+    return max(low - margin, 0.0), min(high + margin, 1.0)
+
+
+def _chart(frame: _Frame, description: str, parts: list[str]) -> Markup:
+    ticks = time_ticks(frame.times[0], frame.times[-1])
+    for place, (time, label) in enumerate(ticks):
+        x, style = f"{frame.x(time):.2f}%", "time spare" if place % 2 and len(ticks) > 3 else "time"
+        parts.append(f'<text class="{style}" x="{x}" y="100%" dy="19">{label}</text>')
+    body = "\n".join(parts)
+    return Markup(f'<div class="chart"><svg role="img" aria-label="{description}">\n{body}\n</svg></div>')
+
+
+def _stretched(shapes: str) -> str:
+    return f'<svg width="100%" height="100%" viewBox="0 -0.5 100 101" preserveAspectRatio="none">{shapes}</svg>'
+
+
+def _line(frame: _Frame, values: _Values) -> str:
+    return "".join(f'<polyline class="line" points="{" ".join(run)}"/>' for run in frame.runs(values))
+
+
+def _band(frame: _Frame, curve: Curve) -> str:
+    bounds = [(None, None) if None in pair else pair for pair in zip(curve.lower, curve.upper, strict=True)]
+    lower, upper = (frame.runs(side) for side in zip(*bounds, strict=True))
+    outlines = (" ".join(top + bottom[::-1]) for top, bottom in zip(upper, lower, strict=True))
+    return "".join(f'<polygon class="band" points="{outline}"/>' for outline in outlines)
+
+
+def _level(frame: _Frame, value: float, style: str) -> str:
+    y = f"{frame.y(value):.2f}%"
+    return f'<line class="{style}" x2="100%" y1="{y}" y2="{y}"/>'
+
+
+def _axis_label(frame: _Frame, value: float, label: str) -> str:
+    return f'<text class="level" x="-8" y="{frame.y(value):.2f}%" dy="4">{label}</text>'
+
+
+def _mark(frame: _Frame, decision: Decision, row: int) -> str:
+    x = frame.x(decision.time)
+    side, top = "right" if x < 50 else "left", -8 - 14 * row
+    line = f'<line class="mark" x1="{x:.2f}%" x2="{x:.2f}%" y1="{top - 9}" y2="100%"/>'
+    label = f'<text class="flag {side}" x="{x:.2f}%" dx="{5 if x < 50 else -5}" y="{top}">'
+    return f"{line}{label}{_MARKS[decision.outcome]}</text>"
