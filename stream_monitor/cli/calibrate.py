@@ -1,13 +1,13 @@
 """`stream-monitor calibrate`"""
 
 import sys
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 import msgspec
 import typer
 
+from stream_monitor.cli.flags import parse_flag, parse_probability
 from stream_monitor.cli.options import Json, OptionalConfig, Seed
 from stream_monitor.inputs.plan import load_plan, values
 from stream_monitor.model.errors import InputError
@@ -18,12 +18,10 @@ from stream_monitor.studies.worlds.catalog import NAMES, RESAMPLING_WORLDS, chec
 from stream_monitor.studies.worlds.repairs import read_repairs
 from stream_monitor.studies.worlds.world import World
 
-Value = TypeVar("Value")
-
 _WORLD = typer.Option(metavar="NAME", help=f"Repeat for several of {', '.join(NAMES)}.", show_default="all")
 _RISK = typer.Option(metavar="P", help="A stated risk, such as 0.05 or 5%. May be repeated.", show_default="5%, 1%")
 _ODDS_RATIO = typer.Option(
-    min=1.1, max=100, help="Of downtime, between unacceptable and target. May be repeated.", show_default="1.5, 2, 3"
+    metavar="R", help="Of downtime, between unacceptable and target. May be repeated.", show_default="1.5, 2, 3"
 )
 _REPAIRS = typer.Option(
     metavar="WORLD=FILE",
@@ -37,7 +35,7 @@ def run(
     runs: Annotated[int, typer.Option(min=1, max=1_000_000, help="Trials in each world.")] = 1000,
     seed: Seed = 0,
     risk: Annotated[list[str] | None, _RISK] = None,
-    odds_ratio: Annotated[list[float] | None, _ODDS_RATIO] = None,
+    odds_ratio: Annotated[list[str] | None, _ODDS_RATIO] = None,
     mission: Annotated[str, typer.Option(metavar="T", help="Also try this mission; 0h for none.")] = "8h",
     max_outage: Annotated[str, typer.Option(metavar="T", help="The promise that `bounded` relies on.")] = "48h",
     repairs: Annotated[list[str] | None, _REPAIRS] = None,
@@ -46,14 +44,16 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Measure how often a method's verdicts are wrong, on simulated trials whose truth is known."""
+    risks = [parse_probability("--risk", each, below=0.5) for each in risk or ()]
+    odds_ratios = [parse_flag("--odds-ratio", each, _odds_ratio) for each in odds_ratio or ()]
     design = Design(
-        method=_parsed("--method", method, values.choice(*method_names())),
+        method=parse_flag("--method", method, values.choice(*method_names())),
         runs=runs,
         seed=seed,
-        risks=tuple(dict.fromkeys(_parsed("--risk", each, _risk) for each in risk or ())) or Design().risks,
-        odds_ratios=tuple(dict.fromkeys(odds_ratio or ())) or Design().odds_ratios,
-        mission=_parsed("--mission", mission, values.duration) or None,
-        max_outage=_parsed("--max-outage", max_outage, values.positive_duration),
+        risks=tuple(dict.fromkeys(risks)) or Design().risks,
+        odds_ratios=tuple(dict.fromkeys(odds_ratios)) or Design().odds_ratios,
+        mission=parse_flag("--mission", mission, values.duration) or None,
+        max_outage=parse_flag("--max-outage", max_outage, values.positive_duration),
     )
     worlds = _worlds(world or [], _repair_files(repairs or []), config)
     out.mkdir(parents=True, exist_ok=True)
@@ -68,15 +68,10 @@ def run(
     print(f"Wrote {out / method}.md and {out / method}.png", file=sys.stderr)
 
 
-def _parsed(flag: str, text: str, parse: Callable[[str], Value]) -> Value:
-    try:
-        return parse(text)
-    except ValueError as error:
-        raise InputError(f"{flag} {text!r}: {error}") from None
-
-
-def _risk(text: str) -> float:
-    return values.probability(below=0.5)(text if text.endswith("%") else float(text))
+def _odds_ratio(text: str) -> float:
+    if not 1.1 <= float(text) <= 100:
+        raise ValueError("must be from 1.1 to 100")
+    return float(text)
 
 
 def _repair_files(pairs: list[str]) -> dict[str, Path]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit
 
 from stream_monitor.ledger.history import History
 from stream_monitor.model.arrays import Floats, Ints
@@ -41,7 +40,7 @@ class _Side:
     variance: Floats
 
     def availability(self, deviations: Floats | float) -> Floats:
-        return expit(-self.log_odds - deviations * np.sqrt(self.variance))
+        return np.exp(-np.logaddexp(0, self.log_odds + deviations * np.sqrt(self.variance)))
 
     def score(self, unacceptable: float | None, target: float | None) -> Floats:
         """The log likelihood ratio of `target` to `unacceptable`."""
@@ -52,6 +51,8 @@ class _Side:
 
 
 class Calibrated(Method):
+    fewest_incidents = FEWEST_INCIDENTS
+
     def looks(self, after: int, through: int) -> Iterator[Ints]:
         if not self._enough_by(through):
             return

@@ -7,7 +7,6 @@ from typing import Protocol
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import gammaincc
 
 from stream_monitor.model.arrays import Floats
 
@@ -52,7 +51,7 @@ class Weibull:
         return math.gamma(1 + 2 / self.shape) / math.gamma(1 + 1 / self.shape) ** 2 - 1
 
     def excess(self, x: float) -> float:
-        return float(gammaincc(1 / self.shape, (x * math.gamma(1 + 1 / self.shape)) ** self.shape))
+        return _gamma_tail(1 / self.shape, (x * math.gamma(1 + 1 / self.shape)) ** self.shape)
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ class Gamma:
         return 1 / self.shape
 
     def excess(self, x: float) -> float:
-        return float(gammaincc(self.shape + 1, self.shape * x) - x * gammaincc(self.shape, self.shape * x))
+        return _gamma_tail(self.shape + 1, self.shape * x) - x * _gamma_tail(self.shape, self.shape * x)
 
 
 @dataclass(frozen=True)
@@ -144,6 +143,12 @@ class Resampled:
 
     def excess(self, x: float) -> float:
         return float(np.maximum(self._times - x, 0).mean())
+
+
+def _gamma_tail(shape: float, x: float) -> float:
+    from scipy.special import gammaincc  # slow to import, and seldom needed
+
+    return float(gammaincc(shape, x))
 
 
 EXPONENTIAL = Exponential()
