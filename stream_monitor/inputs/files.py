@@ -6,7 +6,7 @@ from pathlib import Path
 from stream_monitor.inputs.formats.logs import Log, open_logs
 from stream_monitor.inputs.formats.unpacking import File, Progress
 from stream_monitor.inputs.layout.layouts import Layouts, layouts_for
-from stream_monitor.inputs.reading.reader import Reader, joined
+from stream_monitor.inputs.reading.reader import Reader, Watcher, joined
 from stream_monitor.inputs.reading.survey import Survey
 from stream_monitor.model.batch import Batch
 from stream_monitor.model.errors import InputError
@@ -35,24 +35,23 @@ def read_files(
 
 
 class LogReader:
-    def __init__(self, log: Log, layouts: Layouts) -> None:
+    def __init__(self, log: Log, layouts: Layouts, *watchers: Watcher) -> None:
         self._log = log
-        self._layouts = layouts
-        self.survey = Survey()
+        self._survey = Survey()
         separator = log.grid.separator if log.grid else None
-        self.reader = Reader(log.source, layouts, lambda: log.runs(None), separator, self.survey.see)
+        self.reader = Reader(log.source, layouts, lambda: log.runs(None), separator, [self._survey.see, *watchers])
+        self.problem = None  # why no row can be read
+        if log.grid and not log.grid.header.merit[0]:
+            why = layouts.of(log.grid.header.headings, True).problem or "the table has only one column"
+            self.problem = f"{log.source}, row {log.grid.header.number}: {why}"
 
     def batches(self, on_progress: Progress | None = None) -> Iterator[Batch]:
         log = self._log
-        if log.grid and not log.grid.header.merit[0]:
-            problem = self._layouts.of(log.grid.header.headings, True).problem or "the table has only one column"
-            raise InputError(
-                f"{log.source}, row {log.grid.header.number}: {problem}. "
-                "`stream-monitor check PLAN FILE` prints an [input] table to start from."
-            )
+        if self.problem:
+            raise InputError(f"{self.problem}. `stream-monitor check PLAN FILE` prints an [input] table to start from.")
         yield from _gathered(map(self.reader.read, log.runs(on_progress)))
         left_out = self.reader.rows_left_out > 0
-        if warnings := [*log.warnings, *self.survey.warnings(), *self.survey.whole_file_warnings(left_out)]:
+        if warnings := [*log.warnings, *self._survey.warnings(), *self._survey.whole_file_warnings(left_out)]:
             yield Batch(log.source, [], [], warnings=warnings)
 
 

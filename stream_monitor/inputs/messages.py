@@ -86,7 +86,8 @@ def _records(body: bytes, may_be_own: bool) -> Iterable[Sequence[Any]]:
     text = pieces(body[at : at + READ_BYTES] for at in range(0, len(body), READ_BYTES))
     beginning = next((piece for piece in text if not piece.isspace()), "")
     text = chain([beginning] if beginning else [], text)
-    is_document = json_text.is_document(beginning)
+    has_long_first_line = not beginning.endswith("\n") and (b"}\n{" in body or b"}\r\n{" in body)
+    is_document = json_text.is_document(beginning) and not has_long_first_line
     found = json_text.document_records(text) if is_document else json_text.line_records(text, may_be_own)
     return (each.records for each in found)
 

@@ -29,7 +29,7 @@ def read_records(
     layouts, survey = layouts_for(mapping), Survey()
     runs = tee(_runs(iter(records), layouts), 1)[0]
     current: list[Run] = []
-    reader = Reader(source, layouts, lambda: chain(current, copy(runs)), watcher=survey.see)
+    reader = Reader(source, layouts, lambda: chain(current, copy(runs)), watchers=[survey.see])
     for run in runs:
         current[:] = [run]
         batch = reader.read(run)

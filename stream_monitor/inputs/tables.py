@@ -8,10 +8,11 @@ from stream_monitor.inputs.formats.grid import Grid
 from stream_monitor.inputs.formats.logs import open_grids
 from stream_monitor.inputs.formats.unpacking import File
 from stream_monitor.inputs.layout.headings import Headings
-from stream_monitor.inputs.values.cells import is_blank, shown
+from stream_monitor.inputs.values.cells import Faults, is_blank, read_column, shown
 from stream_monitor.inputs.values.numbers import finite, read_number
-from stream_monitor.inputs.values.spelling import Spelling
+from stream_monitor.inputs.values.spelling import Spelling, UndecidedError
 from stream_monitor.model.errors import InputError
+from stream_monitor.model.events import Refusal
 from stream_monitor.model.mapping import InputMapping
 from stream_monitor.model.results import Caution
 
@@ -47,15 +48,16 @@ class Table:
         """As the file writes it."""
         return self._headings.named(name)[0].heading
 
-    def numbers(self, name: str) -> list[float | None]:
-        """None for an empty cell. Raises InputError at one that is no number."""
+    def numbers(self, name: str, refusals: list[Refusal] | None = None) -> list[float | None]:
+        """None for an empty cell. One that is no number raises InputError, unless there is a list for its refusal."""
         place = self._headings.named(name)[0].place
-        numbers = []
-        for row, cells in zip(self.rows, self._cells, strict=True):
-            try:
-                numbers.append(self._number(cells[place]))
-            except ValueError as error:
-                raise InputError(f"{self.source}, row {row}: {name} {shown(cells[place])} {error}") from None
+        faults: Faults = {}
+        numbers = read_column(self._number, [cells[place] for cells in self._cells], name, faults)
+        bad = [Refusal(self.rows[row], why, self.source) for row, why in faults.items()]
+        if bad and refusals is None:
+            raise InputError(str(bad[0]))
+        if refusals is not None:
+            refusals += bad
         return numbers
 
     def _number(self, cell: object) -> float | None:
@@ -64,7 +66,11 @@ class Table:
             return None
         if isinstance(cell, int | float):
             return float(finite(cell))
-        number = _FLAGS[text] if text in _FLAGS else read_number(text, self._spelling.decimal_mark)
+        try:
+            number = _FLAGS[text] if text in _FLAGS else read_number(text, self._spelling.decimal_mark)
+        except UndecidedError as error:
+            row = next(row for row, cells in zip(self.rows, self._cells, strict=True) if cell in cells)
+            raise InputError(f"{self.source}, row {row}: {shown(cell)} {error}") from None
         if number is None:
             raise ValueError("is not a number")
         return number

@@ -78,7 +78,9 @@ def _header(glance: list[str], separator: str, skipped: int, merit: Merit) -> He
     if separator == " " and len({len(list(filter(None, row))) for row, _ in ends if any(row)}) > 1:
         return None  # spaces part columns only if they do so in every row
     header = find_header(Rows([row for row, _ in ends], [end for _, end in ends]), merit)
-    return None if separator == " " and header and not header.merit[0] else header
+    if separator == " " and header and (not header.merit[0] or re.search("[,;\t|]", "".join(header.headings))):
+        return None
+    return header
 
 
 def _rows_below(header: Header, source: str, lines: Iterator[str], separator: str) -> Iterator[Rows]:

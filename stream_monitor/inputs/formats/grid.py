@@ -55,14 +55,15 @@ class Grid(Struct):
         texts = [str(cell).strip() for cell in row if not is_blank(cell)]
         if not texts or list(map(plain, texts)) == [plain(heading) for heading in self.header.headings if heading]:
             return True
-        words = [text for text in texts if not _VALUE.fullmatch(text)]
-        if len(words) == 1 and _TOTAL.fullmatch(plain(words[0])):
+        if _total_label(row):
             return True
         is_note = _FOOTER.match(texts[0]) and (len(texts) == 1 or texts[0].startswith(("# ", "--")))
         return bool(is_note) or all(_UNIT.fullmatch(text.lower()) for text in texts)
 
     def _run(self, rows: Rows) -> Run:
         cells, faults = rows.cells, dict(rows.faults)
+        if (label := _total_label(cells[-1])) and not any(label in row for row in cells[:-1]):
+            cells = [*cells[:-1], ()]  # its sums could pass for numeric times
         width = len(self.header.headings)
         places: Sequence[int] = range(len(cells))
         if faults or set(map(len, cells)) != {width} or not all(map(any, cells)):
@@ -93,6 +94,11 @@ def find_header(rows: Rows, merit: Merit) -> Header | None:
         fit = merit(headings) if words else 0
         headers.append(Header(headings, number, (min(fit, 1), words == len(named), fit, words)))
     return max(headers, key=lambda header: header.merit, default=None)
+
+
+def _total_label(row: Row) -> object:
+    words = [cell for cell in row if not is_blank(cell) and not _VALUE.fullmatch(str(cell).strip())]
+    return words[0] if len(words) == 1 and _TOTAL.fullmatch(plain(str(words[0]))) else None
 
 
 def _overflow(row: Row, width: int) -> str | None:

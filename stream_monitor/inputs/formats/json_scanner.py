@@ -92,7 +92,7 @@ class Scanner:
                 raise JsonError(self._line, TOO_DEEP) from None
             except ValueError:
                 raise JsonError(self._line, "not valid JSON: a number has too many digits") from None
-            if end - self._place > limit:
+            if end - self._place > (limit if self._text.find("[", self._place, end) >= 0 else limits.LINE_BYTES):
                 value = Unreadable(self._text[self._place : self._place + 1000], TOO_LONG)
             self._move_to(end)
             return value

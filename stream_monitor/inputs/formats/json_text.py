@@ -19,6 +19,7 @@ ANY = msgspec.json.Decoder()
 
 _OPENING = re.compile(r"(?:\s|//[^\n]*+|#[^\n]*+|```[^\n]*+)*+(?:(\{)|\[\s*+(?:[{\[\]]|\Z))")
 _OBJECT_LINE = re.compile(r"^\{[^\n]*\}[ \t,]*\n", re.MULTILINE)
+_WITHIN_AN_ARRAY = re.compile(r"\},[ \t]*$|^[ \t]*[,\]]", re.MULTILINE)
 _GLANCE = 20  # lines
 
 
@@ -39,10 +40,12 @@ def is_document(beginning: str) -> bool:
     opening = _OPENING.match(beginning)
     if opening is None:
         return False
-    if not opening[1]:
-        return True
-    rest = beginning[opening.start(1) :]
-    return bool(re.match(r"\{\s*\n|[^\n]*[\[{][ \t]*\n", rest)) or not _OBJECT_LINE.search(_first_lines(rest))
+    rest = beginning[opening.start(1) if opening[1] else 0 :]
+    lines = _first_lines(rest)
+    has_object_lines = bool(_OBJECT_LINE.search(lines))
+    if has_object_lines and not _WITHIN_AN_ARRAY.search(lines):
+        return False  # whatever its first line is
+    return not (opening[1] and has_object_lines) or bool(re.match(r"\{\s*\n|[^\n]*[\[{][ \t]*\n", rest))
 
 
 def document_records(text: Iterable[str]) -> Iterator[Records]:

@@ -8,6 +8,7 @@ import sys
 import tempfile
 import zipfile
 import zlib
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache, cached_property
@@ -39,6 +40,7 @@ class File:
                 self._path = _copy_of(Path(path)) if is_pipe else Path(path)
             self.size = self._path.stat().st_size
         self.reported = 0  # as progress
+        self._is_vetted = False
 
     @cached_property
     def head(self) -> bytes:
@@ -51,6 +53,9 @@ class File:
             while content := stream.read(READ_BYTES):
                 unpacked += len(content)
                 _check_size(unpacked, packed.tell())
+                if unpacked > limits.UNPACK_RATIO * packed.tell() and not self._is_vetted:
+                    self._is_vetted = True
+                    deque(self.reads(), maxlen=0)  # meets the limit far sooner than reading the rows would
                 if on_progress and (more := min(packed.tell(), self.size) - self.reported) > 0:
                     self.reported += more
                     on_progress(more)
@@ -63,7 +68,7 @@ class File:
         except (OSError, ValueError, *_DAMAGE) as error:
             is_plain = isinstance(error, InputError)
             why = getattr(error, "strerror", None) or (error if is_plain else f"damaged or cut short ({error})")
-            raise InputError(f"{self.name}: {why}") from None
+            raise InputError(f"{self.name}: {str(why).removeprefix(f'{self.name}: ')}") from None
 
 
 def too_large(limit: int, what: str) -> str:

@@ -31,8 +31,8 @@ class Layouts:
     def _work_out(self, headings: tuple[str, ...], is_table: bool) -> Layout:
         mapping = self.mapping
         match = Match(headings, mapping, is_table)
-        is_own = all(heading in OWN_KEYS or not heading for heading in headings)
-        where = {name: next(iter(match.headings.named(name)), None) for name in mapping.where}
+        is_own = match.is_own()
+        where = {name: next(iter(match.named(name)), None) for name in mapping.where}
         absent = match.absent + [name for name, column in where.items() if column is None]
         marker = Column(headings.index(MARKER), MARKER) if MARKER in headings else None
         used = match.taken() | {column.place for column in (*where.values(), marker) if column}

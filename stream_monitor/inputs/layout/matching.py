@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from stream_monitor.inputs.layout.headings import Column, Headings
+from stream_monitor.inputs.layout.layout import OWN_KEYS
 from stream_monitor.inputs.values.cells import listed
 from stream_monitor.inputs.values.words import plain
 from stream_monitor.model.mapping import FIELDS, InputMapping
@@ -32,7 +33,18 @@ class Match:
                 if field not in self.fields:
                     take(field)
         self._choose_form()
-        self._add_dates()
+        if mapping.time_unit is None:
+            self._add_halves()
+
+    def named(self, name: str) -> list[Column]:
+        return [column for column in self.headings.named(name) if not (column.path and self._is_table)]
+
+    def is_own(self) -> bool:
+        """Whether the rows are in the documented names, and not in those that the mapping is for."""
+        if all(column.heading in OWN_KEYS or not column.heading for column in self.headings.columns):
+            return True
+        stood_in = [field for field in self._mapping.columns if self.is_stated(field) and field not in self.mapped]
+        return not self.mapped and not {"unit", "event", *_TIMES}.isdisjoint(stood_in)
 
     def has(self, *fields: str) -> bool:
         return all(field in self.fields for field in fields)
@@ -44,7 +56,7 @@ class Match:
         return {column.place for columns in self.fields.values() for column in columns}
 
     def _take_mapped(self, field: str, names: Sequence[str]) -> None:
-        found = [self.headings.named(name) for name in names]
+        found = [self.named(name) for name in names]
         self.absent += [name for name, columns in zip(names, found, strict=True) if not columns]
         if any(found) and (all(found) or field not in _TIMES):
             self.fields[field] = tuple(self._only(field, columns) for columns in found if columns)
@@ -127,7 +139,8 @@ class Match:
 
     def _rename(self, old: str, new: str) -> None:
         self.fields[new] = self.fields.pop(old)
-        self.guessed.add(new)
+        if old in self.guessed:
+            self.guessed.add(new)
         if old in self.ties:
             self.ties[new] = self.ties.pop(old)
 
@@ -135,14 +148,19 @@ class Match:
         for field in fields:
             self.fields.pop(field, None)
 
-    def _add_dates(self) -> None:
-        """Gives a time of day the date that stands in a column of its own."""
+    def _add_halves(self) -> None:
+        """Gives a time of day the date that stands in a column of its own, and a date its time of day."""
         taken = self.taken()
+
+        def free(field: str, half: str) -> list[Column]:
+            columns = [column for group in self.headings.usual(field, taken) for column in group]
+            return [column for column in columns if self.headings.half(column) == half][:1]
+
         for field in _TIMES:
             columns = self.fields.get(field, ())
-            if len(columns) == 1 and field not in self.mapped and self.headings.half(columns[0]) != "date":
-                free = [
-                    column for kind in (field, "time") for group in self.headings.usual(kind, taken) for column in group
-                ]
-                dates = [column for column in free if self.headings.half(column) == "date"]
-                self.fields[field] = (*dates[:1], *columns)
+            if len(columns) != 1 or field in self.mapped or (half := self.headings.half(columns[0])) == "date":
+                continue
+            if dates := free(field, "date") or free("time", "date"):
+                self.fields[field] = (*dates, *columns)
+            elif self._is_table and field != "time" and half is None and field not in self.guessed:
+                self.fields[field] = (*columns, *free(field, "time"))

@@ -1,6 +1,7 @@
 """The headings that need no mapping. Each field has patterns in order of preference, over `bare` headings."""
 
 import re
+from functools import lru_cache
 
 from stream_monitor.inputs.values.durations import UNITS
 from stream_monitor.inputs.values.words import Flag, plain
@@ -8,7 +9,7 @@ from stream_monitor.inputs.values.words import Flag, plain
 LONGEST_HEADING = 200  # characters that are compared
 
 _ID = "(?:id|name|no|nr|num|number|code|tag|key|ref)?"
-_OF = "(?:actual)?(?:outage|downtime|down|failure|fault|malfunction|incident|event|alarm|interruption|stoppage)?"
+_OF = "(?:actual)?(?:outage|downtime|down|failure|fault|malfunction|incident|problem|prob|event|alarm)?"
 _WHEN = "(?:date(?:and)?time|timestamp|date|time|ts|dt|datum|zeit|fecha|hora|heure)"
 _ZONE = "(?:utc|gmt|local|iso|unix|epoch|ms)?"
 _LENGTH = f"(?:in)?(?:{'|'.join(UNITS)})"
@@ -85,6 +86,7 @@ def bare(heading: str) -> str:
     return plain(re.sub(r"[(\[][^()\[\]]*[)\]]", "", heading)) or plain(heading)
 
 
+@lru_cache(maxsize=16384)
 def rank(field: str, name: str) -> int | None:
     """How well a bare heading fits a field: 0 is best, and None is not at all."""
     return next((place for place, pattern in enumerate(_COMPILED[field]) if pattern.fullmatch(name)), None)

@@ -69,8 +69,4 @@ def _reader(part: Part, field: str) -> Callable[[Any], str | None]:
 
 def _joined(columns: list[Sequence[Any]], label: str, faults: Faults) -> list[str | None]:
     parts = zip(*(read_column(names.names, cells, label, faults) for cells in columns), strict=True)
-    return [names.JOINER.join(row) if all(row) else _with_gaps(row) for row in parts]
-
-
-def _with_gaps(row: tuple[str | None, ...]) -> str | None:
-    return names.JOINER.join(text or "" for text in row) if any(row) else None
+    return [names.JOINER.join(filter(None, row)) or None for row in parts]

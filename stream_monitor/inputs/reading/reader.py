@@ -29,11 +29,11 @@ class Reader:
         layouts: Layouts,
         look_ahead: Callable[[], Iterable[Run]] | None = None,
         separator: str | None = None,
-        watcher: Watcher | None = None,
+        watchers: Sequence[Watcher] = (),
     ) -> None:
         self._source = source
         self._layouts = layouts
-        self._watcher = watcher
+        self._watchers = watchers
         self.rows_left_out = 0  # by `where`
         self._warnings: dict[Caution, None] = {}
         time_cells = (lambda: _time_cells(look_ahead(), layouts)) if look_ahead else None
@@ -68,8 +68,8 @@ class Reader:
             events = self._events(part, wrong, run.is_table)
         except UndecidedError as error:
             raise InputError(self._about_the_cell(error, run, part)) from None
-        if self._watcher:
-            self._watcher(part, events)
+        for watcher in self._watchers:
+            watcher(part, events)
         places = part.block.places
         if not wrong:
             return events, places

@@ -1,7 +1,7 @@
 """When each row happened: its time, or an outage's start and end."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 from stream_monitor.inputs.reading.parts import Part
@@ -25,11 +25,11 @@ class SpanReader:
         self._mapping = mapping
         self._spelling = spelling
         self._warn = warn
-        self._times = TimeReader(mapping, spelling, warn)
+        self._readers: dict[tuple[bool, bool], TimeReader] = {}
 
     def instants(self, part: Part, faults: Faults) -> list[int]:
         field = "start" if part.is_outages else "time"
-        return self._times.read_column(part.moments(field), part.layout.label(field), faults)
+        return self._reader(part, field).read_column(part.moments(field), part.layout.label(field), faults)
 
     def ends(self, part: Part, starts: list[int], faults: Faults, is_table: bool) -> list[int | None]:
         field = "duration" if "duration" in part.layout.fields else "end"
@@ -38,7 +38,7 @@ class SpanReader:
             self._warn(_SHORT_ROWS)
         closed = [row for row, cell in enumerate(cells) if not is_open(cell) and row not in faults]
         wrong: Faults = {}
-        read = self._times.read_column if field == "end" else partial(self._durations, part)
+        read = self._reader(part, field).read_column if field == "end" else partial(self._durations, part)
         values = read([cells[row] for row in closed], label, wrong) if closed else []
         faults |= {closed[place]: why for place, why in wrong.items()}
         ends: list[int | None] = [None] * len(cells)
@@ -62,13 +62,15 @@ class SpanReader:
         """An outage that seems to end before it starts may only span a change of the clocks."""
         firsts, lasts = part.moments("start"), part.moments("end")
         for row in rows:
-            start = min(starts[row], self._second_pass.read(firsts[row]))
-            end = max(self._times.read(lasts[row]), self._second_pass.read(lasts[row]))
+            start = min(starts[row], self._reader(part, "start", second_pass=True).read(firsts[row]))
+            end = max(self._reader(part, "end", second_pass).read(lasts[row]) for second_pass in (False, True))
             starts[row], ends[row] = start, end
             if end < start:
                 label = part.layout.label
                 faults[row] = f"{label('end')} {shown(lasts[row])} is before {label('start')} {shown(firsts[row])}"
 
-    @cached_property
-    def _second_pass(self) -> TimeReader:
-        return TimeReader(self._mapping, self._spelling, self._warn, second_pass=True)
+    def _reader(self, part: Part, field: str, second_pass: bool = False) -> TimeReader:
+        manner = (field in part.layout.guessed, second_pass)
+        if manner not in self._readers:
+            self._readers[manner] = TimeReader(self._mapping, self._spelling, self._warn, *manner)
+        return self._readers[manner]

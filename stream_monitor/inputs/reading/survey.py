@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
-from stream_monitor.inputs.layout.layout import Layout
 from stream_monitor.inputs.layout.vocabulary import bare, rank
 from stream_monitor.inputs.reading.parts import Part
 from stream_monitor.inputs.values.cells import is_blank, listed, read_column, shown
@@ -19,13 +18,12 @@ _NOT_A_UNIT = re.compile(
     "comment|note|remark|descr|message|detail|summary|duration|time|date|status|state|operator|technician|latency|cost"
 )
 _FRACTION = re.compile(r"-?\d*[.,]\d*[1-9]\d*")
-_SAYS_UP = frozenset({"up", "run", "running", "online", "operating", "production", "producing"})
+_SAYS_UP = frozenset({"up", "run", "running", "online", "operating", "producing", "informational", "info"})
 _NONE_KEPT = Caution("no-rows-kept", "[input] where leaves out every row of a file. Check its values.")
 
 
 class Survey:
     def __init__(self) -> None:
-        self.layouts: dict[tuple[str, ...], Layout] = {}  # of the first few sorts of row
         self._rows = 0
         self._units: set[str | None] = set()
         self._absent: set[str] | None = None
@@ -37,8 +35,6 @@ class Survey:
         self._could_be_ends: dict[str, None] = {}
 
     def see(self, part: Part, events: list[Event]) -> None:
-        if len(self.layouts) < _GLANCE:
-            self.layouts.setdefault(part.block.headings, part.layout)
         step = 1 if self._rows < _CLOSE_LOOK else len(events) // _GLANCE + 1
         self._rows += len(events)
         if part.is_exported:

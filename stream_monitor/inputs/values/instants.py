@@ -41,9 +41,17 @@ _NEAR_1970 = Caution(
 
 
 class TimeReader:
+    """`is_wary` is for a column that was recognised by a usual heading, whose numbers need not be Unix seconds."""
+
     def __init__(
-        self, mapping: InputMapping, spelling: Spelling, warn: Callable[[Caution], None], second_pass: bool = False
+        self,
+        mapping: InputMapping,
+        spelling: Spelling,
+        warn: Callable[[Caution], None],
+        is_wary: bool = False,
+        second_pass: bool = False,
     ) -> None:
+        self._is_wary = is_wary
         self._spelling = spelling
         self._warn = warn
         self._zone = Zone(mapping.timezone, warn, second_pass)
@@ -52,13 +60,14 @@ class TimeReader:
         self._counts_days = mapping.time_format == SPREADSHEET
         self._codes = mapping.time_format if mapping.time_format not in (None, SPREADSHEET, "%s") else None
         self._format = TimeFormat(self._codes) if self._codes else None
+        self._iso_is_safe = "%Y-%d" not in (self._codes or "")
         # A log has few dates and at most 86,400 times of day, so each half is read once.
         self._separator = self._format.separator if self._format else " "
         self._midnights = Memo(self._format.midnight if self._format else self._midnight)
         self._times_of_day = Memo(self._format.time_of_day if self._format else dates.time_of_day)
 
     def read_column(self, cells: Sequence[Any], label: str, faults: Faults) -> list[int]:
-        quick = None if self._counts_days or "%d-%m" in (self._codes or "") else self._all_at_once(cells)
+        quick = self._all_at_once(cells) if self._iso_is_safe and not self._counts_days else None
         return read_column(self.read, cells, label, faults) if quick is None else quick
 
     def read(self, cell: object) -> int:
@@ -126,12 +135,12 @@ class TimeReader:
         text = " ".join(unicodedata.normalize("NFKC", text).replace("\u2212", "-").split()).strip("\0'")
         if len(text) > _LONGEST_TEXT:
             raise ValueError(dates.NOT_A_TIME)
+        if ":" in text and self._iso_is_safe:
+            with suppress(ValueError):
+                return self._from_datetime(msgspec.convert(text, datetime))
         if self._format and (moment := self._format.read(text)):
             return self._from_datetime(moment)
-        if ":" in text:
-            with suppress(msgspec.ValidationError):
-                return self._from_datetime(msgspec.convert(text, datetime))
-        elif (number := read_number(text, self._spelling.decimal_mark)) is not None:
+        if (number := read_number(text, self._spelling.decimal_mark)) is not None:
             return self._from_number(number)
         return self._from_words(text)
 
@@ -165,6 +174,10 @@ class TimeReader:
             )
         if number * SECOND > times.LATEST:
             raise ValueError('is too large for Unix seconds: if it counts milliseconds, give [input] time_unit = "ms"')
+        if number < _LIKELY_UNIX_SECONDS[0] and self._is_wary:
+            raise ValueError(
+                "is a number too small for Unix seconds: say what it counts with [input] time_unit and origin"
+            )
         if number < _LIKELY_UNIX_SECONDS[0] and number * SECOND >= times.EARLIEST:
             self._warn(_NEAR_1970)
         return int((number * SECOND + 0.5) // 1)

@@ -1,0 +1,156 @@
+"""An [input] table to start from, guessed from a log's values. It is only printed: nothing is read by a guess."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+
+from stream_monitor.inputs.layout.layout import Layout
+from stream_monitor.inputs.layout.rows import Block
+from stream_monitor.inputs.values.cells import is_blank
+from stream_monitor.inputs.values.dates import numeric_date
+from stream_monitor.inputs.values.halves import is_open
+from stream_monitor.inputs.values.instants import TimeReader
+from stream_monitor.inputs.values.spelling import SERIAL_DAYS, Spelling
+from stream_monitor.inputs.values.words import USUAL, word_key
+from stream_monitor.model.mapping import FIELDS, SPREADSHEET, InputMapping
+
+_Columns = dict[str, list[str]]  # a field's headings
+_Values = dict[str, list[str]]  # a heading's cells, as text
+
+_MOST_WORDS = 12
+_TIME_HEADING = re.compile("time|date|start|begin|end|stamp|second|minute|hour|day|^t$", re.IGNORECASE)
+_UNIT_HEADING = re.compile("unit|asset|equip|machine|device|host|node|tag|name|serial|id$", re.IGNORECASE)
+_EVENT_HEADING = re.compile("event|stat|type|cond|code|result|mode", re.IGNORECASE)
+_SOUNDS_UP = re.compile(r"end|clear|clos|resol|restor|recov|normal|rtn|inactive|gone|good|\bup\b|\bok\b|run|^2\d\d$")
+_SOUNDS_DOWN = re.compile(r"start|begin|fail|fault|down|err|trip|stop|alarm|alm|raise|active|open|out|bad|^[45]\d\d$")
+_HAS_OFFSET = re.compile(r"(Z|UTC|GMT|:\d\d(\.\d+)? ?[+-][\d:]+)$")
+_EITHER_WAY = (InputMapping(time_format="%d/%m/%Y", decimal=".", time_unit=1), InputMapping(time_format="%m/%d/%Y"))
+
+
+def suggest_mapping(block: Block, layout: Layout, mapping: InputMapping) -> str:
+    """TOML. It keeps the columns that were recognised, and guesses the rest."""
+    values = {
+        heading: [_text(cell) for cell in cells if not is_blank(cell) and not isinstance(cell, list | dict)]
+        for heading, cells in zip(block.headings, block.columns, strict=True)
+        if heading
+    }
+    columns = {field: [column.heading for column in found] for field, found in layout.fields.items()}
+    _guess_times(columns, values)
+    _guess_names(columns, values)
+    moments = columns.get("time") or columns.get("start") or [""]
+    lines = ["[input]", *_time_keys(values.get(moments[0], []), mapping), _columns_key(columns)]
+    if "event" in columns and not mapping.states:
+        lines += _events_key(values.get(columns["event"][0], []), mapping)
+    if "start" not in columns and not {"time", "event"} <= columns.keys():
+        lines.append("# A log needs columns for time and event, or for start and end.")
+    if unused := _free(columns, values):
+        lines.append(f"# The other columns: {', '.join(map(_toml, unused[:50]))}")
+    return "\n".join(lines)
+
+
+def _text(cell: object) -> str:
+    return str(cell).lower() if isinstance(cell, bool) else str(cell).strip()[:100].removesuffix(".0")
+
+
+def _toml(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _free(columns: _Columns, values: _Values) -> list[str]:
+    return [heading for heading in values if not any(heading in headings for headings in columns.values())]
+
+
+def _guess_times(columns: _Columns, values: _Values) -> None:
+    if any(pair <= columns.keys() for pair in ({"time", "event"}, {"start", "end"}, {"start", "duration"})):
+        return
+    instants = {heading: _instants(heading, values[heading]) for heading in _free(columns, values)}
+    free = sorted((heading for heading in instants if instants[heading]), key=lambda heading: min(instants[heading]))
+    first = columns.pop("start", None) or columns.pop("time", None) or free[:1]
+    later = columns.get("end") or [heading for heading in free if heading not in first][:1]
+    if first and later:
+        columns |= {"start": first, "end": later}
+        columns.pop("event", None)
+    elif first:
+        columns["time"] = first
+
+
+def _instants(heading: str, texts: list[str]) -> list[int]:
+    """Empty unless most cells are times. Small numbers count only under a heading that speaks of time."""
+    readers = [TimeReader(mapping, Spelling(mapping, _unheeded), _unheeded) for mapping in _EITHER_WAY]
+    filled, instants = [text for text in texts[:100] if not is_open(text)], []
+    for text in filled:
+        for reader in readers:
+            with suppress(ValueError):
+                instants.append(reader.read(text))
+                break
+    is_likely = _TIME_HEADING.search(heading) or all(instant > 1e9 for instant in instants)
+    return instants if is_likely and len(instants) > 0.8 * len(filled) else []
+
+
+def _unheeded(_: object) -> None:
+    """A guess has nothing to warn of."""
+
+
+def _guess_names(columns: _Columns, values: _Values) -> None:
+    distinct = {heading: set(texts) for heading, texts in values.items()}
+
+    def as_event(heading: str) -> tuple[int, bool, int]:
+        sounds = set(map(_sound, distinct[heading])) - {None}
+        return len(sounds), bool(_EVENT_HEADING.search(heading)), -len(distinct[heading])
+
+    def as_unit(heading: str) -> tuple[bool, bool]:
+        return 1 < len(distinct[heading]) < len(values[heading]), bool(_UNIT_HEADING.search(heading))
+
+    few = [heading for heading in _free(columns, values) if 0 < len(distinct[heading]) <= _MOST_WORDS]
+    if few and "time" in columns and "event" not in columns:
+        columns["event"] = [max(few, key=as_event)]
+    names = [heading for heading in _free(columns, values) if any(as_unit(heading))]
+    if names and "unit" not in columns:
+        columns["unit"] = [max(names, key=as_unit)]
+
+
+def _sound(word: str) -> str | None:
+    key = word_key(word)
+    return USUAL.get(key) or ("repair" if _SOUNDS_UP.search(key) else "failure" if _SOUNDS_DOWN.search(key) else None)
+
+
+def _columns_key(columns: _Columns) -> str:
+    names = {field: columns[field] for field in FIELDS if field in columns}
+    entries = (f"{field} = {_toml(each[0] if len(each) == 1 else each)}" for field, each in names.items())
+    return f"columns = {{ {', '.join(entries)} }}"
+
+
+def _time_keys(texts: list[str], mapping: InputMapping) -> Iterator[str]:
+    if all(re.fullmatch(r"-?[0-9]+([.,][0-9]*)?", text) for text in texts):
+        if texts and mapping.time_unit is None:
+            yield from _number_keys([float(text.replace(",", ".")) for text in texts])
+        return
+    found = [date for text in texts if (date := numeric_date(text))]
+    if found and mapping.time_format is None and all(max(first, second) <= 12 for first, second, _ in found):
+        yield '# time_format = "%d/%m/%Y %H:%M"  # if the day comes first,'
+        yield '# time_format = "%m/%d/%Y %H:%M"  # or if the month does'
+    if mapping.timezone is None and not all(map(_HAS_OFFSET.search, texts)):
+        yield 'timezone = "UTC"  # where the clocks were, such as "Europe/Berlin"'
+
+
+def _number_keys(numbers: list[float]) -> Iterator[str]:
+    if min(numbers) > 1e11:
+        yield 'time_unit = "milliseconds"'
+    elif SERIAL_DAYS[0] <= min(numbers) and max(numbers) < SERIAL_DAYS[1]:
+        yield f'time_format = "{SPREADSHEET}"  # if these are a spreadsheet\'s dates'
+    elif min(numbers) < 1e8:
+        yield '# time_unit = "hours"  # what the times count,'
+        yield "# origin = 2026-01-01T00:00:00Z  # and from when"
+
+
+def _events_key(texts: list[str], mapping: InputMapping) -> Iterator[str]:
+    words = [word for word, _ in Counter(texts).most_common(_MOST_WORDS)]
+    if mapping.events or any(word_key(word) not in USUAL for word in words):
+        kinds = {word: mapping.events.get(word) or _sound(word) for word in words}
+        unknown = [word for word, kind in kinds.items() if kind is None]
+        if unknown and "repair" not in kinds.values():  # equipment is mostly up
+            kinds[unknown[0]] = "repair"
+        entries = ", ".join(f"{_toml(word)} = {_toml(kind or 'failure')}" for word, kind in kinds.items())
+        yield f"events = {{ {entries} }}  # guessed: check each"

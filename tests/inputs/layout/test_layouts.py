@@ -1,0 +1,235 @@
+"""Made-up rows in the shapes that other fields' logs have."""
+
+import json
+
+import pytest
+
+from stream_monitor.model.errors import InputError
+from stream_monitor.model.events import Event
+from support.logs import at, codes, events, read, reasons
+
+FROM, TO = "2026-03-25T08:00:00Z", "2026-03-25T09:30:00Z"
+OUTAGE = Event(None, "a", at(FROM), "outage", end=at(TO))
+PAIR = [Event(None, "a", at(FROM), "failure"), Event(None, "a", at(TO), "repair")]
+
+
+def lines(*records):
+    return "".join(json.dumps(record) + "\n" for record in records)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "UNIT, Start ,END",
+        "Asset ID,Outage Start,Outage End",
+        "machine,down_at,up_at",
+        "Elevator,Time Down,Time Up",
+        "Turbine name,Timestamp start,Timestamp end",
+        "nodenum,Prob Started (UTC),Prob Fixed (UTC)",
+        "service,created_at,resolved_at",
+        "equipmentNo,Reported,Completed",
+        "host,from,to",
+        "Équipement,Début,Fin",
+        "Anlage,Beginn,Ende",
+        "# unit,start,end",
+    ],
+)
+def test_usual_headings_for_outages(header):
+    assert events(f"{header}\na,{FROM},{TO}\n") == [OUTAGE]
+
+
+@pytest.mark.parametrize(
+    ("header", "down", "up"),
+    [
+        ("Device,Timestamp,Status", "DOWN", "Up"),
+        ("hostname,checked_at,state", "offline", "online"),
+        ("asset,Date/Time,Event Type", "Fault", "Restored."),
+        ("lift,since,status", "Out of service", "in_service"),
+        ("target,ts,up", "0", "1"),
+        ("unit,time,is_down", "TRUE", "false"),
+        ("Maschine,Zeit,Zustand", "Störung", "behoben"),
+    ],
+)
+def test_usual_headings_and_words_for_events(header, down, up):
+    assert events(f"{header}\na,{FROM},{down}\na,{TO},{up}\n") == PAIR
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        "unit,Start Date,Start Time,End Date,End Time\na,25/03/2026,08:00,25/03/2026,09:30",
+        "unit,Start,Start Time,End,End Time\na,25/03/2026,08:00,25/03/2026,09:30",
+        "unit,Date Event Began,Time Event Began,Date of Restoration,Time of Restoration\n"
+        "a,3/25/26,8:00 AM,3/25/26,0930",
+        "unit,date,start,end\na,2026-03-25,08:00,09:30",
+        f"unit,date,start,end\na,2026-04-30,{FROM},{TO}",
+        f"unit,date,Downtime (h)\na,{FROM},1.5",
+    ],
+)
+def test_times_in_parts(log):
+    assert events(log) == [OUTAGE]
+
+
+def test_a_date_beside_a_time_of_day():
+    assert events("unit,date,time,event\na,2026-03-25,08:00,down\na,2026-03-25,09:30,up") == PAIR
+    assert events("unit,date,start,end\na,2026-03-25,08:00,\n")[0].end is None
+
+
+def test_a_probes_duration_does_not_make_it_an_outage():
+    assert events(f"host,timestamp,status,duration_ms\na,{FROM},down,5000\na,{TO},up,31\n") == PAIR
+    with pytest.raises(InputError, match="event is missing"):
+        read(f"host,timestamp,http,duration_ms\na,{FROM},200,31\n")
+
+
+@pytest.mark.parametrize(
+    ("header", "words"),
+    [
+        ("unit,start,back again", "end is missing"),
+        ("unit,Start (planned),Start (actual),end", "any of the columns"),
+        ("unit,time,time,event", "any of the columns"),
+        ("tag,logged,what", '"tag", "logged", "what"'),
+        ("up,down", "time is missing"),
+    ],
+)
+def test_a_table_that_cannot_be_told_is_refused_whole(header, words):
+    with pytest.raises(InputError, match=f"row 1: .*{words}"):
+        read(f"{header}\n")
+
+
+@pytest.mark.parametrize(
+    ("log", "code"),
+    [
+        (f"kiln,start,end\nk1,{FROM},{TO}\nk2,{FROM},{TO}", "no-unit-column"),
+        (f"kiln,start,end\n1,{FROM},{TO}\n2,{FROM},{TO}", "no-unit-column"),
+        (lines({"kiln": "k1", "start": FROM, "end": TO}, {"kiln": "k2", "start": FROM, "end": TO}), "no-unit-column"),
+        (f"station,lift,start,end\neast,1,{FROM},{TO}\nwest,1,{FROM},{TO}", "unsure-unit-column"),
+        (f"unit,start,end,state\na,{FROM},{TO},Running", "outages-say-up"),
+        (f"unit,start,end\nP-1,{FROM},{TO}\np-1,{FROM},{TO}", "similar-units"),
+        (lines({"unit": "a", "start": FROM, "back": TO}), "no-end-column"),
+        (f"unit,start,end\na,{FROM}", "short-rows"),
+        ("", "empty-file"),
+        (f"start,end,comment\n{FROM},{TO},leak\n{TO},,noise", None),
+        (f"site,machine,start,end\neast,1,{FROM},{TO}\nwest,2,{FROM},{TO}", None),
+    ],
+)
+def test_a_doubtful_reading_warns(log, code):
+    assert codes(read(log)) == ([code] if code else [])
+
+
+def test_nested_json_with_and_without_a_mapping():
+    records = [{"device": {"id": "a"}, "payload": {"time": FROM, "status": "down", "id": 7}, "user": {"id": "x"}}]
+    assert events(lines(*records)) == [Event(None, "a", at(FROM), "failure", id="7")]
+    record = {"parts": [{"name": "a"}], "span": {"a": FROM, "b": TO}, "why": None}
+    columns = {"unit": "parts.0.name", "start": "span.a", "end": "span.b", "category": "why.code"}
+    assert events(lines(record), columns=columns) == [OUTAGE]
+
+
+def test_a_status_pages_incidents():
+    incident = {"service": "a", "status": "resolved", "created_at": TO, "started_at": FROM, "resolved_at": TO}
+    update = {"status": "investigating", "created_at": FROM}
+    page = {"page": {"id": "p", "updated_at": TO}, "incidents": [incident | {"incident_updates": [update]}]}
+    assert events(json.dumps(page, indent=1)) == [OUTAGE]
+    page["maintenances"] = page["incidents"]
+    assert "records" in reasons(read(json.dumps(page)))[1]
+    assert events(json.dumps(page), records="incidents") == [OUTAGE]
+
+
+def test_an_envelope_names_the_unit_for_its_records():
+    assert events(json.dumps([{"unit": "a", "outages": [{"start": FROM, "end": TO}]}])) == [OUTAGE]
+    assert events('{"events": []}') == []
+
+
+def test_several_columns_make_a_name_and_where_keeps_rows():
+    log = f"Site,Node,start,end\n20,7,{FROM},{TO}\n21,7,never,\n20.0,8,{FROM},{TO}\n"
+    batch = read(log, columns={"unit": ["site", "node"]}, where={"site": 20})
+    assert (batch.events[0].unit, batch.rows, batch.refusals) == ("20/7", [2, 4], [])
+    assert "no-rows-kept" in codes(read(log, where={"site": "22"}))
+
+
+def test_a_mapped_column_that_is_not_there():
+    with pytest.raises(InputError, match='"kiln", which is not among "klin"'):
+        read(f"klin,start,end\na,{FROM},{TO}", columns={"unit": "kiln"})
+    record = lines({"klin": "a", "start": FROM})
+    assert '"kiln"' in reasons(read(record, columns={"unit": "kiln"}))[1]
+    assert "column-not-found" in codes(read(record, columns={"category": "why"}))
+
+
+@pytest.mark.parametrize("extra", [{}, {"note": "by hand"}])
+def test_the_documented_names_are_read_under_a_mapping_for_others(extra):
+    keys = {"columns": {"unit": "tag", "time": "at", "event": "mode"}, "states": {"*": "down"}, "where": {"site": "1"}}
+    records = [{"unit": "a", "time": FROM, "event": "failure"} | extra, {"unit": "a", "time": TO, "event": "repair"}]
+    assert events(lines(*records), **keys) == PAIR
+    assert events(f"unit,start,end\na,{FROM},{TO}", **keys) == [OUTAGE]
+
+
+def test_a_column_mapped_to_one_field_is_not_also_read_by_its_name():
+    assert (
+        events(
+            f"id,time,outage\na,{FROM},1\na,{TO},0",
+            columns={"unit": "id", "event": "outage"},
+            events={"1": "failure", "0": "repair"},
+        )
+        == PAIR
+    )
+
+
+def test_states_and_their_categories():
+    log = f"unit,time,state,category\na,{FROM},run,\na,{FROM},Jam,\na,{FROM},JAM,feed\na,{FROM},Idle,\na,{FROM},,\n"
+    batch = read(log, states={"RUN": "up", "IDLE": "excluded", "*": "down"})
+    expected = [("state-up", None), ("state-down", "Jam"), ("state-down", "feed"), ("state-excluded", None)]
+    assert [(event.kind, event.category) for event in batch.events] == expected
+    assert list(reasons(batch)) == [6]
+
+
+def test_states_that_come_as_spans():
+    [event] = events(f"unit,start,end,state\na,{FROM},{TO},RUN\n", states={"RUN": "up"})
+    assert (event.kind, event.time, event.end) == ("state-up", at(FROM), None)
+
+
+def test_a_sign_or_a_point_makes_another_word():
+    log = "time,event\n" + "".join(f"{FROM},{word}\n" for word in ("1", "1.0", "-1", "0.1"))
+    kinds = [event.kind for event in events(log, events={"1": "repair", "*": "failure"})]
+    assert kinds == ["repair", "repair", "failure", "failure"]
+
+
+def test_events_and_outages_in_one_table():
+    log = f"unit,time,event,start,end\na,{FROM},failure,,\na,,,{FROM},{TO}\na,{TO},repair,,\n"
+    assert events(log) == [PAIR[0], OUTAGE, PAIR[1]]
+
+
+@pytest.mark.parametrize("end", ["", " ", "NULL", "NaT", "-", "ongoing"])
+def test_an_end_that_has_not_come(end):
+    assert events(f"unit,start,end\na,{FROM},{end}\n")[0].end is None
+
+
+def test_numbers_become_the_same_names_as_their_text():
+    found = events(lines(*({"unit": name, "id": name, "start": FROM} for name in (7, "7", 7.0, " 7\0"))))
+    assert {(event.unit, event.id) for event in found} == {("7", "7")}
+    found = events(f"unit,id,start,end\n007,118.0,{FROM},\n1.10,NULL,{FROM},\ne\u0301,,{FROM},\n")
+    assert [(event.unit, event.id) for event in found] == [("007", "118"), ("1.10", None), ("\u00e9", None)]
+
+
+@pytest.mark.parametrize(
+    ("fields", "reason"),
+    [
+        ({"event": "exploded"}, 'event "exploded" is not a known word'),
+        ({"event": None}, "event is missing"),
+        ({"event": "retract"}, "ref is missing"),
+        ({"event": "reclassify", "ref": "f1"}, "category is missing"),
+        ({"unit": "a" * 257}, "longer than the limit of 256"),
+        ({"id": "a" * 257}, "longer than the limit of 256"),
+        ({"reason": "a" * 4097}, "longer than the limit of 4,096"),
+        ({"unit": "a\0b"}, 'unit "a\\x00b" holds'),
+        ({"id": "\ud800"}, 'id "\\ud800" holds'),
+        ({"unit": ["a"]}, "unit [...] must be a single value"),
+        ({"unit": {"x": "a"}}, "unit must be a single value"),
+        ({"unit": float("inf")}, "unit inf is not a finite number"),
+        ({"time": None, "event": None, "start": TO, "end": FROM}, f'end "{FROM}" is before start "{TO}"'),
+        ({"stream_monitor": 2}, "newer version"),
+    ],
+)
+def test_a_bad_field_refuses_its_row_alone(fields, reason):
+    good = {"unit": "a", "time": FROM, "event": "failure"}
+    batch = read(lines(good, good | fields, good))
+    assert (batch.rows, list(reasons(batch))) == ([1, 3], [2])
+    assert reason in reasons(batch)[2]

@@ -1,0 +1,142 @@
+"""Properties that hold for any input. FUZZ_EXAMPLES sets how hard they are tried."""
+
+import json
+import os
+from contextlib import suppress
+
+import msgspec
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from stream_monitor.inputs.messages import read_message, read_messages
+from stream_monitor.inputs.records import read_records
+from stream_monitor.model import times
+from stream_monitor.model.errors import InputError
+from stream_monitor.model.events import TICK_REASON, Event
+from stream_monitor.model.mapping import EVENTS, FIELDS
+from support.logs import EXAMPLES, mapping, read, whole
+
+fuzz = settings(
+    max_examples=int(os.environ.get("FUZZ_EXAMPLES", 120)),
+    derandomize="FUZZ_EXAMPLES" not in os.environ,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+
+KEYS = [
+    {},
+    {"timezone": "America/Denver", "time_format": "%m/%d/%Y %H:%M"},
+    {"timezone": "Australia/Lord_Howe", "time_format": "%Y-%m-%dT%H:%M:%SZ"},
+    {"time_unit": "days", "origin": "2024-03-30T00:00:00Z", "decimal": ","},
+    {"time_format": "spreadsheet", "events": {"ok": "repair", "*": "failure"}},
+    {"columns": {"unit": ["site", "a.b"], "event": "state"}, "states": {"ok": "up", "*": "down"}},
+    {"columns": {"unit": "id", "time": "start"}, "where": {"trial": "a"}},
+    {"columns": {"start": ["date", "time"], "category": "a.0"}, "where": {"site": "1"}, "records": "a"},
+]
+mappings = st.sampled_from([mapping(**keys) for keys in KEYS])
+
+_PARTS = ["2026", "03", "25", "1", "00", "24", "60", "9999", "0001", "Mar", "PM", "Z", "UTC", *"-/.,: T+e"]
+_MOMENTS = st.datetimes(allow_imaginary=True)
+moments = st.one_of(
+    st.builds(
+        format, _MOMENTS, st.sampled_from(["%Y-%m-%dT%H:%M:%S.%fZ", "%F %T", "%F %T.%f", "%d/%m/%Y %R", "%R", "%F"])
+    ),
+    st.lists(st.sampled_from(_PARTS), max_size=14).map("".join),
+    st.floats(1e8, 4e9),
+    st.floats(0, 1e5).map(lambda number: f"{number:.3f}"),
+)
+scalars = st.one_of(
+    st.sampled_from([*EVENTS, "ok", "a", "1", "7.0", " a ", "NULL", "", TICK_REASON, None, True, 1, 0, 10**400]),
+    st.text(st.characters(), max_size=4),
+    st.floats(),
+    moments,
+)
+values = st.recursive(
+    scalars,
+    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.sampled_from(["b", "time"]), inner),
+    max_leaves=3,
+)
+_HEADINGS = st.sampled_from([*FIELDS, "stream_monitor", "site", "a", "state", "date", "Timestamp", "", "a.b"])
+records = st.builds(
+    dict.__or__,
+    st.fixed_dictionaries({"time": moments, "event": st.sampled_from(EVENTS)})
+    | st.fixed_dictionaries({"start": moments}, optional={"end": moments})
+    | st.just({}),
+    st.dictionaries(_HEADINGS, values, max_size=3),
+)
+
+
+def assert_safe(batch):
+    """Whatever came in, what goes on can be stored, shown and read back."""
+    assert len(batch.rows) == len(batch.events)
+    msgspec.json.encode([batch.refusals, batch.warnings])
+    assert all(refusal.reason.isprintable() and "\0" not in refusal.content for refusal in batch.refusals)
+    assert msgspec.msgpack.decode(msgspec.msgpack.encode(batch.events), type=list[Event]) == batch.events
+    exported = msgspec.json.encode([event.exported() for event in batch.events])
+    assert read_message(exported, mapping(), "export").events == batch.events
+
+
+@fuzz
+@given(st.lists(records, max_size=5), mappings)
+def test_an_events_meaning_does_not_depend_on_how_it_travels(records, mapping):
+    bodies = [json.dumps(record).encode() for record in records]
+    alone = [read_message(body, mapping, "") for body in bodies]
+    for together in (
+        read_messages(bodies, mapping, ""),
+        read_message(b"\n".join(bodies), mapping, ""),
+        read_message(b"[%b]" % b",".join(bodies), mapping, ""),
+    ):
+        assert_safe(together)
+        assert together.events == whole(alone).events
+        assert len(together.refusals) == len(whole(alone).refusals)
+        assert set(together.warnings) == set(whole(alone).warnings)
+
+
+@fuzz
+@given(st.lists(records, max_size=4), mappings)
+def test_any_records_are_read_or_refused(records, mapping):
+    with suppress(InputError):
+        batch = whole(read_records(records, mapping))
+        assert_safe(batch)
+        if not mapping.where:
+            assert {*batch.rows, *(refusal.index for refusal in batch.refusals)} == set(range(1, len(records) + 1))
+
+
+@st.composite
+def damaged_examples(draw):
+    content = draw(st.sampled_from(sorted(EXAMPLES.glob("*.[cj]s*")))).read_bytes()
+    for _ in range(draw(st.integers(1, 4))):
+        place = draw(st.integers(0, len(content)))
+        inserted = draw(st.binary(max_size=3) | st.sampled_from([bytes([code]) for code in b'"\n\r,;[]{}\0\\#']))
+        content = content[:place] + inserted + content[place + draw(st.sampled_from([0, 1, 10, 1000])) :]
+    return content
+
+
+@fuzz
+@given(damaged_examples() | st.binary(), st.sampled_from(KEYS))
+def test_any_bytes_are_read_or_refused(content, keys):
+    assert_safe(read_message(content, mapping(**keys), ""))
+    with suppress(InputError):
+        assert_safe(read(content, **keys))
+
+
+@st.composite
+def any_event(draw):
+    names = st.text(st.characters(codec="utf-8", exclude_characters="\0"), min_size=1, max_size=4) | st.sampled_from(
+        ["7.0", "NULL", " "]
+    )
+    trial, unit, id_, outage, reason = (draw(st.none() | names) for _ in range(5))
+    kind = draw(st.sampled_from([*EVENTS, "outage", "state-up", "state-down", "state-excluded", "tick"]))
+    category, ref = (draw(names if kind in ("reclassify", "retract") else st.none() | names) for _ in range(2))
+    time = draw(st.integers(times.EARLIEST, times.LATEST) | st.integers(0, 2 * 10**12))
+    end = draw(st.none() | st.integers(time, times.LATEST)) if kind == "outage" else None
+    return Event(trial, unit, time, kind, id_, outage, category, end, ref, None if kind == "tick" else reason)
+
+
+@fuzz
+@given(st.lists(any_event(), min_size=1, max_size=4), st.sampled_from(KEYS))
+def test_an_export_reads_back_the_same_under_any_mapping(events, keys):
+    lines = b"".join(msgspec.json.encode(event.exported()) + b"\n" for event in events)
+    for batch in (read(lines, **keys), read_message(lines, mapping(**keys), "")):
+        assert (batch.events, batch.refusals, batch.warnings) == (events, [], [])

@@ -1,0 +1,58 @@
+import json
+
+import pytest
+
+from stream_monitor.inputs.messages import read_message, read_messages
+from support.logs import at, mapping, reasons
+
+GOOD = {"unit": "a", "time": "2026-03-25T08:00:00Z", "event": "failure"}
+LINE = json.dumps(GOOD).encode()
+
+
+def post(body, **keys):
+    return read_message(body, mapping(**keys), "POST")
+
+
+@pytest.mark.parametrize(
+    ("body", "taken"),
+    [
+        (LINE, 1),
+        (b"[%b, %b]" % (LINE, LINE), 2),
+        (b"%b\n\n%b\n" % (LINE, LINE), 2),
+        (b'{"events": [%b]}' % LINE, 1),
+        (b"[]", 0),
+        (b"", 0),
+    ],
+)
+def test_the_shapes_of_a_body(body, taken):
+    batch = post(body)
+    assert (list(batch.rows), batch.refusals) == (list(range(taken)), [])
+    assert all(event.time == at(GOOD["time"]) for event in batch.events)
+
+
+@pytest.mark.parametrize("shape", [b"[%b, %b, %b]", b"%b\n%b\n%b"])
+@pytest.mark.parametrize("bad", [b"7", b'{"trial": "t", "time": NaN}', b'{"unit": "\\ud800", "start": 0}'])
+def test_good_events_are_kept_beside_a_bad_one(shape, bad):
+    batch = post(shape % (LINE, bad, LINE))
+    assert (list(batch.rows), list(reasons(batch))) == ([0, 2], [1])
+    assert json.loads(batch.refusals[0].content).__repr__() == json.loads(bad).__repr__()
+
+
+@pytest.mark.parametrize("body", [b"\xff\0\x81", b"[%b, " % LINE, b'{\n "unit":'])
+def test_an_unreadable_body_is_one_refusal(body):
+    batch = post(body)
+    assert (batch.events, list(reasons(batch))) == ([], [0])
+    assert batch.refusals[0].content
+
+
+def test_a_neighbour_does_not_settle_a_date():
+    body = json.dumps([GOOD | {"time": "25/03/2026 08:00"}, GOOD | {"time": "03/04/2026 08:00"}]).encode()
+    assert list(reasons(post(body))) == [1]
+    assert "time_format" in reasons(post(body))[1]
+    assert post(body, time_format="%d/%m/%Y %H:%M").events[1].time == at("2026-04-03T08:00")
+
+
+def test_a_poll_is_numbered_by_body():
+    batch = read_messages([LINE, None, b"%b\nx\n%b" % (LINE, LINE), b"{}", LINE], mapping(), "topic")
+    assert (list(batch.rows), [refusal.index for refusal in batch.refusals]) == ([0, 2, 2, 4], [2, 3])
+    assert read_messages([], mapping(), "topic").events == []
