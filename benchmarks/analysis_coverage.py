@@ -7,13 +7,22 @@ The truths come from closed forms, or from simulating the process itself: never 
 
 import argparse
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from stream_monitor.analysis.analyze import analyze
-from stream_monitor.model.plan import Plan
+from stream_monitor.analysis.cycles import Cycles as Record
+from stream_monitor.analysis.defaults import default_figures, default_rows
+from stream_monitor.analysis.intervals import Intervals
+from stream_monitor.analysis.periods import cycles_of_history
+from stream_monitor.analysis.question import Question
+from stream_monitor.analysis.results import Measure
+from stream_monitor.analysis.study import study_cycles
+from stream_monitor.analysis.subsamples import jackknife
+from stream_monitor.analysis.table import cells_of_columns, cycles_of_cells
+from stream_monitor.engine.trial import Trial
 from stream_monitor.model.times import HOUR
 from stream_monitor.studies.parallel import on_all_cores
 from stream_monitor.studies.worlds.distributions import Gamma, Lognormal, Weibull
@@ -24,7 +33,7 @@ CYCLES = 75
 AT = (2.5, 5.0)
 MISSION = 0.25
 SEED = 2011
-_PATHS = 400_000
+_PATHS = 100_000
 _BATCH = 50
 
 Figure = tuple[str, float | None, float | None]  # a measure, its time and its mission, in hours
@@ -67,17 +76,23 @@ SETTINGS = {
 }
 
 
-def sample(setting: Setting, random: np.random.Generator) -> tuple[Any, Plan | None]:
+def sample(setting: Setting, random: np.random.Generator) -> Record:
     if setting.scheme == "period":
         trial = setting.world.simulate(random, setting.world.duration_of(CYCLES))
-        return [event.exported() for event in trial.events("trial")], Plan(trials={"trial": trial.settings()})
+        engine = Trial("trial", trial.settings())
+        engine.add(trial.events("trial"))
+        return cycles_of_history(engine.assess().history, engine.settings.common_cause_window)
+    return cycles_of_cells([cells_of_columns(table(setting, random))], skip_bad=False)[0]
+
+
+def table(setting: Setting, random: np.random.Generator) -> dict[str, Any]:
     up, down = (times[0, -CYCLES:] for times in setting.cycles.draw(random, (1, 2 * CYCLES)))
     up, down = up * setting.up, down * setting.down
     if setting.scheme != "censored":
-        return {"up": up, "down": down[:70] if setting.scheme == "unequal" else down}, None
+        return {"up": up, "down": down[:70] if setting.scheme == "unequal" else down}
     up_limit, down_limit = random.exponential([[20], [10]], (2, CYCLES))  # Mathew's censoring
     cut = {"up": np.minimum(up, up_limit), "down": np.minimum(down, down_limit)}
-    return cut | {"up_censored": up_limit < up, "down_censored": down_limit < down}, None
+    return cut | {"up_censored": up_limit < up, "down_censored": down_limit < down}
 
 
 def truths(setting: Setting) -> dict[Figure, float]:
@@ -87,7 +102,7 @@ def truths(setting: Setting) -> dict[Figure, float]:
     }
     if setting.shocks:
         return long_run
-    up, down = (times[:, 20:] for times in setting.cycles.draw(np.random.default_rng(SEED), (_PATHS, 50)))
+    up, down = (times[:, 15:] for times in setting.cycles.draw(np.random.default_rng(SEED), (_PATHS, 40)))
     up, down = up * setting.up, down * setting.down
     ends = (up + down).cumsum(axis=1)
     starts = ends - up - down
@@ -107,14 +122,21 @@ def truths(setting: Setting) -> dict[Figure, float]:
     return known
 
 
-def _hits(task: tuple[str, int, dict[Figure, float]]) -> dict[tuple[Figure, str], int]:
+def _rows(record: Record, all_methods: bool) -> Iterable[Measure]:
+    question = Question(tuple(3600 * time for time in AT), (3600 * MISSION,))
+    if all_methods:
+        return study_cycles(record, question).measures
+    return default_rows(jackknife(record, lambda each: default_figures(each, question)), Intervals(record, 0.95))
+
+
+def _hits(task: tuple[str, int, dict[Figure, float], bool]) -> dict[tuple[Figure, str], int]:
     """By figure and method. "default" is each figure's first row."""
-    name, batch, known = task
+    name, batch, known, all_methods = task
     random = np.random.default_rng([SEED, batch, *name.encode()])
     hits: dict[tuple[Figure, str], int] = defaultdict(int)
     for _ in range(_BATCH):
         seen = set()
-        for row in analyze(*sample(SETTINGS[name], random), at=AT, mission=MISSION):
+        for row in _rows(sample(SETTINGS[name], random), all_methods):
             figure = row.measure, row.at_seconds and row.at_seconds / 3600, row.mission_seconds and MISSION
             if figure in known:
                 holds = row.lower is not None and row.upper is not None and row.lower <= known[figure] <= row.upper
@@ -136,10 +158,10 @@ def main() -> None:
     for name in options.settings or SETTINGS:
         known = truths(SETTINGS[name])
         hits: dict[str, dict[Figure, int]] = defaultdict(lambda: defaultdict(int))
-        for part in on_all_cores(_hits, [(name, batch, known) for batch in range(batches)], name):
+        for part in on_all_cores(_hits, [(name, batch, known, options.all_methods) for batch in range(batches)], name):
             for (figure, method), count in part.items():
                 hits[method][figure] += count
-        for method in hits if options.all_methods else ["default"]:
+        for method in hits:
             cells = (
                 f"{100 * hits[method][each] / batches / _BATCH:.1f}" if each in hits[method] else "" for each in figures
             )

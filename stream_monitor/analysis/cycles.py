@@ -121,7 +121,7 @@ class Cycles:
             return False
         soon = np.median(self.up.times[self.up.ended])
         watched = self.period.remaining > soon
-        return abs(_rank_score(self.period.first[watched] * 1.0, (self.up.times[watched] <= soon) * 1.0)) > _PLAINLY
+        return abs(_rank_score(self.period.first[watched], self.up.times[watched] <= soon)) > _PLAINLY
 
     @cached_property
     def repairs_depend_on_up_times(self) -> bool:
@@ -137,14 +137,14 @@ class Cycles:
         return (self.period.remaining - mission).clip(0, self.lengths) if self.period else self.lengths
 
 
-def _rank_score(first: Floats, second: Floats) -> float:
+def _rank_score(first: Floats | Flags, second: Floats | Flags) -> float:
     """Spearman's correlation in standard errors."""
-    if len(first) < 3 or not (np.ptp(first) and np.ptp(second)):
+    if len(first) < 3 or first.min() == first.max() or second.min() == second.max():
         return 0.0
     return float(np.corrcoef(_ranks(first), _ranks(second))[0, 1]) * math.sqrt(len(first) - 1)
 
 
-def _ranks(values: Floats) -> Floats:
+def _ranks(values: Floats | Flags) -> Floats:
     _, place, ties = np.unique(values, return_inverse=True, return_counts=True)
     ranks: Floats = (ties.cumsum() - ties / 2)[place]
     return ranks

@@ -35,8 +35,8 @@ def replicate(statistics: Callable[[Flags], Mapping[Key, Floats]], runs: Ints) -
 
 
 def error_shares(replicates: Floats) -> Floats:
-    """Each run's share of the error, from one result of `replicate`."""
-    others = replicates[1:]
+    """Each run's share of the error, from one result of `replicate`. NaN where a subsample has no estimate."""
+    others = np.where(np.isfinite(replicates[1:]), replicates[1:], np.nan)
     shares: Floats = (others.mean() - others) * np.sqrt(1 - 1 / len(others))
     return shares
 

@@ -16,8 +16,8 @@ from stream_monitor.stats.kaplan_meier import KaplanMeier
 Series = NDArray[np.complex128]
 
 _STEPS = 256
-_SIZE = 4 * _STEPS
-_DAMPING = 1e-3 ** (np.arange(_STEPS) / _STEPS)  # keeps the transform's wrap-around below 1e-12
+_SIZE = 2 * _STEPS
+_DAMPING = 1e-5 ** (np.arange(_STEPS) / _STEPS)  # keeps the transform's wrap-around near 1e-10
 _ONE_MINUS_Z = 1 - _DAMPING[1] * np.exp(-2j * np.pi * np.arange(_SIZE // 2 + 1) / _SIZE)
 
 
@@ -27,8 +27,11 @@ class Renewal:
     def __init__(self, up: KaplanMeier, down: KaplanMeier, horizon: float, cycle: KaplanMeier | None = None) -> None:
         self._up, self._down = up, down
         self._step = horizon / _STEPS
-        cycle_masses = self._masses(up) * self._masses(down) if cycle is None else self._masses(cycle)
-        self._renewals = 1 / (1 - cycle_masses)
+        self._survivals: dict[tuple[KaplanMeier, float], Series] = {}
+        if cycle is None:
+            self._renewals = 1 / (_ONE_MINUS_Z * (self._survival(up) + self._masses(up) * self._survival(down)))
+        else:
+            self._renewals = 1 / (_ONE_MINUS_Z * self._survival(cycle))
 
     def cycles(self, time: float) -> Floats:
         """M(t), the expected number of cycles completed."""
@@ -48,8 +51,10 @@ class Renewal:
         return total
 
     def _survival(self, law: KaplanMeier, offset: float = 0.0) -> Series:
-        areas = law.limited_mean(offset + self._step * np.arange(_STEPS + 1))
-        return np.fft.rfft(np.diff(areas) / self._step * _DAMPING, _SIZE)
+        if (law, offset) not in self._survivals:
+            areas = law.limited_mean(offset + self._step * np.arange(_STEPS + 1))
+            self._survivals[law, offset] = np.fft.rfft(np.diff(areas) * (_DAMPING / self._step), _SIZE)
+        return self._survivals[law, offset]
 
     def _masses(self, law: KaplanMeier) -> Series:
         masses: Series = 1 - _ONE_MINUS_Z * self._survival(law)
