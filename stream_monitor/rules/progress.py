@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from stream_monitor.model.results import Progress, Rule
 from stream_monitor.rules.evidence import Evidence, Method
+from stream_monitor.rules.forecast import forecasts
 from stream_monitor.rules.judge import probability
 
 
@@ -15,4 +16,5 @@ def measure_progress(method: Method, now: Evidence, open_rules: Collection[Rule]
         reject = probability(now.reject_score[0] / method.reject_at)
     if "precision" in open_rules and method.settings.half_width and (width := now.upper[0] - now.lower[0]) > 0:
         stop = probability((2 * method.settings.half_width / width) ** 2)  # width shrinks with the root of time
-    return Progress(accept, reject, stop)
+    ends = forecasts(method, now, open_rules)
+    return Progress(accept, reject, stop, ends.get("acceptance"), ends.get("precision"))

@@ -8,7 +8,7 @@ from stream_monitor.model.arrays import Floats
 
 _FEWEST_OUTAGES = 8  # in a block. Any fewer would lose the regularity of equipment that wears out
 _FEWEST_BLOCKS = 4
-_STANDARD_ERRORS = 2.0
+_STANDARD_ERRORS = 2.5
 
 
 def choose_block(phases: Floats, lengths: Floats) -> float:
@@ -22,7 +22,9 @@ def choose_block(phases: Floats, lengths: Floats) -> float:
     spreads = np.array([[dispersion(phases, each, share) for share in shares] for each in (lengths**0, lengths)])
     margins = 1 + _STANDARD_ERRORS * np.sqrt(4 / 3 * shares)
     suffices = [(spreads[:, at:] <= spreads[:, [at]] * margins[at:]).all() for at in range(len(shares))]
-    return float(shares[suffices.index(True)])
+    first = suffices.index(True)
+    # Where there are bursts, the test cannot see the last of the growth, so the block is doubled once more.
+    return float(shares[min(first + (first > 0), len(shares) - 1)])
 
 
 def dispersion(phases: Floats, weights: Floats, share: float) -> float:

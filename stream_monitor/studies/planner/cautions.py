@@ -25,7 +25,7 @@ def plan_warnings(setup: Setup, truth: Truth, own: MethodOutlook, described: Acc
 
 
 def _too_few_incidents(setup: Setup, truth: Truth, outlooks: list[Outlook]) -> Iterator[Caution]:
-    fewest = method_for(Run(truth.equipment, setup, (0,)).history(1), setup.settings).fewest_incidents
+    fewest = method_for(Run(truth.equipment, setup).history(1), setup.settings).fewest_incidents
     starved = [each for each in outlooks if each.mean_outages < fewest]
     if starved and setup.settings.min_duration <= setup.allowed:
         worst = min(starved, key=lambda each: each.mean_outages)

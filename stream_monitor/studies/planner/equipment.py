@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.random import Generator
 
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.plan import Plan
@@ -41,8 +40,8 @@ class Equipment(ABC):
     mean_repair: float
 
     @abstractmethod
-    def unfold(self, random: Generator, units: int) -> Iterator[Outages]:
-        """Ever more of one and the same trial. Every unit starts up."""
+    def unfold(self, seed: int, run: int, units: int) -> Iterator[Outages]:
+        """Ever more of one trial. Every unit starts up. Runs 2k and 2k + 1 may depend on each other; no others do."""
 
     @property
     @abstractmethod
@@ -91,12 +90,16 @@ class Renewing(Equipment):
     up: Shape = EXPONENTIAL_SHAPE
     repair: Shape = EXPONENTIAL_SHAPE
 
-    def unfold(self, random: Generator, units: int) -> Iterator[Outages]:
+    def unfold(self, seed: int, run: int, units: int) -> Iterator[Outages]:
+        """Where the shapes are the same, a run's partner swaps its up and repair draws, for the opposite luck."""
+        pair, swapped = divmod(run, 2) if self.up == self.repair else (run, 0)
+        random = np.random.default_rng((seed, pair))
         ups = repairs = np.empty((units, 0))
         while True:
             size = units, max(math.ceil(FIRST_DRAW / units), ups.shape[1])
-            ups = np.hstack([ups, self.up.series.draw(random, size) * self.mean_up])
-            repairs = np.hstack([repairs, self.repair.series.draw(random, size) * self.mean_repair])
+            drawn = self.up.series.draw(random, size), self.repair.series.draw(random, size)
+            ups = np.hstack([ups, drawn[swapped] * self.mean_up])
+            repairs = np.hstack([repairs, drawn[1 - swapped] * self.mean_repair])
             repaired = np.cumsum(ups + repairs, axis=1)
             unit = np.arange(units).repeat(ups.shape[1])
             yield Outages(unit, (repaired - repairs).ravel(), repaired.ravel(), repaired[:, -1].min())

@@ -7,7 +7,7 @@ import numpy as np
 
 from stream_monitor.model.times import SECOND
 from stream_monitor.studies.planner.results import AcceptanceOutlook, PrecisionOutlook, SimulationError
-from stream_monitor.studies.planner.sampling import Case, Endings, largest_chance_error
+from stream_monitor.studies.planner.sampling import Case, Endings, error_of_mean, largest_chance_error
 
 
 def acceptance_outlook(case: Case, endings: Endings) -> AcceptanceOutlook:
@@ -35,7 +35,6 @@ def _lengths(case: Case, endings: Endings) -> dict[str, Any]:
     # The share of runs below the true 90th percentile is binomial. Two errors either way steady the reading.
     reach = 2 * math.sqrt(0.9 * 0.1 / runs)
     p10, median, p90, below, above = np.quantile(seconds, [0.1, 0.5, 0.9, 0.9 - reach, min(0.9 + reach, 1)]).tolist()
-    of_outages, of_seconds = (float(values.std(ddof=1)) / math.sqrt(runs) for values in (outages, seconds))
     return {
         "availability": case.truth.availability,
         "mtbf_seconds": case.truth.equipment.mean_up / SECOND,
@@ -48,5 +47,7 @@ def _lengths(case: Case, endings: Endings) -> dict[str, Any]:
         "median_seconds": median,
         "p90_seconds": p90,
         "runs": runs,
-        "error": SimulationError(largest_chance_error(endings), of_outages, of_seconds, (above - below) / 4),
+        "error": SimulationError(
+            largest_chance_error(endings), error_of_mean(outages), error_of_mean(seconds), (above - below) / 4
+        ),
     }

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.random import Generator
 
 from stream_monitor.ledger.history import History
 from stream_monitor.model.arrays import Floats, Ints
@@ -50,9 +49,9 @@ class Pilot(Equipment):
         share = choose_block(log.up_before, log.lengths) if block is None else block / log.duration
         return Pilot(up / len(order), down / len(order), log, share)
 
-    def unfold(self, random: Generator, units: int) -> Iterator[Outages]:
+    def unfold(self, seed: int, run: int, units: int) -> Iterator[Outages]:
         """A larger fleet than the pilot's is several copies of it, each with blocks of its own."""
-        log = self.log
+        log, random = self.log, np.random.default_rng((seed, run))
         copies, period = math.ceil(units / log.units), self.cycle * len(log.unit) / log.units
         first_draw = math.ceil(FIRST_DRAW / (self.block * len(log.unit) * units / log.units))
         chances = np.empty((0, copies, 2))

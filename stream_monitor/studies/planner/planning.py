@@ -133,7 +133,7 @@ class Planner:
         if undecided_share(own) <= OFTEN or not self.equipment.fails_at_random:
             return MethodOutlook(method="bounded", left_out="the plan has no max_outage")
         units = self.equipment.group
-        sample = Run(self.equipment, Setup(self.setup.settings, 0, units), (0,))
+        sample = Run(self.equipment, Setup(self.setup.settings, 0, units))
         _, failed, repaired = sample.outages(int(min(20_000 * self.equipment.cycle / units, 2**61)))
         longest = float(np.quantile(repaired - failed, 0.999)) + (self.setup.settings.mission or 0)
         step = HOUR if longest > HOUR else SECOND

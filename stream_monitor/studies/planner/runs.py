@@ -60,9 +60,9 @@ def parts_of(settings: TrialSettings) -> tuple[str, ...]:
 class Run:
     """A longer history of it begins with the shorter one, so where it is first cut makes no difference."""
 
-    def __init__(self, equipment: Equipment, setup: Setup, seed: tuple[int, ...]) -> None:
+    def __init__(self, equipment: Equipment, setup: Setup, seed: int = 0, number: int = 0) -> None:
         self._setup = setup
-        self._unfolding: Iterator[Outages] = equipment.unfold(np.random.default_rng(seed), setup.units)
+        self._unfolding: Iterator[Outages] = equipment.unfold(seed, number, setup.units)
         self._outages = next(self._unfolding)
 
     def verdict(self, rule: Rule, first_cut: int, last_cut: int) -> Verdict:

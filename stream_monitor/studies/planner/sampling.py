@@ -23,22 +23,23 @@ ENDINGS = np.dtype(
 )
 Endings = np.ndarray[tuple[int], np.dtype[np.void]]
 
-_FIRST_RUNS, _FEWEST_RUNS, _RUNS_IN_A_TASK = 60, 8, 60
+_FEWEST_RUNS, _RUNS_IN_A_TASK = 8, 50
 _OUTAGES_IN_A_RUN = (100_000, 1_000_000)  # a run is given up at ten times the ideal, within these limits
 _OVERHEAD = 1000  # a run costs as much as this many more outages
 
 
 class Effort(NamedTuple):
-    """The standard errors to aim at, and the most outages to spend on that."""
+    """The runs to begin with, the most outages to spend, and the standard errors to aim at."""
 
-    probability: float
-    length: float  # relative
+    runs: int
     outages: int
+    probability: float = math.inf
+    length: float = math.inf  # relative
 
 
-FULL = Effort(0.011, 0.025, 8_000_000)
-SIZING = Effort(1, 0.03, 1_000_000)
-ROUGH = Effort(0.04, 0.07, 300_000)
+FULL = Effort(200, 10_000_000, probability=0.01, length=0.025)
+SIZING = Effort(200, 1_000_000)
+ROUGH = Effort(100, 500_000)
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,11 @@ class Case:
         most = _OUTAGES_IN_A_RUN[1] * self.truth.equipment.cycle / self.setup.units
         return max(1, int(min(enough, most, self.setup.longest, self.setup.allowed)))
 
+    @property
+    def may_run_long(self) -> bool:
+        """The length of `bounded` follows its promise, and not the ideal, so a few runs must show it first."""
+        return self.setup.settings.method == "bounded"
+
     def runs_within(self, outages: int, length: float) -> int:
         """How many runs of this length the work of so many outages pays for."""
         each = length * self.setup.units / self.truth.equipment.cycle + self.setup.units / 2 + _OVERHEAD
@@ -95,7 +101,7 @@ class Sampler:
         return found
 
     def _tasks(self, case: Case, found: Endings) -> list[_Task]:
-        wanted = self.runs or _runs_needed(case, found)
+        wanted = 2 * math.ceil((self.runs or _runs_needed(case, found)) / 2)
         if wanted <= 1.15 * len(found):  # another round would not pay for itself
             return []
         first_cut = int(np.quantile(found["length"], 0.93)) if len(found) else case.first_cut
@@ -104,33 +110,37 @@ class Sampler:
         return [_Task(case, self.seed, range(first, min(first + step, wanted)), first_cut) for first in firsts]
 
 
-def chance_error(happened: Floats) -> float:
-    """The standard error of a share. It is not 0 for what was never seen."""
-    share = (happened.sum() + 1) / (len(happened) + 2)
-    return math.sqrt(share * (1 - share) / len(happened))
+def error_of_mean(values: Floats, unseen: float = 0.0) -> float:
+    """Runs come in pairs that may not be independent. `unseen` is the size of one more surprise to allow for."""
+    pairs = values.reshape(-1, 2).mean(axis=1)
+    return math.sqrt((pairs.var() + (unseen / 2) ** 2 / len(pairs)) / (len(pairs) - 1))
 
 
 def largest_chance_error(endings: Endings) -> float:
-    return max(chance_error(endings[name]) for name in ("accepted", "rejected", "inconclusive", "forced", "missed"))
+    chances = ("accepted", "rejected", "inconclusive", "forced", "missed")
+    return max(error_of_mean(endings[name], unseen=1) for name in chances)
 
 
 def _runs_needed(case: Case, found: Endings) -> int:
+    effort = case.effort
+    if len(found) <= _FEWEST_RUNS and case.may_run_long:
+        return (
+            _FEWEST_RUNS
+            if not len(found)
+            else min(effort.runs, case.runs_within(effort.outages, found["length"].mean()))
+        )
     if not len(found):
-        return min(_FIRST_RUNS, case.runs_within(case.effort.outages, case.first_cut))
-    spread = max(found[name].std() / max(found[name].mean(), 1) for name in ("outages", "length"))
-    for_chances = len(found) * (largest_chance_error(found) / case.effort.probability) ** 2
-    needed = math.ceil(max(for_chances, (spread / case.effort.length) ** 2))
-    # A first estimate of what is needed is rough, so it is not trusted far.
-    return min(needed, 5 * len(found), case.runs_within(case.effort.outages, found["length"].mean()))
+        return min(effort.runs, case.runs_within(effort.outages, case.first_cut))
+    of_lengths = max(error_of_mean(found[name]) / max(found[name].mean(), 1) for name in ("outages", "length"))
+    excess = max(largest_chance_error(found) / effort.probability, of_lengths / effort.length)
+    return min(math.ceil(len(found) * excess**2), case.runs_within(effort.outages, found["length"].mean()))
 
 
 def _simulate(task: _Task) -> Endings:
     case, last_cut = task.case, task.case.last_cut
     endings = []
     for number in task.runs:
-        verdict = Run(case.truth.equipment, case.setup, (task.seed, number)).verdict(
-            case.rule, task.first_cut, last_cut
-        )
+        verdict = Run(case.truth.equipment, case.setup, task.seed, number).verdict(case.rule, task.first_cut, last_cut)
         outcome, interval = verdict.outcome, verdict.interval
         unfinished = outcome == "inconclusive" and last_cut < case.setup.allowed
         missed = outcome == "stop" and not (interval.lower or 0) <= case.truth.availability <= (interval.upper or 0)

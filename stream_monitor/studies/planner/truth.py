@@ -51,7 +51,7 @@ def _survey(equipment: Equipment, setup: Setup) -> Truth:
     """Measures one very long trial. A calendar takes up time and downtime alike, so it is left out."""
     units = len(setup.parts) or equipment.group
     endless = Setup(replace(setup.settings, end=None, calendar=None), 0, units)
-    run = Run(equipment, endless, (0,))
+    run = Run(equipment, endless)
     for size in _SURVEYS:
         length = int(min(size * equipment.cycle, 2**60) / units)
         history = run.history(length)
