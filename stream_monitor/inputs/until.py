@@ -19,5 +19,5 @@ def read_until(value: object, mapping: InputMapping, name: str = "--until") -> i
         except ValueError as advice:
             raise InputError(f"{name} {spell(value)}: {advice}") from None
     if not EARLIEST <= instant <= LATEST:
-        raise InputError(f"{name} {spell(value)}: too far in the past or the future")
+        raise InputError(f"{name} {spell(value)}: not a time between the years 1 and 9999")
     return round(instant)

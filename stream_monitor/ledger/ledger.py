@@ -19,7 +19,7 @@ from stream_monitor.ledger.table import EventTable
 from stream_monitor.ledger.timeline import Timeline
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Caution, some_of
-from stream_monitor.model.times import NEVER
+from stream_monitor.model.times import NEVER, format_time
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +50,8 @@ class Ledger:
 
     @property
     def warnings(self) -> list[Caution]:
-        return [*self.roster.warnings, *self.corrected.warnings, *_outside_systems(self), *_silent_while_down(self)]
+        own = [*_outside_trial(self), *_outside_systems(self), *_silent_while_down(self)]
+        return [*self.roster.warnings, *self.corrected.warnings, *own]
 
 
 def account(table: EventTable, settings: TrialSettings, *, cut: int = NEVER, to_end: bool = False) -> Ledger:
@@ -103,6 +104,18 @@ def _judged(units: Timeline, outages: Periods, settings: TrialSettings) -> tuple
     faulted = outages.spans(units.lanes) if settings.min_outage else NOTHING
     judged, faulted = combine(units, faulted, settings.systems) if settings.systems else (units, faulted)
     return drop_chatter(judged, faulted, settings.min_outage) if settings.min_outage else (judged, NO_DOUBTS)
+
+
+def _outside_trial(ledger: Ledger) -> list[Caution]:
+    """Dates that were misread would otherwise pass for a flawless trial."""
+    outages, end = ledger.outages, NEVER if ledger.settings.end is None else ledger.settings.end
+    if not len(outages.start) or ((outages.end >= ledger.start) & (outages.start <= end)).any():
+        return []
+    message = (
+        f"Every outage lies outside the trial, so none counts: they begin from {format_time(outages.start.min())} to "
+        f"{format_time(outages.start.max())}. Check `start` and `end` in the plan, and how the log's times are read."
+    )
+    return [Caution("outages-outside-trial", message)]
 
 
 def _outside_systems(ledger: Ledger) -> list[Caution]:

@@ -41,7 +41,7 @@ def print_trial(
     for warning in result.warnings:
         _say(console, Text.assemble((f"warning ({warning.code}): ", "yellow"), _text(warning.message)))
     for grouping, slices in breakdowns.items():
-        console.print(_breakdown(grouping, slices))
+        console.print(_breakdown(grouping, slices) if slices else f"By {grouping}: nothing to show.")
     console.print()
 
 

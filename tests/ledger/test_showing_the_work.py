@@ -92,6 +92,29 @@ def test_a_note_says_why_an_outage_counts_for_less_than_its_length(rows, keys, e
     assert minutes(replay(rows, **keys).ledger(), "note")[-1] == expected
 
 
+def test_time_goes_to_what_takes_precedence_though_it_began_later():
+    rows = [outage(10, 60), outage(20, 35, category="grid"), event(30, "suspend"), event(40, "resume")]
+    entries = replay(rows, categories={"grid": "excluded"}).ledger()
+    assert minutes(entries, "kind", "outages") == [("outage", 1, 30, 0), ("outage", 0, 0, 10), ("suspension", 0, 0, 10)]
+
+
+@pytest.mark.parametrize(
+    ("rows", "keys", "codes"),
+    [
+        ([outage(-90, -80)], {}, {"outages-outside-trial"}),
+        ([outage(-90, -80), outage(1, 2)], {}, set()),
+        ([outage(1, 2, "z")], {}, {"unlisted-units"}),
+        ([outage(1, 2, "y"), outage(1, 2, "z")], {"units": 1}, {"more-units"}),
+        ([event(1, "retract", ref="lost")], {}, {"unmatched-correction"}),
+        ([outage(1, 50)], {"silence": "10m"}, {"silent-while-down"}),
+        ([], {"systems": {"pair": {"parts": ["a", "b"]}}}, {"units-outside-systems"}),
+    ],
+)
+def test_what_is_left_out_is_warned_of(rows, keys, codes):
+    quiet = {each["code"] for each in replay([outage(1, 2)]).warnings() + replay([]).warnings()}
+    assert {each["code"] for each in replay(rows, **keys).warnings()} - quiet == codes
+
+
 def test_unobserved_time_has_rows_of_its_own():
     calendar = {"timezone": "UTC", "maintenance": [{"from": "23:00", "to": "23:05"}, {"from": "00:00", "to": "00:02"}]}
     monitor = replay([event(10, "suspend"), event(20, "resume")], units=["a"], silence="70m", calendar=calendar)
