@@ -23,7 +23,7 @@ def test_the_public_surface():
     assert stream_monitor.__all__ == ["InputError", "Monitor", "analyze", "replay"]
     assert signature(stream_monitor.replay) == "(events, plan=None, *, until=None, skip_bad=False)"
     assert signature(stream_monitor.analyze) == (
-        "(data, config=None, *, at=(), mission=(), confidence=None, half_width=None, unacceptable=None, target=None, "
+        "(data, plan=None, *, at=(), mission=(), confidence=None, half_width=None, unacceptable=None, target=None, "
         "preventive=(), delays=(), trial=None, until=None, skip_bad=False)"
     )
     assert signature(stream_monitor.Monitor) == "(plan=None)"

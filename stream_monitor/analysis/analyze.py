@@ -1,8 +1,6 @@
 """The one way in to an analysis, for the command and for Python."""
 
-import os
 from datetime import datetime
-from pathlib import Path
 from typing import Any
 
 from stream_monitor.analysis.gathering import gather
@@ -11,14 +9,14 @@ from stream_monitor.analysis.results import Analysis, Caveat
 from stream_monitor.analysis.sources import open_data
 from stream_monitor.analysis.study import study_cycles
 from stream_monitor.analysis.table import cycles_of_cells
-from stream_monitor.inputs.plan import load_plan
+from stream_monitor.inputs.plan import PlanSource, plan_from
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.plan import TrialSettings
 
 
 def analyze(
     data: Any,
-    config: Plan | str | os.PathLike[str] | None = None,
+    plan: PlanSource = None,
     *,
     at: Times = (),
     mission: Times = (),
@@ -35,26 +33,27 @@ def analyze(
     """Every measure that the data support, each with an estimate, an interval and the name of its method.
 
     `data` is a file or a list of files, rows of events, or a table of cycles in hours: a dict of columns, a list of
-    rows or a DataFrame, with `up` and `down`. `at` and `mission` take durations such as "90m", or numbers of hours.
-    Each option is the command's flag of the same name. Bad input raises InputError.
+    rows or a DataFrame, with `up` and `down`. `plan` is a path, or the plan's tables as a dict.
+    `at` and `mission` take durations such as "90m", or numbers of hours. Each option is the command's flag of the
+    same name. Bad input raises InputError.
 
     >>> result = analyze({"up": [90, 110, 70, 130], "down": [1, 3, 2, 2]})
     >>> result.measures[0].measure, round(result.measures[0].estimate, 4)
     ('limiting_availability', 0.9804)
     """
-    plan = config if isinstance(config, Plan) else load_plan(None if config is None else Path(config))
+    loaded = plan_from(plan)
     levels = {"confidence": confidence, "half_width": half_width, "unacceptable": unacceptable, "target": target}
     question = read_question(at, mission, preventive, delays, **levels)
-    tables, batches = open_data(data, plan.input)
+    tables, batches = open_data(data, loaded.input)
     if not tables:
         from stream_monitor.analysis.logs import analyze_log  # a table starts sooner without the engine
 
-        return analyze_log(batches, plan, question, trial=trial, until=until, skip_bad=skip_bad)
+        return analyze_log(batches, loaded, question, trial=trial, until=until, skip_bad=skip_bad)
     if until is not None or question.preventive or question.delays:
         raise InputError(f"{tables[0].source} is a table of cycles: --until, --preventive and --delays are for logs")
-    if trial is not None and trial not in plan.trials:
+    if trial is not None and trial not in loaded.trials:
         raise InputError(f"--trial {trial!r}: the plan has no such trial")
-    settings = plan.settings_of(trial or plan.sole_trial or "") or TrialSettings()
+    settings = loaded.settings_of(trial or loaded.sole_trial or "") or TrialSettings()
     cycles, skipped = cycles_of_cells(tables, skip_bad=skip_bad)
     study = study_cycles(cycles, question.under(settings))
     study.caveats += [Caveat(each.code, each.message) for table in tables for each in table.warnings]

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from stream_monitor.analysis.analyze import analyze
-from stream_monitor.inputs.plan import plan_from_tables
 from stream_monitor.model.errors import InputError
 from support.cycle_tables import EXPONENTIAL, GAMMA, events, row, table
 
@@ -10,7 +9,7 @@ HOUR = 3600
 
 
 def plan(**settings):
-    return plan_from_tables({"trials": {"t": {"start": "1970-01-01T00:00:00Z", **settings}}})
+    return {"trials": {"t": {"start": "1970-01-01T00:00:00Z", **settings}}}
 
 
 def outage(unit, start, end, category=None):
@@ -72,7 +71,7 @@ def test_an_empty_log_says_so():
 def test_each_trial_is_analysed_under_its_own_plan():
     log = [each | {"trial": name} for name in "ab" for each in events(table(GAMMA, 30, seed=ord(name)))]
     trials = {"a": {"mission": "1h", "confidence": 0.9, "half_width": 0.01}, "b": {}}
-    analysis = analyze(log, plan_from_tables({"trials": trials}))
+    analysis = analyze(log, {"trials": trials})
     assert [(each.trial, each.confidence) for each in analysis.data] == [("a", 0.9), ("b", 0.95)]
     assert {each.trial for each in analysis if each.mission_seconds or each.measure == "cycles_needed"} == {"a"}
     assert {each.trial for each in analyze(log, trial="b")} == {"b"}
