@@ -30,7 +30,7 @@ class Incidents:
         spells = history.spells
         self._spells = np.argsort(spells.began, kind="stable")
         self.failures = spells.began[self._spells]
-        self._first = _first_failures(self.failures, window)
+        self._first = first_failures(self.failures, window)
         self.sizes = np.diff(self._first, append=len(spells))
         self.began = self.failures[self._first]
         ended = spells.ended[self._spells]
@@ -56,7 +56,7 @@ class Incidents:
         return Unsettled(incident, look, *(np.bincount(entry, part, len(look)).astype(np.float64) for part in parts))
 
 
-def _first_failures(failures: Ints, window: int) -> Ints:
+def first_failures(failures: Ints, window: int) -> Ints:
     """The index at which each incident begins."""
     begins = np.ones(len(failures), dtype=bool)
     begins[1:] = failures[1:] - failures[:-1] > window

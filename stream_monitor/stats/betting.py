@@ -15,17 +15,12 @@ _MOST_STEPS = 50
 _CLOSE_ENOUGH = 1e-7  # after a step that changes the log wealth this little, Newton's method is within rounding
 
 
-def log_factors(bets: Floats, losses: Floats) -> Floats:
-    """ln(1 - k y), with a row for each bet."""
-    return np.log1p(np.multiply.outer(-bets, losses))
-
-
 @dataclass(frozen=True, slots=True)
 class Wagers:
     """Bets of one sign, as they stand at each of some looks."""
 
     bets: Floats
-    logs: Floats  # the sum of `log_factors` so far: a row for each bet, a column for each look
+    logs: Floats  # the sum of ln(1 - k y) so far: a row for each bet, a column for each look
     exposure: Floats
 
     def first(self, count: int) -> "Wagers":

@@ -8,16 +8,12 @@ from stream_monitor.ledger.history import History
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.times import NEVER
 from stream_monitor.rules.incidents import Incidents
-from stream_monitor.stats.betting import log_factors
 
 _OUTAGES_AT_ONCE = 50_000  # unsettled outages times looks, which bounds the memory
 
 
 class Losses:
-    """An incident's loss is its downtime and one mission for each failure, over the most that is promised.
-
-    The bets on good equipment come first.
-    """
+    """An incident's loss is its downtime and one mission for each failure, over the most that is promised."""
 
     def __init__(self, history: History, window: int, max_outage: int, mission: int, bets: Floats) -> None:
         self.most = max_outage + mission
@@ -33,7 +29,9 @@ class Losses:
         self._first_breach = self._settled[self.costs[order] > self.most].min(initial=NEVER)
         self._settled_logs = np.zeros((len(bets), len(order) + 1))
         losses = self.costs[order] / self.most
-        np.cumsum(self._logs(losses, losses), axis=1, out=self._settled_logs[:, 1:])
+        rows = max(1, _OUTAGES_AT_ONCE // max(len(losses), 1))
+        for some in (slice(row, row + rows) for row in range(0, len(bets), rows)):
+            np.cumsum(_logs(self._bets[some], losses, losses), axis=1, out=self._settled_logs[some, 1:])
 
     def logs_at(self, times: Ints) -> Floats:
         """The sum of ln(1 - k y), with a row for each bet k.
@@ -48,7 +46,7 @@ class Losses:
             unsettled = self._incidents.unsettled(times[first:last])
             losses = (unsettled.downtime + self._mission * unsettled.failures) / self.most
             broken[first + unsettled.look[losses > 1]] = True
-            factors = self._logs(np.where(unsettled.open_failures > 0, 1.0, losses), losses)
+            factors = _logs(self._bets, np.where(unsettled.open_failures > 0, 1.0, losses), losses)
             places = np.arange(len(logs))[:, None] * (last - first) + unsettled.look
             sums = np.bincount(places.ravel(), factors.ravel(), logs[:, first:last].size)
             logs[:, first:last] += sums.reshape(len(logs), -1)
@@ -67,7 +65,7 @@ class Losses:
         at_best[:, 1:][np.isnan(at_last[:, :-1])] = np.nan  # a broken promise stays broken
         return np.where(self._bets > 0, at_best, at_last)
 
-    def _logs(self, at_worst: Floats, as_they_stand: Floats) -> Floats:
-        bets = self._bets[:, 0]
-        good, bad = bets[bets > 0], bets[bets < 0]
-        return np.concatenate([log_factors(good, np.minimum(at_worst, 1)), log_factors(bad, as_they_stand)])
+
+def _logs(bets: Floats, at_worst: Floats, as_they_stand: Floats) -> Floats:
+    """ln(1 - k y), with a row for each bet in a column of them."""
+    return np.log1p(-bets * np.where(bets > 0, np.minimum(at_worst, 1), as_they_stand))

@@ -30,7 +30,7 @@ _LOOKS_SCREENED_TOGETHER = 32
 
 
 class Bounded(ScreenedMethod):
-    first_shortlist = 2 * _LOOKS_SCREENED_TOGETHER
+    first_shortlist = 256
 
     @property
     def accept_at(self) -> float:
@@ -51,6 +51,8 @@ class Bounded(ScreenedMethod):
 
     def might_decide(self, rule: Rule, times: Ints) -> Flags:
         """Gives each side, for a stretch of looks, the best that it has at any of them."""
+        if len(times) <= self.first_shortlist:
+            return np.ones(len(times), dtype=bool)
         firsts = np.arange(0, len(times), _LOOKS_SCREENED_TOGETHER)
         lasts = np.minimum(firsts + _LOOKS_SCREENED_TOGETHER, len(times)) - 1
         good, bad = self._wagers(self._losses.best_logs(times, firsts, lasts), times[lasts], times[firsts])

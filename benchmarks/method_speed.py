@@ -1,0 +1,86 @@
+"""What each method's looks cost while its rules stay open, and what the warnings cost.
+
+    python benchmarks/method_speed.py [METHOD ...]
+
+Times are CPU time, the least of three. The yardstick is a bare json.loads loop over a million lines of events.
+"""
+
+import json
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable
+
+import numpy as np
+
+from stream_monitor.ledger.history import History
+from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.times import HOUR, NEVER
+from stream_monitor.rules.footing import footing_warnings
+from stream_monitor.rules.judge import judge
+from stream_monitor.rules.methods import method_for, method_names
+from stream_monitor.studies.calibration.run import history_of
+from stream_monitor.studies.worlds.world import World
+
+_LINE = '{"trial": "pumps", "unit": "p-1", "time": "2026-03-01T08:15:00Z", "event": "failure", "id": "wo-118"}'
+_OPEN = {"unacceptable": 0.989_999, "target": 0.990_001, "half_width": 1e-5}
+_USUAL = {"unacceptable": 0.98, "target": 0.99}
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    def once() -> float:
+        began = time.process_time()
+        for _ in range(repeats):
+            work()
+        return (time.process_time() - began) / repeats
+
+    return min(once() for _ in range(3))
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    tracemalloc.start()
+    work()
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak
+
+
+def history_with(outages: int, units: int) -> History:
+    world = World(units=units)
+    return history_of(world.simulate(np.random.default_rng(1), world.duration_of(outages)))
+
+
+def looks(history: History, name: str, rules: dict[str, float]) -> Callable[[], object]:
+    """The history's own running totals are built afresh each time, and count."""
+    # `bounded` would refute limits this close to the truth by chance, unless its bets were held small.
+    settings = TrialSettings(method=name, max_outage=(1000 if rules is _OPEN else 48) * HOUR, **rules)  # type: ignore[arg-type]
+
+    def work() -> None:
+        method = method_for(History(history.timeline, history.moments), settings)
+        verdicts = judge(method, settings.rules, -NEVER, history.until)
+        assert rules is _USUAL or not verdicts, f"{name} decided early"
+
+    return work
+
+
+def main() -> None:
+    yardstick = seconds(lambda: json.loads(_LINE), 200_000) * 1_000_000
+    small, medium, large = history_with(100, 10), history_with(50_000, 300), history_with(500_000, 300)
+    print(f"yardstick: {yardstick:.2f} s")
+    print(
+        "| | a million events, in yardsticks | ten times the events: time | memory | 100 outages |\n" + "|---" * 5 + "|"
+    )
+    rows = {
+        name: (looks(small, name, _USUAL), looks(medium, name, _OPEN), looks(large, name, _OPEN))
+        for name in sys.argv[1:] or method_names()
+    }
+    methods = [method_for(history, TrialSettings(**_USUAL)) for history in (small, medium, large)]  # type: ignore[arg-type]
+    rows["the warnings"] = tuple(lambda method=method: footing_warnings(method, []) for method in methods)  # type: ignore[assignment, misc]
+    for name, (short, tenth, whole) in rows.items():
+        took = seconds(whole)
+        growth = f"{took / seconds(tenth, 3):.1f} | {peak_bytes(whole) / peak_bytes(tenth):.1f}"
+        print(f"| {name} | {took / yardstick:.2f} | {growth} | {1000 * seconds(short, 50):.2f} ms |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
