@@ -7,7 +7,6 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-import stream_monitor
 from stream_monitor.engine.assessment import Assessment
 from stream_monitor.engine.trial import Trial
 from stream_monitor.model import limits, results
@@ -60,7 +59,7 @@ def make_report(
 @cache
 def this_build() -> str:
     """The version, and a hash of the code that words the warnings, which may change between two releases."""
-    package, digest = Path(stream_monitor.__file__).parent, hashlib.sha256()
+    package, digest = Path(__file__).parents[2], hashlib.sha256()
     for layer in _COMMENTING_LAYERS:
         for source in sorted((package / layer).rglob("*.py"), key=Path.as_posix):
             digest.update(source.read_text(encoding="utf-8").encode())

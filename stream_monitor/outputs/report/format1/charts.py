@@ -86,7 +86,7 @@ def _settled_span(curve: Curve, terms: Terms) -> tuple[float, float] | None:
         return None
     others = (*curve.lower[late:], *curve.upper[late:], terms.unacceptable, terms.target)
     values = observed + [value for value in others if value is not None]
-    reach = 1 - 8 * (1 - min(*observed, terms.unacceptable or 1))  # a band may begin at next to nothing
+    reach = 1 - 3 * (1 - min(*observed, terms.unacceptable or 1))  # a band may begin at next to nothing
     low, high = max(min(values), reach if reach < 1 else 0.0), max(values)
     margin = (high - low) / 10
     return max(low - margin, 0.0), min(high + margin, 1.0)
@@ -94,8 +94,9 @@ def _settled_span(curve: Curve, terms: Terms) -> tuple[float, float] | None:
 
 def _chart(frame: _Frame, description: str, parts: list[str]) -> Markup:
     ticks = time_ticks(frame.times[0], frame.times[-1])
+    stride = (len(ticks) + 2) // 3  # a phone has room for three
     for place, (time, label) in enumerate(ticks):
-        x, style = f"{frame.x(time):.2f}%", "time spare" if place % 2 and len(ticks) > 3 else "time"
+        x, style = f"{frame.x(time):.2f}%", "time spare" if place % stride else "time"
         parts.append(f'<text class="{style}" x="{x}" y="100%" dy="19">{label}</text>')
     body = "\n".join(parts)
     return Markup(f'<div class="chart"><svg role="img" aria-label="{description}">\n{body}\n</svg></div>')

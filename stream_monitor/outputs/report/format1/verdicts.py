@@ -29,7 +29,7 @@ class Standing:
     @property
     def headline(self) -> str:
         if self.disputed:
-            return "Under review"
+            return "Under review" if self.rule == "acceptance" else "Precision under review"
         if self.computed is None:
             return "No verdict yet" if self.rule == "acceptance" else "Not yet precise enough"
         return _HEADLINES[self.computed.outcome] + (", at the deadline" if self.computed.forced else "")
