@@ -55,7 +55,7 @@ class Grid(Struct):
         texts = [str(cell).strip() for cell in row if not is_blank(cell)]
         if not texts or list(map(plain, texts)) == [plain(heading) for heading in self.header.headings if heading]:
             return True
-        if _total_label(row):
+        if _total_label(row) or _TOTAL.fullmatch(plain(texts[0])):
             return True
         is_note = _FOOTER.match(texts[0]) and (len(texts) == 1 or texts[0].startswith(("# ", "--")))
         return bool(is_note) or all(_UNIT.fullmatch(text.lower()) for text in texts)
@@ -92,7 +92,7 @@ def find_header(rows: Rows, merit: Merit) -> Header | None:
         words = sum(not _VALUE.fullmatch(heading) for heading in named)
         # A line above the table, such as "Start:, 2026-01-01, End:, 2026-02-01", has values among its words.
         fit = merit(headings) if words else 0
-        headers.append(Header(headings, number, (min(fit, 1), words == len(named), fit, words)))
+        headers.append(Header(headings, number, (min(fit, 1), len(named) > 1, words == len(named), fit, words)))
     return max(headers, key=lambda header: header.merit, default=None)
 
 

@@ -85,8 +85,8 @@ class Match:
             self.rivals = [column for group in groups for column in group if column != best[0]]
         self.guessed.add(field)
 
-    def _is_beside_time(self, column: Column) -> bool:
-        moments = self.fields.get("time", ()) + self.fields.get("start", ())
+    def _is_beside_time(self, column: Column, *fields: str) -> bool:
+        moments = [time for field in fields or _TIMES for time in self.fields.get(field, ())]
         return column.heading.rpartition(".")[0] in {"", *(time.heading.rpartition(".")[0] for time in moments)}
 
     def _fullest(self, columns: list[Column]) -> list[Column]:
@@ -113,6 +113,8 @@ class Match:
         elif self.has("start") or (self.has("time") and (self.has("end") or self._has_downtime())):
             if not self.has("start"):
                 self._rename("time", "start")
+            if self._event_is_a_category():
+                self._rename("event", "category")
             self._drop("time", "event", *(["end"] if self.has("duration") else []))
 
     def _is_events(self) -> bool:
@@ -130,7 +132,13 @@ class Match:
 
     def _may_be_open(self) -> bool:
         """JSON leaves out the end of an outage that has none yet."""
-        return not self._is_table and ("end" in self._mapping.columns or self.is_stated("start"))
+        is_plain = self.is_stated("start") or not self._is_beside_time(self.fields["event"][0], "start")
+        return not self._is_table and (is_plain or "end" in self._mapping.columns)
+
+    def _event_is_a_category(self) -> bool:
+        """An outage's "type" says what sort of outage it was."""
+        is_free = "event" in self.guessed and not self.has("category") and "category" not in self._mapping.columns
+        return is_free and self.headings.name(self.fields["event"][0]) in ("type", "kind", "eventtype")
 
     def _has_downtime(self) -> bool:
         """A plain "duration" beside a time is as likely to be how long a probe took."""

@@ -1,7 +1,6 @@
 """Parsers of single values. Each raises ValueError with advice on how to write the value."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
@@ -11,6 +10,7 @@ from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 from stream_monitor.inputs.plan.table import Table, one_or_many, spell, suggest
+from stream_monitor.inputs.values.names import same_spelling
 from stream_monitor.model import limits
 from stream_monitor.model.times import DAY, EARLIEST, LATEST, from_datetime, parse_duration
 
@@ -33,7 +33,7 @@ def name(value: object) -> str:
         raise ValueError(f"{spell(value)} is not a name")
     if len(spelled) > limits.NAME_LENGTH:
         raise ValueError(f"a name has at most {limits.NAME_LENGTH} characters")
-    return unicodedata.normalize("NFC", spelled.strip())  # as names in logs are
+    return same_spelling(spelled).strip()
 
 
 def name_of_key(table: Table, key: str) -> str:

@@ -34,7 +34,7 @@ class SpanReader:
     def ends(self, part: Part, starts: list[int], faults: Faults, is_table: bool) -> list[int | None]:
         field = "duration" if "duration" in part.layout.fields else "end"
         cells, label = part.moments(field), part.layout.label(field)
-        if is_table and None in part.columns(field)[-1]:
+        if is_table and any(cell is None and row not in faults for row, cell in enumerate(part.columns(field)[-1])):
             self._warn(_SHORT_ROWS)
         closed = [row for row, cell in enumerate(cells) if not is_open(cell) and row not in faults]
         wrong: Faults = {}

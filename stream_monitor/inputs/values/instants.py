@@ -14,9 +14,10 @@ import numpy as np
 
 from stream_monitor.inputs.values import dates
 from stream_monitor.inputs.values.cells import Faults, Memo, read_column, shown
+from stream_monitor.inputs.values.counted_times import CountedTimes
 from stream_monitor.inputs.values.names import as_text
 from stream_monitor.inputs.values.numbers import finite, read_number
-from stream_monitor.inputs.values.spelling import COMPACT_DATE, SERIAL_DAYS, Spelling, UndecidedError
+from stream_monitor.inputs.values.spelling import COMPACT_DATE, Spelling, UndecidedError
 from stream_monitor.inputs.values.time_format import TimeFormat
 from stream_monitor.inputs.values.zones import Zone
 from stream_monitor.model import times
@@ -28,21 +29,11 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _WITH_OFFSETS = list[Annotated[datetime, msgspec.Meta(tz=True)]]
 _WITHOUT_OFFSETS = list[Annotated[datetime, msgspec.Meta(tz=False)]]
 _EXACT_SECONDS = 2**32  # below this, a float holds every microsecond
-_LIKELY_UNIX_SECONDS = (1e8, 1e11)
 _SPREADSHEET_EPOCH = -25569 * DAY
 _LONGEST_TEXT = 100
-_NOT_PLAIN_NUMBERS = re.compile(r"[^-.0-9 ]|(?<![0-9])[1-9][0-9]{0,2}\.[0-9]{3}(?![0-9])")
-
-_NEAR_1970 = Caution(
-    "times-near-1970",
-    "Some times are small numbers, and were read as seconds since 1970. "
-    "If they count something else, give [input] time_unit and origin.",
-)
 
 
 class TimeReader:
-    """`is_wary` is for a column that was recognised by a usual heading, whose numbers need not be Unix seconds."""
-
     def __init__(
         self,
         mapping: InputMapping,
@@ -51,12 +42,9 @@ class TimeReader:
         is_wary: bool = False,
         second_pass: bool = False,
     ) -> None:
-        self._is_wary = is_wary
         self._spelling = spelling
-        self._warn = warn
         self._zone = Zone(mapping.timezone, warn, second_pass)
-        self._unit, self._origin = mapping.time_unit or SECOND, mapping.origin or 0
-        self._counts_from_1970 = mapping.time_unit is None and mapping.origin is None
+        self._counted = CountedTimes(mapping, spelling, warn, is_wary)
         self._counts_days = mapping.time_format == SPREADSHEET
         self._codes = mapping.time_format if mapping.time_format not in (None, SPREADSHEET, "%s") else None
         self._format = TimeFormat(self._codes) if self._codes else None
@@ -88,27 +76,14 @@ class TimeReader:
             walls = _milliseconds(msgspec.convert(cells, _WITHOUT_OFFSETS), _EPOCH.replace(tzinfo=None))
             return self._zone.instants(walls)
         with suppress(ValueError, OverflowError):
-            if not self._format and (instants := self._plain_numbers(cells)):
-                return instants
+            if not self._format:
+                return self._counted.all_at_once(cells)
         with suppress(ValueError, TypeError):  # a cell that is not text, or has a half that cannot be read
             halves = map(str.partition, cells, repeat(self._separator))
             walls = [self._times_of_day[clock] + self._midnights[day] for day, _, clock in halves]  # type: ignore[operator]
             if min(walls) > times.EARLIEST + DAY and max(walls) < times.LATEST - DAY:
                 return self._zone.instants(walls)
         return None
-
-    def _plain_numbers(self, cells: Sequence[Any]) -> list[int] | None:
-        types = set(map(type, cells))
-        if not types <= {int, float} and (types != {str} or _NOT_PLAIN_NUMBERS.search(" ".join(cells))):
-            return None
-        numbers = np.fromiter(map(float, cells), float, len(cells))
-        least, most = _LIKELY_UNIX_SECONDS if self._counts_from_1970 else (-1e15, 1e15)
-        if not (least <= numbers.min() and numbers.max() < most):
-            return None
-        instants = np.floor(numbers * self._unit + 0.5) + self._origin
-        if not (instants.min() >= times.EARLIEST and instants.max() <= times.LATEST):
-            return None
-        return instants.astype(np.int64).tolist()  # type: ignore[no-any-return]
 
     def _instant(self, cell: object) -> int:
         if isinstance(cell, str):
@@ -132,7 +107,8 @@ class TimeReader:
         return times.from_datetime(moment)
 
     def _from_text(self, text: str) -> int:
-        text = " ".join(unicodedata.normalize("NFKC", text).replace("\u2212", "-").split()).strip("\0'")
+        text = " ".join(unicodedata.normalize("NFKC", text).replace("\u2212", "-").split())
+        text = text.strip("\0'=\"").removesuffix(" Uhr").removesuffix(" hrs")  # ="..." keeps a cell from Excel
         if len(text) > _LONGEST_TEXT:
             raise ValueError(dates.NOT_A_TIME)
         if ":" in text and self._iso_is_safe:
@@ -146,7 +122,9 @@ class TimeReader:
 
     def _from_words(self, text: str) -> int:
         day, elapsed, zone = dates.split_moment(text)
-        midnight = self._midnight(day) if self._format else self._midnights[day]
+        midnight = self._midnights[day]
+        if midnight is None and self._format and self._iso_is_safe and not str(self._codes).startswith("%y"):
+            midnight = self._midnight(day)  # in a usual spelling, with the day and month in time_format's order
         if midnight is None:
             raise ValueError(f"does not fit time_format {shown(self._codes)}" if self._format else dates.NOT_A_TIME)
         return self._zone.instant_in(midnight + elapsed, zone) if zone else self._zone.instant(midnight + elapsed)
@@ -157,30 +135,12 @@ class TimeReader:
     def _from_number(self, number: float) -> int:
         if self._counts_days:  # to the second, since spreadsheets print these with few decimals
             return self._zone.instant(_SPREADSHEET_EPOCH + round(number * (DAY // SECOND)) * SECOND)
-        if self._counts_from_1970 and self._codes and re.fullmatch("(%[YymdjHMS])+", self._codes):
+        if self._counted.is_unstated and self._codes and re.fullmatch("(%[YymdjHMS])+", self._codes):
             raise ValueError(f"does not fit time_format {shown(self._codes)}")
-        if self._counts_from_1970 and not _LIKELY_UNIX_SECONDS[0] <= number < _LIKELY_UNIX_SECONDS[1]:
-            return self._from_unlikely_number(number)
-        return self._origin + int((number * self._unit + 0.5) // 1)
-
-    def _from_unlikely_number(self, number: float) -> int:
-        style = self._spelling.number_style
-        if style == "compact" and (digits := COMPACT_DATE.fullmatch(as_text(number))):
+        digits = self._counted.is_doubtful(number) and COMPACT_DATE.fullmatch(as_text(number))
+        if digits and self._spelling.number_style == "compact":
             return self._from_words(f"{digits[1]}T{digits[2] or '0000'}")
-        if style == "serial" and SERIAL_DAYS[0] <= number < SERIAL_DAYS[1]:
-            raise ValueError(
-                f'looks like a spreadsheet\'s count of days: give [input] time_format = "{SPREADSHEET}", '
-                'or time_unit = "seconds" if it is Unix time'
-            )
-        if number * SECOND > times.LATEST:
-            raise ValueError('is too large for Unix seconds: if it counts milliseconds, give [input] time_unit = "ms"')
-        if number < _LIKELY_UNIX_SECONDS[0] and self._is_wary:
-            raise ValueError(
-                "is a number too small for Unix seconds: say what it counts with [input] time_unit and origin"
-            )
-        if number < _LIKELY_UNIX_SECONDS[0] and number * SECOND >= times.EARLIEST:
-            self._warn(_NEAR_1970)
-        return int((number * SECOND + 0.5) // 1)
+        return self._counted.read(number)
 
 
 def _milliseconds(moments: list[datetime], epoch: datetime) -> list[int]:

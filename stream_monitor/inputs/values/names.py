@@ -15,13 +15,20 @@ JOINER = "/"  # between the columns that make up one name
 _NO_KEY = frozenset({"NULL", "null", "None", "NA", "N/A", "n/a", "NaN", "nan", "\\N", "-"})
 _NOT_TEXT = re.compile("[\0\ud800-\udfff]")
 _WHOLE_NUMBER = re.compile(r"([0-9]+)\.0")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_LOOKALIKES = _FULL_WIDTH | dict.fromkeys((0xA0, 0x202F, 0x3000), ord(" ")) | dict.fromkeys((0x200B, 0xFEFF))
 _PLAIN_BYTES = bytes(range(0x21, 0x7F))
+
+
+def same_spelling(text: str) -> str:
+    """One spelling for names that look the same, in a log and in a plan."""
+    return unicodedata.normalize("NFC", text.translate(_LOOKALIKES))
 
 
 def as_text(cell: object) -> str:
     """7, 7.0 and "7" alike. So are true and 1, which no dictionary can tell apart."""
     if isinstance(cell, str):
-        return unicodedata.normalize("NFC", cell).strip().strip("\0").strip()
+        return (cell if cell.isascii() else same_spelling(cell)).strip().strip("\0").strip()
     if is_blank(cell):
         return ""
     if isinstance(cell, int) and cell.bit_length() > 1024:

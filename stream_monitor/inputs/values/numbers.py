@@ -1,6 +1,5 @@
 """Numbers as people write them: 1,234.5 and 1.234,5 and 1 234,5."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
@@ -30,8 +29,8 @@ def read_number(text: str, decimal_mark: Callable[[str], DecimalMark]) -> float 
 
 
 def finite(number: float) -> float:
-    if not abs(number) < 1e300 or math.isnan(number):
-        raise ValueError("is not a finite number")
+    if not abs(number) < 1e200:
+        raise ValueError("is too large, or is not a number")
     return number
 
 

@@ -23,6 +23,7 @@ _REPAIR = (
     "downtime end, reparatur, repariert, behoben, réparation, réparé, rétabli, reparación, reparado, riparato"
 )
 _OTHER = {"suspended": "suspend", "resumed": "resume", "reclassified": "reclassify", "retracted": "retract"}
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _STATES = ("state-up", "state-down", "state-excluded")
 _CORRECTIONS = {"reclassify": "reclassify", "retract": "retract"}
 
@@ -34,7 +35,7 @@ def plain(text: str) -> str:
 
 def word_key(cell: object) -> str:
     """What two spellings of one value share. Signs and points stay, since -1 and 1.5 are not 1 and 15."""
-    text = unicodedata.normalize("NFKD", as_text(cell)).casefold()
+    text = unicodedata.normalize("NFKD", _COLOUR.sub("", as_text(cell))).casefold()
     text = "".join(char for char in text if not unicodedata.combining(char))
     text = re.sub(r"(?<=[0-9])\.0$|(?<=[^\W\d])[.!]$", "", text)
     return {"true": "1", "false": "0"}.get(text) or re.sub(r"[\s_]+|(?<=[^\W\d])-(?=[^\W\d])", " ", text)

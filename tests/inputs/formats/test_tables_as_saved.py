@@ -62,7 +62,7 @@ SAVED = {
     "empty rows": HEADER + ",,\n" + FIRST + "\n   \n" + SECOND + ",,\n\n",
     "an empty column": CLEAN.replace("\n", ",\n"),
     "units row": HEADER + ",(UTC),(UTC)\n" + FIRST + SECOND,
-    "total and footer": CLEAN + "Total,,2\n(2 rows affected)\n",
+    "total and footer": CLEAN + "Total,,2 outages\n(2 rows affected)\n",
     "two files joined": "\ufeff" + HEADER + FIRST + "\ufeff" + HEADER + SECOND,
     "code fence": f"```csv\n{CLEAN}```\n",
     "markdown": "".join(
@@ -83,7 +83,8 @@ SAVED = {
 
 @pytest.mark.parametrize("name", SAVED)
 def test_an_ordinary_file_reads_as_a_clean_one(name):
-    assert events(SAVED[name]) == EXPECTED
+    batch = read(SAVED[name], timezone="UTC")
+    assert (batch.events, batch.refusals, batch.warnings) == (EXPECTED, [], [])
 
 
 def test_an_accent_far_down_a_windows_file():

@@ -134,6 +134,15 @@ def test_a_status_pages_incidents():
     assert events(json.dumps(page), records="incidents") == [OUTAGE]
 
 
+def test_an_open_incident_is_not_read_as_its_last_update():
+    [outage] = events(lines({"service": "a", "begin": FROM, "update": {"when": TO, "status": "available"}}))
+    assert (outage.kind, outage.time, outage.end) == ("outage", at(FROM), None)
+
+
+def test_an_outages_type_is_its_category():
+    assert events(f"unit,start,end,Type\na,{FROM},{TO},planned")[0].category == "planned"
+
+
 def test_an_envelope_names_the_unit_for_its_records():
     assert events(json.dumps([{"unit": "a", "outages": [{"start": FROM, "end": TO}]}])) == [OUTAGE]
     assert events('{"events": []}') == []
@@ -233,3 +242,8 @@ def test_a_bad_field_refuses_its_row_alone(fields, reason):
     batch = read(lines(good, good | fields, good))
     assert (batch.rows, list(reasons(batch))) == ([1, 3], [2])
     assert reason in reasons(batch)[2]
+
+
+def test_names_that_look_the_same_are_the_same():
+    found = events(lines(*({"unit": name, "start": FROM} for name in ("P 1", "P\u00a01", "\uff30 \uff11\u200b"))))
+    assert {event.unit for event in found} == {"P 1"}

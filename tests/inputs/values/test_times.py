@@ -42,6 +42,7 @@ def instants(*times, separator=",", **keys):
         "25-03-2026 20:15:00",
         "25.03.26 20.15",
         "25/03/2026 20h15",
+        "25.03.2026 20:15 Uhr",
         "Mi, 25.03.2026 20:15",
         "20:15 25/03/2026",
         "3/25/2026 8:15 PM",
@@ -142,6 +143,15 @@ def test_a_two_digit_year_in_front_is_not_taken_for_the_day():
     with pytest.raises(InputError, match="year"):
         read(log("26/03/01", "26/03/02", "26/04/11"))
     assert instants("26/03/01 10:00", time_format="%y/%m/%d %H:%M") == [at("2026-03-01T10:00")]
+
+
+def test_time_format_with_the_year_first_is_never_read_the_other_way():
+    assert instants("26/03/01 10:00 UTC", time_format="%y/%m/%d %H:%M") == [at("2026-03-01T10:00")]
+    assert list(reasons(read(log("26.03.01 10:00"), time_format="%y/%m/%d %H:%M"))) == [2]
+
+
+def test_seconds_where_milliseconds_were_promised_warn():
+    assert codes(read(log("1774469700"), time_unit="ms")) == ["times-near-1970"]
 
 
 def test_time_format_allows_for_seconds_and_for_iso():
