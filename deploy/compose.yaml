@@ -45,5 +45,45 @@ services:
       start_period: 60s
     restart: unless-stopped
 
+  prometheus:
+    image: prom/prometheus:v3.5.0
+    command: [--config.file=/etc/prometheus/prometheus.yml, --storage.tsdb.path=/prometheus, --storage.tsdb.retention.time=2y]
+    volumes:
+      - ./prometheus:/etc/prometheus:ro
+      - prometheus-data:/prometheus
+    ports:
+      - 127.0.0.1:9090:9090
+    restart: unless-stopped
+
+  alertmanager:
+    image: prom/alertmanager:v0.28.1
+    environment:
+      STREAM_MONITOR_TOKEN: ${STREAM_MONITOR_TOKEN}
+    # Alertmanager takes a token from a file, never from its environment.
+    entrypoint: [sh, -c]
+    command:
+      - >-
+        printf %s "$$STREAM_MONITOR_TOKEN" > /alertmanager/token &&
+        exec alertmanager --config.file=/etc/alertmanager/alertmanager.yml --storage.path=/alertmanager
+    volumes:
+      - ./alertmanager:/etc/alertmanager:ro
+      - alertmanager-data:/alertmanager
+    ports:
+      - 127.0.0.1:9093:9093
+    restart: unless-stopped
+
+  grafana:
+    image: grafana/grafana:11.6.0
+    volumes:
+      - ./grafana/provisioning:/etc/grafana/provisioning:ro
+      - ./grafana/dashboards:/etc/grafana/dashboards:ro
+      - grafana-data:/var/lib/grafana
+    ports:
+      - 127.0.0.1:3000:3000
+    restart: unless-stopped
+
 volumes:
   kafka-data:
+  prometheus-data:
+  alertmanager-data:
+  grafana-data:

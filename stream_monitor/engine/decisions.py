@@ -15,7 +15,9 @@ _NOT_STATISTICAL = ("lateness", "clock", "amendment")
 
 
 def decision_from(verdict: Verdict, trial: str, settings: TrialSettings) -> Decision:
-    statistical = {key: value for key, value in msgspec.to_builtins(settings).items() if key not in _NOT_STATISTICAL}
+    # Only what differs from the defaults counts, so that a key added in a later version changes no id.
+    chosen = settings.differences_from(TrialSettings())
+    statistical = {key: getattr(settings, key) for key in chosen if key not in _NOT_STATISTICAL}
     if isinstance(settings.units, tuple):
         statistical["units"] = sorted(settings.units)
     interval = verdict.interval

@@ -126,11 +126,7 @@ class LiveTrial:
         elif self.planned is self.settings or self.planned == self.settings:
             return []
         else:
-            changed = [
-                key
-                for key in TrialSettings.__struct_fields__
-                if getattr(self.planned, key) != getattr(self.settings, key)
-            ]
+            changed = self.planned.differences_from(self.settings)
             message = (
                 f"The plan has changed ({', '.join(changed)}) since this trial began, and the recorded settings still "
                 'apply. To change them, give a new reason as `amendment = "..."` and restart.'

@@ -72,6 +72,9 @@ class TrialSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
         acceptance: tuple[Literal["acceptance"], ...] = () if self.target is None else ("acceptance",)
         return acceptance if self.half_width is None else (*acceptance, "precision")
 
+    def differences_from(self, other: "TrialSettings") -> list[str]:
+        return [key for key in self.__struct_fields__ if getattr(self, key) != getattr(other, key)]
+
 
 class Plan(Struct, frozen=True, kw_only=True):
     trials: dict[str, TrialSettings] = {}

@@ -26,9 +26,9 @@ from stream_monitor.studies.worlds.world import World
 _WORLDS = {
     "lifts": World(units=12, availability=0.972),
     "pumps": World(units=20, availability=0.992),
-    "turbines": World(units=30, availability=0.988),
+    "turbines": World(units=16, availability=0.986),
 }
-_DAYS, _DAYS_A_SECOND = 360, 15
+_DAYS, _DAYS_A_SECOND = 120, 5
 _COLOURS = {"accept": "green", "reject": "red"}
 
 
@@ -52,7 +52,7 @@ def _feed(address: str, plan: Plan, events: list[Event], start: int) -> None:
     console, shown = open_console(), set[str]()
     addresses = f"Status page  {address}/\nResults      {address}/api/trials\nMetrics      {address}/metrics\n"
     truths = ", ".join(f"{name} {stated_percent(world.availability)}" for name, world in _WORLDS.items())
-    console.print(f"{addresses}\nA simulated year, {_DAYS_A_SECOND} days a second. The true availability: {truths}.")
+    console.print(f"{addresses}\n{_DAYS} simulated days, {_DAYS_A_SECOND} a second. The true availability: {truths}.")
     console.print("The plan: 98% is unacceptable, 99% is the target, and the figure is wanted to \u00b10.4%.")
     console.print("Each line has the availability so far, and the outages in brackets.\n")
     with closing(ServiceClient(address)) as client, suppress(UnavailableError):  # which is how Ctrl-C shows here
@@ -66,7 +66,7 @@ def _feed(address: str, plan: Plan, events: list[Event], start: int) -> None:
                 shown.add(decision.id)
                 sentence = f"{decision.trial}: {decision_sentence(decision, plan.trials[decision.trial])}"
                 console.print(Text(sentence, f"bold {_COLOURS.get(decision.outcome, 'cyan')}"))
-        console.print(f"\nThe year is over, and the service is still up. Ctrl-C ends it.\n\n{addresses}")
+        console.print(f"\nThe trials are over, and the service is still up. Ctrl-C ends it.\n\n{addresses}")
 
 
 def _figures(day: int, results: Results) -> str:

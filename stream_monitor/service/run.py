@@ -53,4 +53,4 @@ def _backend(plan: Plan, data: Path, feed_is_caught_up: Callable[[], bool]) -> B
 
     from stream_monitor.service.kafka.backend import KafkaBackend
 
-    return KafkaBackend(plan)
+    return KafkaBackend(plan, feed_is_caught_up)

@@ -1,0 +1,122 @@
+# promtool test rules rules_test.yml
+rule_files: [rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: a decision alerts once, whichever worker has it, and for a day
+    interval: 1m
+    input_series:
+      - series: stream_monitor_decision{instance="a", trial="pumps", rule="acceptance", outcome="reject"}
+        values: 0x9 1x20 stale
+      - series: stream_monitor_decision{instance="b", trial="pumps", rule="acceptance", outcome="reject"}
+        values: _x35 1x1600
+      - series: stream_monitor_decision{instance="a", trial="pumps", rule="acceptance", outcome="review"}
+        values: 0x9 1x20
+    alert_rule_test:
+      - {eval_time: 5m, alertname: TrialDecided}
+      - &rejected
+        eval_time: 12m
+        alertname: TrialDecided
+        exp_alerts:
+          - exp_labels: {severity: info, trial: pumps, rule: acceptance, outcome: reject}
+            exp_annotations: {summary: "Trial pumps: reject, by the acceptance rule."}
+      - {<<: *rejected, eval_time: 33m}
+      - {<<: *rejected, eval_time: 40m}
+      - {eval_time: 25h, alertname: TrialDecided}
+
+  - name: each further review alerts
+    interval: 1m
+    input_series:
+      - series: stream_monitor_reviews{instance="a", trial="pumps"}
+        values: 0x9 1x1600 2x60
+    alert_rule_test:
+      - {eval_time: 5m, alertname: TrialUnderReview}
+      - &review
+        eval_time: 12m
+        alertname: TrialUnderReview
+        exp_alerts:
+          - exp_labels: {severity: critical, trial: pumps}
+            exp_annotations: {summary: "Trial pumps: the history no longer gives a decision that was published."}
+      - {eval_time: 26h, alertname: TrialUnderReview}
+      - {<<: *review, eval_time: 27h}
+
+  - name: silence matters only to a trial that is still open
+    interval: 1m
+    input_series:
+      - {series: 'stream_monitor_last_received_timestamp_seconds{trial="silent"}', values: 0x1500}
+      - {series: 'stream_monitor_open_rules{trial="silent"}', values: 1x1500}
+      - {series: 'stream_monitor_last_received_timestamp_seconds{trial="decided"}', values: 0x1500}
+      - {series: 'stream_monitor_open_rules{trial="decided"}', values: 0x1500}
+      - {series: 'stream_monitor_last_received_timestamp_seconds{trial="fed"}', values: 0+60x1500}
+      - {series: 'stream_monitor_open_rules{trial="fed"}', values: 1x1500}
+    alert_rule_test:
+      - {eval_time: 23h, alertname: TrialFeedSilent}
+      - eval_time: 25h
+        alertname: TrialFeedSilent
+        exp_alerts:
+          - exp_labels: {severity: warning, trial: silent}
+            exp_annotations: {summary: "Trial silent is undecided, and has had no event for a day."}
+
+  - name: one refusal alerts, and duplicates do not
+    interval: 1m
+    input_series:
+      - {series: 'stream_monitor_events_total{job="stream-monitor", result="refused"}', values: 0x9 1x60}
+      - {series: 'stream_monitor_events_total{job="stream-monitor", result="duplicate"}', values: 0+5x70}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: EventsRefused}
+      - eval_time: 12m
+        alertname: EventsRefused
+        exp_alerts:
+          - exp_labels: {severity: warning, job: stream-monitor}
+            exp_annotations: {summary: "Events were refused, so outages may be missing. The status page gives the reasons."}
+      - {eval_time: 50m, alertname: EventsRefused}
+
+  - name: lag adds up over partitions, and a partition that two workers report counts once
+    interval: 1m
+    input_series:
+      - {series: 'stream_monitor_kafka_lag_records{job="stream-monitor", instance="a", topic="t", partition="0"}', values: 6000x40}
+      - {series: 'stream_monitor_kafka_lag_records{job="stream-monitor", instance="b", topic="t", partition="0"}', values: 6000x40}
+      - {series: 'stream_monitor_kafka_lag_records{job="stream-monitor", instance="b", topic="t", partition="1"}', values: 0x19 6000x20}
+    alert_rule_test:
+      - {eval_time: 25m, alertname: ConsumerLagging}
+      - eval_time: 31m
+        alertname: ConsumerLagging
+        exp_alerts:
+          - exp_labels: {severity: warning, job: stream-monitor}
+            exp_annotations: {summary: "The workers are over 10,000 Kafka records behind, and decisions wait for them."}
+
+  - name: a link alerts once it stays down
+    interval: 1m
+    input_series:
+      - {series: 'stream_monitor_link_up{instance="a", link="mqtt"}', values: 1x4 0x20}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: LinkDown}
+      - eval_time: 16m
+        alertname: LinkDown
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, link: mqtt}
+            exp_annotations: {summary: "a: mqtt is not working. Its log gives the reason."}
+
+  - name: a worker that is gone, and one that cannot store events
+    interval: 1m
+    input_series:
+      - {series: 'up{job="stream-monitor", instance="a"}', values: 1x4 0x20}
+      - {series: 'up{job="stream-monitor", instance="b"}', values: 1x25}
+      - {series: 'stream_monitor_ready{job="stream-monitor", instance="b"}', values: 1x4 0x20}
+    alert_rule_test:
+      - {eval_time: 7m, alertname: ServiceDown}
+      - eval_time: 11m
+        alertname: ServiceDown
+        exp_alerts:
+          - exp_labels: {severity: critical, job: stream-monitor, instance: a}
+            exp_annotations: &down {summary: "stream-monitor is down, or cannot store events."}
+          - exp_labels: {severity: critical, job: stream-monitor, instance: b}
+            exp_annotations: *down
+
+  - name: a service that Prometheus does not know of
+    alert_rule_test:
+      - eval_time: 6m
+        alertname: ServiceDown
+        exp_alerts:
+          - exp_labels: {severity: critical, job: stream-monitor}
+            exp_annotations: *down

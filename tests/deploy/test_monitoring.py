@@ -1,0 +1,106 @@
+"""The shipped configuration, under the real Prometheus and Alertmanager. Only addresses and intervals are changed."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+from contextlib import ExitStack
+from types import SimpleNamespace
+
+import httpx
+import pytest
+import yaml
+from prometheus_client.parser import text_string_to_metric_families
+
+from support.feeds import PLAN, fleet_events
+from support.programs import DEPLOY, alertmanager, receiver, running
+from support.service import Service
+from support.waiting import eventually, free_port
+
+pytestmark = pytest.mark.xdist_group("monitoring")
+
+DASHBOARD = DEPLOY / "grafana/dashboards/stream-monitor.json"
+ODD_NAME = """o'pen "a.b" \\ (1)"""
+
+
+@pytest.fixture(scope="module")
+def stack(program, tmp_path_factory):
+    """Two services that hold the same trials stand for workers in the middle of a handover."""
+    folder, port = tmp_path_factory.mktemp("stack"), free_port()
+    simulate = [sys.executable, "-m", "stream_monitor", "simulate", "--world", "exponential", "--trial", "bad"]
+    simulated = subprocess.check_output([*simulate, "--availability", "0.8", "--units", "5", "--outages", "200"])
+    events = [*map(json.loads, simulated.splitlines()), *fleet_events(ODD_NAME, 0.94, outages=30)]
+    plan = re.sub("start = .*", "", PLAN.format(lateness="0s"))
+    with ExitStack() as started:
+        services = [started.enter_context(Service(tmp_path_factory.mktemp("worker"), plan)) for _ in range(2)]
+        url, received = started.enter_context(receiver())
+        routing = yaml.safe_load((DEPLOY / "alertmanager/alertmanager.yml").read_text())
+        routing["receivers"] = [{"name": each["name"]} for each in routing["receivers"]]
+        next(each for each in routing["receivers"] if each["name"] == "parties")["webhook_configs"] = [{"url": url}]
+        address = started.enter_context(alertmanager(program, folder, yaml.safe_dump(routing)))
+        config = (
+            (DEPLOY / "prometheus/prometheus.yml")
+            .read_text()
+            .replace("15s", "1s")
+            .replace("alertmanager:9093", address)
+        )
+        (folder / "prometheus.yml").write_text(
+            config.replace("monitor:8470", ", ".join(f"127.0.0.1:{each.port}" for each in services))
+        )
+        shutil.copy(DEPLOY / "prometheus/rules.yml", folder)
+        flags = [f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/data"]
+        flags += [f"--web.listen-address=127.0.0.1:{port}", "--rules.alert.resend-delay=1s"]
+        started.enter_context(running([program("prometheus"), *flags], port, folder / "prometheus.log"))
+        empty = services[0].http.get("/metrics").text
+        for service in services:
+            service.post(events).raise_for_status()
+
+        def query(expression):
+            response = httpx.get(f"http://127.0.0.1:{port}/api/v1/query", params={"query": expression}, trust_env=False)
+            return [] if response.status_code == 503 else response.raise_for_status().json()["data"]["result"]
+
+        yield SimpleNamespace(service=services[0], received=received, query=query, empty_metrics=empty)
+
+
+def families(text):
+    return re.findall(r"^# TYPE (stream_monitor_\w+)", text, re.MULTILINE)
+
+
+def test_a_rejection_arrives_as_one_alert(stack):
+    def rejections():
+        alerts = (alert for _, body, _ in stack.received for alert in json.loads(body)["alerts"])
+        return {alert["fingerprint"]: alert["labels"] for alert in alerts if alert["labels"]["outcome"] == "reject"}
+
+    (labels,) = eventually(rejections, 120).values()
+    assert (labels["alertname"], labels["trial"], labels["rule"]) == ("TrialDecided", "bad", "acceptance")
+
+
+@pytest.mark.parametrize("trial", ["bad", ODD_NAME])
+def test_every_dashboard_query_returns_data(stack, trial):
+    as_grafana_escapes_it = re.sub(r"[\\^$*+?.()|[\]{}/]", r"\\\g<0>", trial)
+    targets = [target for panel in json.loads(DASHBOARD.read_text())["panels"] for target in panel.get("targets", [])]
+    assert len(targets) > 20
+    for target in targets:
+        expression = target["expr"].replace("${trial:regex}", as_grafana_escapes_it)
+        eventually(lambda expression=expression: stack.query(expression))
+
+
+def test_a_trial_that_two_workers_report_counts_once(stack):
+    eventually(lambda: len(stack.query("stream_monitor_units")) == 4)
+    fleet = next(panel for panel in json.loads(DASHBOARD.read_text())["panels"] if panel.get("targets"))
+    totals = {target["legendFormat"]: stack.query(target["expr"])[0]["value"][1] for target in fleet["targets"]}
+    assert (totals["trials"], totals["units"]) == ("2", "10")
+
+
+def test_metrics_pass_promtool_and_are_all_declared_and_documented(stack, program):
+    text = stack.service.http.get("/metrics").text
+    for each in (stack.empty_metrics, text):
+        subprocess.run([program("promtool"), "check", "metrics"], input=each, text=True, check=True)
+    assert all(
+        sample.value == sample.value for family in text_string_to_metric_families(text) for sample in family.samples
+    )
+    documented = set(re.findall(r"`(stream_monitor_\w+)", (DEPLOY.parent / "docs/metrics.md").read_text()))
+    assert set(families(text)) == set(families(stack.empty_metrics)) == documented
+    used = re.findall(r"stream_monitor_\w+", DASHBOARD.read_text() + (DEPLOY / "prometheus/rules.yml").read_text())
+    assert set(used) <= documented

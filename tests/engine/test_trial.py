@@ -1,0 +1,119 @@
+"""The engine's figures and decisions depend on the set of events alone."""
+
+import random
+
+import pytest
+
+from stream_monitor.engine.monitor import Monitor
+from stream_monitor.inputs.plan import parse_plan
+from stream_monitor.model.times import SECOND
+from stream_monitor.rules.methods import method_names
+from support.feeds import HOUR, START, batch_of, fleet_events, replayed
+
+RULES = 'unacceptable = 0.9\ntarget = 0.97\nhalf_width = 0.02\nmax_outage = "12h"\n'
+FLEET = "start = 2023-11-14T22:13:20Z\nunits = 5\n"
+
+
+def plan_with(lines):
+    return parse_plan(f"[trials.t]\n{lines}", "plan.toml", None)
+
+
+def event(hours, kind, **fields):
+    return {"unit": "a", "time": START + hours * HOUR, "event": kind} | fields
+
+
+@pytest.mark.parametrize("method", method_names())
+@pytest.mark.parametrize("extra", ["", 'mission = "30m"', 'min_outage = "20m"', 'silence = "60h"'])
+def test_resuming_after_each_batch_equals_one_fold(method, extra):
+    plan = plan_with(f'{FLEET}{RULES}method = "{method}"\n{extra}')
+    chance, events = random.Random(1), fleet_events("t", 0.98, outages=300)
+    events += [{"trial": "t", "unit": "u9", "time": START + 900 * HOUR, "event": "start"}]
+    events += [{"trial": "t", "time": START + 1500 * HOUR, "event": "retract", "ref": "e2"}]
+    events.sort(key=lambda event: event["time"] + chance.expovariate(1 / (20 * HOUR)))
+    monitor = Monitor(plan)
+    for first in range(0, len(events), 37):
+        monitor.add(batch_of(events[first : first + 37], plan))
+        assert monitor.results() == replayed(events[: first + 37], plan)
+    assert monitor.results().trials[0].decisions
+
+
+@pytest.mark.parametrize("method", method_names())
+@pytest.mark.parametrize("extra", ["", 'mission = "30m"', 'min_outage = "20m"'])
+def test_events_in_order_never_change_a_decision(method, extra):
+    plan = plan_with(f'{FLEET}{RULES}method = "{method}"\n{extra}')
+    events, monitor, decided = fleet_events("t", 0.98), Monitor(plan), ()
+    for each in events:
+        monitor.add(batch_of([each], plan))
+        decisions = monitor.results().trials[0].decisions
+        assert set(decided) <= set(decisions)
+        decided = decisions
+    assert decided == replayed(events, plan).trials[0].decisions != ()
+
+
+@pytest.mark.parametrize("method", method_names())
+@pytest.mark.parametrize("at_end", ["inconclusive", "decide"])
+@pytest.mark.parametrize("events", [[], [event(1, "failure"), event(1.01, "repair"), event(2, "heartbeat")]])
+def test_an_empty_or_silent_log_is_never_accepted(method, at_end, events):
+    plan = plan_with(f'{FLEET}{RULES}method = "{method}"\nat_end = "{at_end}"\nend = 2025-11-14T00:00:00Z')
+    (trial,) = replayed(events, plan).trials
+    assert trial.availability.estimate > 0.9999
+    assert trial.decisions == ()
+    assert "log-ends-early" in [warning.code for warning in trial.warnings]
+
+
+def test_until_vouches_for_silence_and_ignores_what_is_later():
+    plan = plan_with(f'{FLEET}{RULES}method = "bounded"')
+    (trial,) = replayed([event(5000, "failure")], plan, until=(START + 1000 * HOUR) * SECOND).trials
+    assert (trial.up_seconds, trial.outages, trial.units_down) == (5 * 1000 * HOUR, 0, 0)
+    assert "accept" in [decision.outcome for decision in trial.decisions]
+
+
+def test_a_rule_waits_until_the_fleet_is_known():
+    plan, events = plan_with(RULES), fleet_events("t", 0.98)
+    (unknown,) = replayed(events, plan).trials
+    assert unknown.decisions == ()
+    assert "units-unknown" in [warning.code for warning in unknown.warnings]
+    starts = [event(0, "start", unit=f"u{unit}") for unit in range(5)]
+    assert "accept" in [decision.outcome for decision in replayed(starts + events, plan).trials[0].decisions]
+
+
+def test_a_decision_id_follows_the_statistics_and_not_the_transport():
+    def ids(lines):
+        return [
+            each.id for each in replayed(fleet_events("t", 0.98), plan_with(FLEET + RULES + lines)).trials[0].decisions
+        ]
+
+    assert ids("") == ids('lateness = "9m"\nclock = "wall"\namendment = "none"\nconfidence = 0.95')
+    assert not set(ids("")) & set(ids("min_cycles = 11"))
+
+
+def test_duplicates_and_conflicts():
+    events = [event(1, "failure", id="a"), event(2, "repair"), event(3, "heartbeat")]
+    plan = plan_with("units = 1")
+    monitor = Monitor(plan)
+    refusals = monitor.add(batch_of([*events, *events, event(1.5, "failure", id="a")], plan))
+    results = monitor.results()
+    assert (results.events.read, results.events.duplicate, results.events.refused) == (7, 3, 1)
+    assert results.trials[0].down_seconds == HOUR
+    assert "id 'a'" in refusals[0].reason
+    assert "2023-11-14T23:13:20Z" in refusals[0].reason
+
+
+def test_one_id_may_report_an_outage_open_and_then_ended():
+    row, plan = {"unit": "a", "start": START, "id": "wo-1"}, plan_with("units = 1")
+    rows = [row | {"end": ""}, row | {"end": START + HOUR}, event(4, "heartbeat")]
+    for ordered in (rows, rows[::-1]):
+        (trial,) = replayed(ordered, plan).trials
+        assert (trial.down_seconds, trial.up_seconds) == (HOUR, 3 * HOUR)
+    assert replayed([*rows, row | {"end": START + 2 * HOUR}], plan, skip_bad=True).events.refused == 1
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [({"trial": "pump"}, "trial 'pump' is not in the plan"), ({"unit": None}, "unit is missing")],
+)
+def test_an_event_that_no_trial_can_take_is_refused(fields, words):
+    plan = plan_with("units = 2")
+    (refusal,) = Monitor(plan).add(batch_of([event(1, "failure"), event(2, "repair") | fields], plan))
+    assert words in refusal.reason
+    assert "repair" in refusal.content

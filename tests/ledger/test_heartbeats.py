@@ -1,0 +1,43 @@
+import random
+
+import numpy as np
+import pytest
+
+from stream_monitor.ledger.heartbeats import HeartbeatLog
+from stream_monitor.ledger.moments import Moments
+from stream_monitor.model.times import DAY, MINUTE, NEVER
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_packing_loses_nothing_in_any_order(seed):
+    chance, log, plain = random.Random(seed), HeartbeatLog(), set()
+    for step in range(12_000):
+        beat = chance.randrange(3), chance.randrange(-2 * DAY, 3 * DAY, MINUTE) + chance.randrange(2)
+        assert log.add(*beat) == (beat not in plain)
+        plain.add(beat)
+        if step == 6000:
+            halfway, plain_halfway = log.frozen(), set(plain)
+    for frozen, expected in ((log.frozen(), plain), (halfway, plain_halfway)):
+        assert {(unit, time) for unit, day in frozen for time in day.times().tolist()} == expected
+
+
+def test_moments_merge_rows_and_heartbeats():
+    chance, log = random.Random(0), HeartbeatLog()
+    beats, rows = (sorted(chance.sample(range(0, 9 * DAY, MINUTE), 40)) for _ in range(2))
+    for time in beats:
+        log.add(time % 7, time)
+    moments, everything = Moments(np.array(rows), log.frozen()), sorted({*beats, *rows})
+    assert (moments.oldest(), moments.newest()) == (everything[0], everything[-1])
+    for _ in range(200):
+        after, through = sorted(chance.choice(everything) + chance.randrange(-1, 2) for _ in range(2))
+        assert moments.first_from(through) == min((time for time in everything if time >= through), default=NEVER)
+        found = [time for run in moments.between(after, through) for time in run.tolist()]
+        assert found == [time for time in everything if after < time <= through]
+
+
+def test_a_day_of_regular_beats_packs_into_a_few_bytes():
+    log = HeartbeatLog()
+    for time in range(0, DAY, MINUTE):
+        log.add(1, time)
+    ((_, day),) = log.frozen()
+    assert len(day.gaps) < 100

@@ -1,0 +1,73 @@
+import json
+import time
+
+import httpx
+
+from stream_monitor.inputs.alertmanager import read_alerts
+from stream_monitor.inputs.feeding import replay_batches
+from stream_monitor.model.mapping import AlertMapping
+from stream_monitor.model.plan import Plan
+from stream_monitor.model.times import SECOND, format_time
+from support.programs import DEPLOY, alertmanager
+from support.service import Service
+from support.waiting import eventually
+
+LABELS = {"alertname": "EquipmentDown", "instance": "lift-1"}
+
+
+def alert(status, hour, until=None):
+    ends = "0001-01-01T00:00:00Z" if until is None else f"2026-01-01T{until:02}:00:00.000000001Z"
+    return {
+        "status": status,
+        "labels": LABELS,
+        "fingerprint": "f1",
+        "startsAt": f"2026-01-01T{hour:02}:00:00Z",
+        "endsAt": ends,
+    }
+
+
+def notification(*alerts, **fields):
+    return read_alerts(json.dumps({"status": "firing", "alerts": alerts} | fields).encode(), AlertMapping())
+
+
+def down_hours(*notifications):
+    (trial,) = replay_batches(notifications, Plan())[0].results().trials
+    return trial.down_seconds / 3600, trial.units_down
+
+
+def test_each_alert_has_its_own_status_and_repeats_count_once():
+    firing, resolved = notification(alert("firing", 1)), notification(alert("resolved", 1, until=3))
+    assert down_hours(firing, firing, resolved, resolved) == down_hours(resolved) == (2, 0)
+
+
+def test_a_lost_resolution_is_ended_by_the_next():
+    assert down_hours(notification(alert("firing", 1)), notification(alert("resolved", 5, until=6))) == (5, 0)
+
+
+def test_a_bad_alert_is_refused_alone():
+    batch = notification({"status": "firing"}, alert("firing", 1), alert("firing", 99), truncatedAlerts=1)
+    assert (len(batch.events), sorted(each.index for each in batch.refusals)) == (1, [0, 2])
+    assert [each.code for each in batch.warnings] == ["alerts-truncated"]
+    assert "not an Alertmanager" in read_alerts(b"[]", AlertMapping()).refusals[0].reason
+
+
+def test_the_real_alertmanager_feeds_a_trial_through_the_shipped_route(program, tmp_path):
+    (tmp_path / "token").write_text("sesame")
+    with Service(
+        tmp_path, '[trials.lifts]\nunits = ["lift-1", "lift-2"]', {"STREAM_MONITOR_TOKEN": "sesame"}
+    ) as service:
+        config = (
+            (DEPLOY / "alertmanager/alertmanager.yml").read_text().replace("group_interval: 10s", "group_interval: 1s")
+        )
+        config = config.replace("http://monitor:8470", service.url).replace(
+            "/alertmanager/token", str(tmp_path / "token")
+        )
+        with alertmanager(program, tmp_path, config) as address:
+            began = int(time.time()) - 600
+            down = {"labels": LABELS, "startsAt": format_time(began * SECOND)}
+            httpx.post(f"http://{address}/api/v2/alerts", json=[down], trust_env=False).raise_for_status()
+            eventually(lambda: service.trials()["lifts"]["units_down"] == 1)
+            up = down | {"endsAt": format_time((began + 420) * SECOND)}
+            httpx.post(f"http://{address}/api/v2/alerts", json=[up], trust_env=False).raise_for_status()
+            eventually(lambda: service.trials()["lifts"]["units_down"] == 0)
+        assert (service.trials()["lifts"]["down_seconds"], service.get("/api/refused")["refused"]) == (420, [])

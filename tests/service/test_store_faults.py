@@ -1,0 +1,145 @@
+"""A full disk, a jumping clock, and data folders that must be refused and left as they are."""
+
+import json
+import resource
+import shutil
+import sqlite3
+import sys
+import zlib
+from contextlib import closing
+
+import pytest
+
+from support.feeds import HOUR, PLAN, START, fleet_events, write_lines
+from support.service import Service
+from support.waiting import eventually
+
+EVENTS = fleet_events("t", 0.98)
+JUMPING_CLOCK = """
+import pathlib, time
+from stream_monitor.cli.app import main
+true_time = time.time
+time.time = lambda: true_time() + float(pathlib.Path("jump").read_text() or 0)
+main()
+"""
+
+
+@pytest.fixture(scope="module")
+def stopped(tmp_path_factory):
+    with Service(tmp_path_factory.mktemp("stopped"), PLAN.format(lateness="0s")) as service:
+        service.post(EVENTS)
+        eventually(lambda: len(service.decisions()) == 2)
+        service.stop()
+    return service
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def sql(statement, *values):
+    def change(path):
+        with closing(sqlite3.connect(path)) as database, database:
+            database.execute(statement, values)
+
+    return change
+
+
+def flip_a_byte_of_the_log(path):
+    with closing(sqlite3.connect(path)) as database:
+        (record,) = database.execute("SELECT record FROM log").fetchone()
+    data = bytearray(path.read_bytes())
+    data[data.index(record[100:120])] ^= 1
+    path.write_bytes(data)
+
+
+@pytest.mark.parametrize(
+    ("harm", "words"),
+    [
+        (sql("PRAGMA user_version = 2"), "newer version"),
+        (sql("UPDATE log SET record = ?", zlib.compress(b'{"format": 2, "entries": []}')), "newer version"),
+        (sql("UPDATE decisions SET number = 9 WHERE number = 1"), "is missing"),
+        (sql("DROP TABLE decisions"), "damaged"),
+        (flip_a_byte_of_the_log, "checksum"),
+        (lambda path: path.write_bytes(b""), "damaged"),
+        (lambda path: path.write_bytes(b"not a store" * 999), "damaged"),
+        (lambda path: path.write_bytes(path.read_bytes()[:-5000]), "damaged"),
+    ],
+)
+def test_a_damaged_or_newer_store_is_refused_untouched(stopped, tmp_path, cli, harm, words):
+    data = shutil.copytree(stopped.data, tmp_path / "data")
+    harm(data / "store.sqlite3")
+    before = contents(data)
+    run = cli("serve", "--config", stopped.plan, "--data", data, "--port", 0)
+    assert (run.returncode, words in run.stderr, "Traceback" in run.stderr) == (2, True, False), run.stderr
+    assert contents(data) == before
+
+
+def test_a_second_service_is_refused_and_the_first_goes_on(tmp_path, cli):
+    with Service(tmp_path, PLAN.format(lateness="1h")) as service:
+        service.post(EVENTS[:9])
+        before = contents(service.data)
+        run = cli("serve", "--config", service.plan, "--data", service.data, "--port", 0)
+        assert (run.returncode, "in use by another service" in run.stderr) == (2, True)
+        assert contents(service.data) == before
+        assert service.post(EVENTS).json()["duplicate"] == 9
+
+
+def test_a_backup_taken_while_serving_restores_everything(tmp_path, cli):
+    with Service(tmp_path, PLAN.format(lateness="0s")) as service:
+        service.post([*EVENTS, {"event": "nonsense"}])
+        eventually(lambda: len(service.decisions()) == 2)
+        before = service.get("/api/trials"), service.get("/api/refused")
+        assert cli("backup", "--data", service.data, "--out", "copy").returncode == 0
+        assert "not empty" in cli("backup", "--data", service.data, "--out", "copy").stderr
+        service.kill()
+        shutil.rmtree(service.data)
+        (tmp_path / "copy").rename(service.data)
+        assert (service.start().get("/api/trials"), service.get("/api/refused")) == before
+
+
+@pytest.mark.parametrize("checkpoint", ["kept", "damaged"])
+def test_a_checkpoint_changes_nothing(tmp_path, checkpoint):
+    beats = [
+        {"trial": "t", "unit": f"u{at % 5}", "time": START + 20 * at, "event": "heartbeat"} for at in range(210_000)
+    ]
+    with Service(tmp_path, PLAN.format(lateness="1h") + 'silence = "10m"') as service:
+        service.post(EVENTS + beats).raise_for_status()
+        with closing(sqlite3.connect(service.data / "store.sqlite3")) as database:
+            eventually(lambda: database.execute("SELECT * FROM checkpoint").fetchall())
+        service.post([EVENTS[0], beats[0], beats[0] | {"time": START + 9000 * HOUR}])
+        before = eventually(lambda: service.trials()["t"]["as_of"] > "2024-11" and service.get("/api/trials"))
+        service.kill()
+        if checkpoint == "damaged":
+            sql("UPDATE checkpoint SET record = substr(record, 1, 99)")(service.data / "store.sqlite3")
+        assert service.start().get("/api/trials") == before
+        assert service.post([EVENTS[0], beats[777]]).json()["duplicate"] == 2
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux, to cap a running process's files")
+def test_a_full_disk_gets_503_and_loses_nothing(tmp_path, cli):
+    with Service(tmp_path, PLAN.format(lateness="2s")) as service:
+        service.post(EVENTS[:200])
+        resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
+        response = service.post(EVENTS[200:])
+        assert (response.status_code, "cannot be written" in response.text) == (503, True)
+        assert service.http.get("/-/ready").status_code == 503
+        assert service.get("/api/trials")["events"]["read"] == 200
+
+        resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+        eventually(lambda: service.http.get("/-/ready").is_success)
+        assert service.post(EVENTS[200:]).json()["accepted"] == len(EVENTS) - 200
+        replay = cli("replay", write_lines(tmp_path / "log.jsonl", EVENTS), "--config", service.plan, "--json")
+        eventually(lambda: service.get("/api/trials") == json.loads(replay.stdout))
+
+
+def test_a_clock_that_jumps_neither_hurries_nor_delays_a_decision(tmp_path):
+    (tmp_path / "jump").write_text("0")
+    plan = PLAN.format(lateness="1s") + '[trials.patient]\nlateness = "1h"'
+    with Service(tmp_path, plan, launcher=(sys.executable, "-c", JUMPING_CLOCK)) as service:
+        service.post(fleet_events("patient", 0.98))
+        for count, (name, jump) in enumerate({"ahead": 86400, "behind": -86400}.items(), 1):
+            service.post(fleet_events(name, 0.98))
+            (tmp_path / "jump").write_text(str(jump))
+            eventually(lambda count=count: len(service.decisions()) == 2 * count)
+        assert {decision["trial"] for decision in service.decisions()} == {"ahead", "behind"}
