@@ -12,7 +12,7 @@ from support.kafka_trials import PARTITIONS, RULES, read_topic
 from support.waiting import eventually, free_port
 
 FAULTS = Path(__file__).with_name("kafka_faults.py")
-PATIENCE = 240
+PATIENCE = 120
 
 
 class Worker:
@@ -95,4 +95,4 @@ class Group:
         for worker in self.workers:
             worker.stop(signal.SIGKILL)
             worker.http.close()
-            print(worker.log.read_text())
+            print(*(line for line in worker.log.read_text().splitlines() if '"decision"' not in line), sep="\n")

@@ -16,7 +16,6 @@ RULES = """
 [defaults]
 start = 2024-01-01T00:00:00Z
 units = 4
-method = "exponential"
 unacceptable = 0.90
 target = 0.95
 half_width = 0.025

@@ -1,7 +1,7 @@
 """The service's state, kept in Kafka and shared out among the workers of one consumer group."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
 
 from stream_monitor.engine.assessment import Assessment
@@ -15,7 +15,7 @@ from stream_monitor.model.results import Decision, Results, TrialResult
 from stream_monitor.model.times import NEVER, SECOND
 from stream_monitor.model.vitals import KafkaVitals, Vitals
 from stream_monitor.service.backend import Receipt
-from stream_monitor.service.kafka.board import notice, target_key
+from stream_monitor.service.kafka.board import notice
 from stream_monitor.service.kafka.clients import PATIENCE
 from stream_monitor.service.kafka.feed import log_records
 from stream_monitor.service.kafka.log_records import ENTRIES_KEY, NOTE_KEY, decode_note
@@ -27,11 +27,11 @@ from stream_monitor.service.kafka.worker import Worker
 
 
 class KafkaBackend:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, other_feeds_are_caught_up: Callable[[], bool] = lambda: True) -> None:
         if plan.kafka is None:
             raise InputError("the plan has no [kafka] table")
         self._plan, self._settings, self._topics = plan, plan.kafka, Topics.of(plan.kafka)
-        self._worker = Worker(plan, plan.kafka)
+        self._worker = Worker(plan, plan.kafka, other_feeds_are_caught_up)
         self._state = self._worker.state
         self._outbox = Outbox(plan.kafka)
         self._unbegun = cache(lambda name: LiveTrial(name, plan.trials[name]).assess())
@@ -90,11 +90,11 @@ class KafkaBackend:
         return Vitals(events, KafkaVitals(state.lag, events.refused, state.rebalances, state.transaction_errors, known))
 
     def delivered(self, target: str) -> set[str]:
-        return set(self._state.board.delivered.get(target_key(target), ()))
+        return set(self._state.board.delivered.get(target, ()))
 
     def mark_delivered(self, target: str, decision: Decision) -> None:
-        self._state.board.delivered.setdefault(target_key(target), set()).add(decision.id)
-        self._outbox.write([notice(self._topics, "delivered", f"{target_key(target)}/{decision.id}")])
+        self._state.board.delivered.setdefault(target, set()).add(decision.id)
+        self._outbox.write([notice(self._topics, "delivered", f"{target}/{decision.id}")])
 
     def _router(self) -> Router:
         if router := self._state.router:

@@ -1,11 +1,9 @@
 """`<group>.status`, where owners post their trials' results, and from which any worker answers for all of them."""
 
-import hashlib
 from collections import deque
 from contextlib import suppress
 
 import msgspec
-from kafka.consumer.fetcher import ConsumerRecord
 from msgspec import Struct
 
 from stream_monitor.model import limits
@@ -14,6 +12,7 @@ from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import EventCounts, TrialResult
 from stream_monitor.service.kafka.refused import Refused
 from stream_monitor.service.kafka.topics import FORMAT, Topics, require_format
+from stream_monitor.service.kafka.unpacking import Record
 from stream_monitor.service.kafka.writing import Outgoing
 
 
@@ -31,11 +30,6 @@ def notice(topics: Topics, kind: str, subject: object, content: object = None) -
     return Outgoing(topics.status, msgspec.json.encode(fields), f"{kind}/{subject}".encode())
 
 
-def target_key(target: str) -> str:
-    """A webhook's address may hold a secret."""
-    return hashlib.sha256(target.encode()).hexdigest()[:24]
-
-
 class Board:
     """The worker's thread writes here. Other threads copy a collection before they go through it."""
 
@@ -48,12 +42,12 @@ class Board:
         self.delivered: dict[str, set[str]] = {}
         self.refusals: deque[Refusal] = deque(maxlen=limits.REFUSALS_SHOWN)
 
-    def take(self, record: ConsumerRecord) -> None:
+    def take(self, record: Record) -> None:
         with suppress(msgspec.DecodeError, UnicodeDecodeError):  # nothing is decided from these topics
             if record.topic == self._topics.refused:
-                self.refusals.appendleft(msgspec.json.decode(record.value or b"", type=Refused).shown())
+                self.refusals.appendleft(msgspec.json.decode(record.value, type=Refused).shown())
             else:
-                self._post((record.key or b"").decode(), record.value or b"")
+                self._post(record.key.decode(), record.value)
 
     def total_counts(self) -> EventCounts:
         parts = list(self.counts.values())
@@ -69,5 +63,5 @@ class Board:
         elif posted.counts is not None:
             self.counts[subject] = posted.counts
         elif kind == "delivered":
-            target, _, decision = subject.partition("/")
+            target, _, decision = subject.rpartition("/")
             self.delivered.setdefault(target, set()).add(decision)

@@ -15,6 +15,7 @@ from stream_monitor.model.errors import InputError, UnavailableError
 from stream_monitor.model.times import SECOND
 from stream_monitor.service.kafka.network import network
 from stream_monitor.service.kafka.security import PASSWORD, USERNAME, security_options, tls_context
+from stream_monitor.service.kafka.unpacking import use_own_unpacking
 
 PATIENCE = 10 * SECOND  # for any one answer from a broker
 
@@ -41,6 +42,7 @@ def consumer_client(settings: KafkaSettings, **options: Any) -> Iterator[KafkaCo
         metrics_enabled=False,
         **options,
     )
+    use_own_unpacking(consumer)
     try:
         yield consumer
     finally:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 import msgspec
-from kafka.consumer.fetcher import ConsumerRecord
 
 from stream_monitor.model.connections import KafkaSettings
 from stream_monitor.model.entries import Entry, decode_entries
@@ -15,6 +14,7 @@ from stream_monitor.service.kafka.log_records import ENTRIES_KEY, NOTE_KEY, deco
 from stream_monitor.service.kafka.offsets import partitions_of, written_ends
 from stream_monitor.service.kafka.reading import read_from_start
 from stream_monitor.service.kafka.topics import Topics, Wanted, create_missing, read_layout
+from stream_monitor.service.kafka.unpacking import Record
 from stream_monitor.service.kafka.writing import Outgoing, write
 
 
@@ -41,7 +41,7 @@ def read_decisions(settings: KafkaSettings) -> list[Decision]:
     return [note.decision for note in notes if note.decision]
 
 
-def log_records(settings: KafkaSettings, trial: str | None = None) -> Iterator[ConsumerRecord]:
+def log_records(settings: KafkaSettings, trial: str | None = None) -> Iterator[Record]:
     """Those of the trial's partition, or of every one."""
     log = Topics.of(settings).log
     with plain_errors(settings):

@@ -4,15 +4,15 @@ import logging
 from collections.abc import Iterable
 
 from kafka import ConsumerRebalanceListener, KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
-from kafka.consumer.fetcher import ConsumerRecord
 from kafka.structs import ConsumerGroupMetadata
 
 from stream_monitor.model.connections import KafkaSettings
 from stream_monitor.service.kafka.clients import PATIENCE
 from stream_monitor.service.kafka.offsets import Offsets, first_offsets, written_ends
+from stream_monitor.service.kafka.unpacking import Record
 from stream_monitor.service.kafka.writing import Outgoing, transact
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _POLL = 100
 _JOIN_POLL = 1000  # the library throws away a join that ends between two polls
@@ -42,8 +42,8 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
             self._consumer.seek(partition, 0)
             self._consumer.pause(partition)
 
-    def poll(self) -> dict[TopicPartition, list[ConsumerRecord]]:
-        records: dict[TopicPartition, list[ConsumerRecord]] = self._consumer.poll(
+    def poll(self) -> dict[TopicPartition, list[Record]]:
+        records: dict[TopicPartition, list[Record]] = self._consumer.poll(
             timeout_ms=_POLL if self.identity else _JOIN_POLL
         )
         return records
@@ -65,7 +65,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
             if first <= committed <= ends[partition]:
                 starts[partition] = committed
             elif committed:
-                log.error(
+                logger.error(
                     "%s, partition %d, no longer has offset %d, so it is read from %d. Events that Kafka deleted "
                     "before they were read are missing: send them again",
                     *(*partition, committed, first),

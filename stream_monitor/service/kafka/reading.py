@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from kafka import KafkaConsumer
-from kafka.consumer.fetcher import ConsumerRecord
 
 from stream_monitor.model.connections import KafkaSettings
 from stream_monitor.model.errors import UnavailableError
@@ -11,9 +10,10 @@ from stream_monitor.model.times import format_duration
 from stream_monitor.service.backend import steady_clock
 from stream_monitor.service.kafka.clients import PATIENCE, consumer_client
 from stream_monitor.service.kafka.offsets import Offsets
+from stream_monitor.service.kafka.unpacking import Record
 
 
-def read_from_start(settings: KafkaSettings, ends: Offsets) -> Iterator[ConsumerRecord]:
+def read_from_start(settings: KafkaSettings, ends: Offsets) -> Iterator[Record]:
     with consumer_client(settings) as consumer:
         start_at(consumer, dict.fromkeys(ends, 0))
         for record in read_up_to(consumer, ends, settings):
@@ -27,7 +27,7 @@ def start_at(consumer: KafkaConsumer, starts: Offsets) -> None:
         consumer.seek(partition, offset)
 
 
-def read_up_to(consumer: KafkaConsumer, ends: Offsets, settings: KafkaSettings) -> Iterator[ConsumerRecord]:
+def read_up_to(consumer: KafkaConsumer, ends: Offsets, settings: KafkaSettings) -> Iterator[Record]:
     """Waits out the transactions that are open before the ends, as a dead worker's may be. It may read past them."""
     patience = settings.transaction_timeout + 3 * PATIENCE
     deadline = steady_clock() + patience

@@ -5,8 +5,6 @@ from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
 
-from kafka.consumer.fetcher import ConsumerRecord
-
 from stream_monitor.engine.monitor import TOO_MANY_TRIALS
 from stream_monitor.engine.routing import route
 from stream_monitor.inputs.messages import read_messages
@@ -20,6 +18,7 @@ from stream_monitor.service.kafka.board import Board
 from stream_monitor.service.kafka.log_records import entry_records, note_record
 from stream_monitor.service.kafka.refused import refused_record
 from stream_monitor.service.kafka.topics import Layout, Topics
+from stream_monitor.service.kafka.unpacking import Record
 from stream_monitor.service.kafka.writing import Outgoing
 
 
@@ -33,12 +32,12 @@ class Router:
     def __init__(self, plan: Plan, topics: Topics, layout: Layout, board: Board) -> None:
         self._plan, self._topics, self.layout, self._board = plan, topics, layout, board
 
-    def from_feed(self, feed: Sequence[ConsumerRecord]) -> Routed:
+    def from_feed(self, feed: Sequence[Record]) -> Routed:
         routed = self._route(read_messages([record.value for record in feed], self._plan.input, feed[0].topic))
         for index, refusals in groupby(routed.refusals, attrgetter("index")):
             record = feed[index]
             place = (record.topic, record.partition, record.offset)
-            routed.records.append(refused_record(self._topics.refused, list(refusals), record.value or b"", place))
+            routed.records.append(refused_record(self._topics.refused, list(refusals), record.value, place))
         return routed
 
     def from_request(self, batch: Batch) -> Routed:
@@ -52,8 +51,7 @@ class Router:
         wall, begun = wall_clock(), self._board.settings
         parcels, refusals = route(batch, self._plan, latest=wall + limits.FUTURE, settings_of=self._settings_of)
         for name in [name for name in parcels if name not in begun][max(0, limits.TRIALS - len(begun)) :]:
-            parcel = parcels.pop(name)
-            refusals += [parcel.refusal(position, TOO_MANY_TRIALS) for position in range(len(parcel.events))]
+            refusals += parcels.pop(name).refusals(TOO_MANY_TRIALS)
         entries = [
             Entry(name, wall, parcel.events, None if name in begun else self._plan.settings_of(name), batch.warnings)
             for name, parcel in parcels.items()

@@ -4,7 +4,6 @@ import logging
 from typing import NamedTuple
 
 from kafka import KafkaAdminClient, TopicPartition, errors
-from kafka.consumer.fetcher import ConsumerRecord
 
 from stream_monitor.model.connections import KafkaSettings
 from stream_monitor.model.plan import Plan
@@ -17,9 +16,11 @@ from stream_monitor.service.kafka.router import Routed, Router
 from stream_monitor.service.kafka.shard import Shard
 from stream_monitor.service.kafka.state import WorkerState
 from stream_monitor.service.kafka.topics import Topics
+from stream_monitor.service.kafka.unpacking import Record
 from stream_monitor.service.kafka.writing import Outgoing
+from stream_monitor.service.logs import log_decisions
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _SURVEY_INTERVAL = SECOND // 2
 _SURVEY_PATIENCE = 3 * SECOND  # enough for a partition to change leader
@@ -43,16 +44,16 @@ class Session:
         router: Router,
         member: Member,
         admin: KafkaAdminClient,
+        barrier: Barrier,
     ) -> None:
         self._plan, self._settings, self._state = plan, settings, state
         self._router, self._member, self._admin = router, member, admin
         self._topics = Topics.of(settings)
-        self._barrier = Barrier(admin, settings)
+        self._barrier = barrier
         self._goals: dict[TopicPartition, Goal] = {}
         self._restoring: set[TopicPartition] = set()
         self._next_survey = self._intake_until = -NEVER
         self._failing_since = NEVER
-        self._feed_exists = True
 
     def step(self) -> None:
         polled = self._member.poll()
@@ -81,9 +82,9 @@ class Session:
         feed = self._member.feed_starts(self._admin)
         self._member.resume(feed | {partition: shard.position for partition, shard in state.shards.items()})
         self._goals, self._restoring, self._next_survey = {}, set(state.shards), -NEVER
-        log.info("Kafka assigned %d partitions of the feed and %d of the log", len(feed), len(state.shards))
+        logger.info("Kafka assigned %d partitions of the feed and %d of the log", len(feed), len(state.shards))
 
-    def _work(self, polled: dict[TopicPartition, list[ConsumerRecord]]) -> None:
+    def _work(self, polled: dict[TopicPartition, list[Record]]) -> None:
         shards, feed, now = self._state.shards, [], steady_clock()
         for partition, records in polled.items():
             if partition in shards:
@@ -124,6 +125,7 @@ class Session:
         for finding in shard.findings:
             self._state.count(duplicate=finding.duplicates, refused=len(finding.refusals))
         shard.findings.clear()
+        log_decisions(shard.deciding)
         del self._goals[shard.partition]
         if shard.restored:
             self._restoring.discard(shard.partition)
@@ -146,6 +148,3 @@ class Session:
             if partition in self._member.committed
         }
         self._state.ready = not self._restoring
-        if self._feed_exists and not feed_ends:
-            log.warning("the topic %s does not exist yet. It will be read once it does", self._settings.topic)
-        self._feed_exists = bool(feed_ends)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import msgspec
 from kafka import TopicPartition
-from kafka.consumer.fetcher import ConsumerRecord
 
 from stream_monitor.engine.assessment import Assessment
 from stream_monitor.engine.live import LiveMonitor
@@ -17,7 +16,7 @@ from stream_monitor.engine.routing import refusal_of
 from stream_monitor.model.entries import Entry, decode_entries
 from stream_monitor.model.events import Refusal
 from stream_monitor.model.plan import Plan
-from stream_monitor.model.results import EventCounts
+from stream_monitor.model.results import Decision, EventCounts
 from stream_monitor.model.times import NEVER
 from stream_monitor.service.backend import steady_clock, wall_clock
 from stream_monitor.service.kafka.barrier import Mark
@@ -25,6 +24,7 @@ from stream_monitor.service.kafka.board import notice
 from stream_monitor.service.kafka.log_records import ENTRIES_KEY, NOTE_KEY, decode_note, entry_records, note_record
 from stream_monitor.service.kafka.refused import refused_record
 from stream_monitor.service.kafka.topics import Layout, Topics
+from stream_monitor.service.kafka.unpacking import Record
 from stream_monitor.service.kafka.writing import Outgoing
 
 
@@ -43,6 +43,7 @@ class Shard:
         self.newest = -NEVER
         self.assessed: dict[str, Assessment] = {}
         self.findings: list[Finding] = []  # those past the committed offset, which nobody has reported
+        self.deciding: list[Decision] = []  # what the last `settle` gave to publish
         self._topics, self._layout = topics, layout
         self._monitor = LiveMonitor(plan, [name for name in plan.trials if layout.partition_of(name) == number])
         self._counts = EventCounts()
@@ -61,7 +62,7 @@ class Shard:
         for name in self._monitor.trials:
             self._monitor.touch(name)
 
-    def take(self, record: ConsumerRecord, now: int) -> None:
+    def take(self, record: Record, now: int) -> None:
         if record.key == ENTRIES_KEY:
             for entry in decode_entries(record.value):
                 self._apply(entry, record.offset, now)
@@ -74,9 +75,10 @@ class Shard:
 
     def settle(self, passed: Mark | None, deadline: int) -> Iterator[Outgoing]:
         """What there is to write. Ask only once it has read all that the log held after its last such write."""
+        self.deciding = []
         entries = self._monitor.amendments(wall_clock())
         amended = {entry.trial for entry in entries}
-        if passed and passed.ends:
+        if passed and passed.vouches:
             entries += self._monitor.ticks(passed.wall)
         yield from entry_records(self._topics.log, self._layout, entries)
         for name in self._monitor.unsettled():
@@ -102,6 +104,7 @@ class Shard:
 
     def _judge(self, name: str, now: int) -> Iterator[Outgoing]:
         for decision in self._monitor.due(name, now):
+            self.deciding.append(decision)
             yield Outgoing(self._topics.decisions, msgspec.json.encode(decision), name.encode())
             yield note_record(self._topics.log, self.partition.partition, decision=decision)
         live = self._monitor.trials[name]

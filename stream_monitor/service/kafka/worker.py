@@ -3,6 +3,7 @@
 import logging
 import threading
 import uuid
+from collections.abc import Callable
 from contextlib import ExitStack
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
@@ -13,7 +14,7 @@ from stream_monitor.model.connections import KafkaSettings
 from stream_monitor.model.errors import UnavailableError
 from stream_monitor.model.plan import Plan
 from stream_monitor.model.times import SECOND
-from stream_monitor.service.backend import steady_clock
+from stream_monitor.service.kafka.barrier import Barrier
 from stream_monitor.service.kafka.board import Board
 from stream_monitor.service.kafka.clients import admin_client, consumer_client, plain_errors, producer_client
 from stream_monitor.service.kafka.member import Member
@@ -24,18 +25,18 @@ from stream_monitor.service.kafka.session import Session
 from stream_monitor.service.kafka.state import WorkerState
 from stream_monitor.service.kafka.topics import Topics, prepare_topics
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
-FIRST_CONTACT = 30 * SECOND  # a broker that has never answered by now is more likely misnamed than down
 _PAUSES = (SECOND // 4, 4 * SECOND)  # between attempts: the least and the most
 
 
 class Worker(threading.Thread):
-    def __init__(self, plan: Plan, settings: KafkaSettings) -> None:
+    def __init__(self, plan: Plan, settings: KafkaSettings, other_feeds_are_caught_up: Callable[[], bool]) -> None:
         super().__init__(name="kafka-worker", daemon=True)
         self._plan, self._settings, self._topics = plan, settings, Topics.of(settings)
         # It lasts as long as the process, so that a new producer ends the last one's transaction at once.
         self._id = f"{settings.group}.{uuid.uuid4().hex[:12]}"
+        self._other_feeds_are_caught_up = other_feeds_are_caught_up
         self._pause = _PAUSES[0]
         self.state = WorkerState(Board(self._topics))
         self.stopping = threading.Event()
@@ -48,15 +49,12 @@ class Worker(threading.Thread):
             self.failure = error
 
     def _keep_working(self) -> None:
-        give_up = steady_clock() + FIRST_CONTACT
         while not self.stopping.is_set():
             try:
                 with plain_errors(self._settings), ExitStack() as clients:
                     self._work(clients)
             except UnavailableError as error:
-                if self.state.layout is None and steady_clock() > give_up:
-                    raise
-                log.warning("%s. Trying again", error)
+                logger.warning("%s. Trying again", error)
                 self.stopping.wait(self._pause / SECOND)
                 self._pause = min(2 * self._pause, _PAUSES[1])
 
@@ -71,7 +69,8 @@ class Worker(threading.Thread):
         member = Member(self._group_consumer(clients), producer, settings)
         clients.callback(self._lose_touch)
         state.router = Router(self._plan, self._topics, layout, state.board)
-        session = Session(self._plan, settings, state, state.router, member, admin)
+        barrier = Barrier(admin, settings, self._other_feeds_are_caught_up)
+        session = Session(self._plan, settings, state, state.router, member, admin, barrier)
         member.join(self._topics.log)
         while not self.stopping.is_set():
             session.step()

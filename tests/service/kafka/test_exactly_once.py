@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import uuid
+from contextlib import suppress
 from operator import itemgetter
 
 import pytest
@@ -42,9 +43,9 @@ def assert_as_replayed(group, replayed, *workers):
     expected = decisions_in(replayed)
     for worker in workers:
         worker.await_read(len(EVENTS))
-        eventually(lambda worker=worker: len(decisions_in(worker.results())) >= len(expected), PATIENCE)
-        eventually(lambda worker=worker: worker.results()["trials"] == replayed["trials"], PATIENCE)
-        assert worker.results()["events"] == replayed["events"]
+        with suppress(AssertionError):  # the comparison below shows what differs
+            eventually(lambda worker=worker: worker.results() == replayed, PATIENCE)
+        assert worker.results() == replayed
     published = group.read("decisions")
     assert sorted((decision for _, decision in published), key=itemgetter("id")) == expected
     assert all(key == decision["trial"] for key, decision in published)

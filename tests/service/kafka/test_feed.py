@@ -1,0 +1,130 @@
+"""The feed as other people's producers write it, and the ways in and out besides."""
+
+import base64
+import json
+import os
+import subprocess
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from stream_monitor.service.kafka.clients import producer_client
+from stream_monitor.service.kafka.offsets import partitions_of
+from stream_monitor.service.kafka.writing import Outgoing, write
+from support.kafka_group import PATIENCE
+from support.kafka_trials import event, thirty_trials
+from support.waiting import eventually
+
+pytestmark = pytest.mark.xdist_group("kafka")
+
+PUMPS = '[trials.pumps]\nstart = 2024-01-01T00:00:00Z\nunits = ["p-1", "p-2"]\n'
+
+
+def kcat_produce(group, values, *options):
+    command = [group.kcat, "-P", "-b", group.settings.bootstrap_servers[0], "-t", group.settings.topic, *options]
+    subprocess.run(command, input=b"\n".join(values), check=True, timeout=PATIENCE)
+
+
+def encoded(*events):
+    return [json.dumps(each).encode() for each in events]
+
+
+def metrics_of(worker):
+    families = text_string_to_metric_families(worker.http.get("/metrics").text)
+    return [sample for family in families for sample in family.samples]
+
+
+def total(name, *workers):
+    return sum(each.value for worker in workers for each in metrics_of(worker) if each.name == f"stream_monitor_{name}")
+
+
+def test_kcats_mapped_records_are_read_under_every_codec_and_key(group):
+    group.write_plan(
+        f'{PUMPS}[input]\ncolumns = {{ unit = "asset.tag", time = "at", event = "what" }}\n'
+        'events = { trip = "failure", reset = "repair" }'
+    )
+    group.create_feed()
+    for day, codec in enumerate(["none", "gzip", "snappy", "lz4", "zstd"]):
+        rows = [
+            {"asset": {"tag": "p-1"}, "at": f"2024-01-0{day + 1}T{hour:02}:{minute}:00Z", "what": what}
+            for hour in range(20)
+            for minute, what in [("00", "trip"), ("06", "reset")]
+        ]
+        kcat_produce(group, encoded(*rows[:20]), "-z", codec)
+        kcat_produce(group, encoded(rows[20:]), "-z", codec, "-k", "p-1" if day % 2 else "pumps")
+    (pumps,) = group.start().await_ready().await_read(200)["trials"]
+    assert (pumps["outages"], pumps["down_seconds"]) == (100, 100 * 360)
+
+
+def test_what_cannot_be_read_is_set_aside_once_and_blocks_nothing(group):
+    group.write_plan(PUMPS)
+    group.create_feed(partitions=1, **{"max.message.bytes": str(2**23)})
+    bad = [
+        b"\xff\xfe\x00not json",
+        b"[" * 100_000,
+        b'{"unit": "\\ud800", "time": 1, "event": "failure"}',
+        *encoded(event("pumps", "p-1", 1, "exploded"), event("fans", "f-1", 1, "failure")),
+        *encoded(event("pumps", "p-1", 10**6, "failure")),
+        *encoded([event("pumps", "p-1", 1, "failure", id="a"), {"unit": "p-1", "time": "noon", "event": "repair"}]),
+        b"x" + os.urandom(2**21).replace(b"\n", b"").replace(b"\r", b""),
+    ]
+    with producer_client(group.settings) as producer:
+        write(producer, [Outgoing(group.settings.topic, value, b"key") for value in [*bad, None]])
+    kcat_produce(group, encoded(event("pumps", "p-1", 2, "repair")), "-H", b"\xff=not UTF-8")
+    kcat_produce(group, encoded(event("pumps", "p-2", 1, "failure", id="a"), event("pumps", "p-1", 2, "repair")))
+    first = group.start()
+    results = first.await_read(12)
+    assert results["events"] == {"read": 12, "duplicate": 1, "refused": 9}
+    assert results["trials"][0]["down_seconds"] == 3600
+    assert total("kafka_refused_total", first) == 9
+    first.stop()
+
+    second = group.start().await_ready()
+    *unread, conflict = [record for _, record in group.read("refused")]
+    assert [(each["topic"], each["partition"], each["offset"]) for each in unread] == [
+        (group.settings.topic, 0, offset) for offset in range(len(bad))
+    ]
+    assert [base64.b64decode(each["bytes"]) for each in unread] == [value[: 2**19] for value in bad]
+    for each, words in zip(
+        unread[3:], ["exploded", "'fans' is not in the plan", "an hour ahead", "noon"], strict=False
+    ):
+        assert words in each["reason"]
+    assert "'a'" in conflict["reason"].replace('"', "'")
+    assert second.results() == results
+    assert len(second.http.get("/api/refused").json()["refused"]) == 9
+
+
+def test_any_worker_takes_events_and_answers_for_every_trial(group, cli):
+    events = thirty_trials()[:2000]
+    workers = group.start(), group.start()
+    group.await_members(2)
+    answer = workers[0].await_ready().http.post("/events", json=[*events[:1000], {"event": "failure"}])
+    assert (answer.status_code, answer.json()["accepted"], answer.json()["duplicate"]) == (422, 1000, None)
+    assert [each["index"] for each in answer.json()["refused"]] == [1000]
+
+    assert not partitions_of(group.admin, group.settings.topic)
+    sent = cli("send", "-", "--config", group.plan, stdin="\n".join(map(json.dumps, events[900:])))
+    assert sent.returncode == 0, sent.stderr
+    for worker in workers:
+        assert worker.await_read(2101)["events"] == {"read": 2101, "duplicate": 100, "refused": 1}
+
+    exported = cli("export", "--config", group.plan).stdout
+    assert len(exported.splitlines()) == 2000
+    replayed = json.loads(cli("replay", "-", "--config", group.plan, "--json", stdin=exported).stdout)["trials"]
+    eventually(lambda: all(worker.results()["trials"] == replayed for worker in workers))
+
+    owned = [
+        {each.labels["trial"] for each in metrics_of(worker) if each.name == "stream_monitor_availability_ratio"}
+        for worker in workers
+    ]
+    assert sorted([*owned[0], *owned[1]]) == [trial["trial"] for trial in replayed]
+    owner, other = (worker.http.get(f"/api/ledger/{min(owned[0])}") for worker in workers)
+    assert (other.status_code, other.text) == (200, owner.text)
+    assert workers[1].http.get("/api/ledger/absent").status_code == 404
+    assert total("kafka_rebalances_total", *workers) >= 2
+    eventually(lambda: total("kafka_lag_records", *workers) == 0)
+
+
+def test_export_says_so_where_no_worker_has_run(group, cli):
+    finished = cli("export", "--config", group.plan)
+    assert (finished.returncode, "no worker has run" in finished.stderr) == (2, True)

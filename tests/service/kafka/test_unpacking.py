@@ -1,0 +1,51 @@
+import random
+import uuid
+
+import pytest
+from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+
+from stream_monitor.service.kafka.clients import consumer_client
+from stream_monitor.service.kafka.offsets import written_ends
+from stream_monitor.service.kafka.reading import start_at
+from stream_monitor.service.kafka.topics import Wanted, create_missing
+from support.waiting import eventually
+
+pytestmark = pytest.mark.xdist_group("kafka")
+
+
+def read(consumer, partition, start, end, at_a_time):
+    start_at(consumer, {partition: start})
+    records = []
+
+    def at_end():
+        records.extend(consumer.poll(timeout_ms=20, max_records=at_a_time).get(partition, []))
+        return consumer.position(partition) == end
+
+    eventually(at_end)
+    return [(record.offset, record.key or b"", record.value or b"") for record in records]
+
+
+def test_it_gives_the_committed_records_that_the_library_gives(admin, settings):
+    create_missing(admin, settings, {settings.topic: Wanted(1, {})})
+    chance, partition, committed = random.Random(5), TopicPartition(settings.topic, 0), []
+    server = {"bootstrap_servers": settings.bootstrap_servers[0]}
+    for codec in (None, "gzip", "snappy", "lz4", "zstd"):
+        with KafkaProducer(**server, transactional_id=uuid.uuid4().hex, compression_type=codec, linger_ms=50) as writer:
+            writer.init_transactions()
+            for keep in (True, False, True):
+                writer.begin_transaction()
+                for _ in range(80):
+                    value = chance.choice([None, b"", *(chance.randbytes(size) for size in (1, 63, 64, 9000))])
+                    key = chance.choice([b"", b"k" * 70, None if value is not None else b"k"])
+                    writer.send(
+                        settings.topic, value, key, [("a", b"b")] * chance.randrange(3), 0, chance.getrandbits(40)
+                    )
+                    committed += [(key or b"", value or b"")] if keep else []
+                writer.flush()
+                writer.commit_transaction() if keep else writer.abort_transaction()
+    end = eventually(lambda: (end := written_ends(admin, [partition])[partition]) == 15 * 81 and end)
+    with KafkaConsumer(**server, isolation_level="read_committed") as library, consumer_client(settings) as ours:
+        expected = read(library, partition, 0, end, 10_000)
+        assert [(key, value) for _, key, value in expected] == committed
+        for start, at_a_time in [(0, 37), (41, 10_000), (100, 300), (end - 2, 1)]:
+            assert read(ours, partition, start, end, at_a_time) == [each for each in expected if each[0] >= start]
