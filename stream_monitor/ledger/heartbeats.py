@@ -14,7 +14,7 @@ import numpy as np
 from msgspec import Struct
 
 from stream_monitor.ledger.spans import Spans
-from stream_monitor.model.arrays import Ints
+from stream_monitor.model.arrays import Ints, distinct
 from stream_monitor.model.times import DAY, NEVER
 
 _LEAST_BETWEEN_PACKINGS = 4096
@@ -64,7 +64,7 @@ class Heartbeats:
     def since(self, time: int) -> Iterator[Ints]:
         """The distinct times of all heartbeats at or after `time`, in order, a day at a time."""
         for number in self._day_numbers[bisect_left(self._day_numbers, time // DAY) :]:
-            times = np.unique(np.concatenate([day.times() for day in set(self.days[number].values())]))
+            times = distinct(*(day.times() for day in set(self.days[number].values())))
             if times[-1] >= time:
                 yield times[times >= time]
 

@@ -17,6 +17,7 @@ from stream_monitor.ledger.spans import NOTHING, Spans
 from stream_monitor.ledger.systems import combine
 from stream_monitor.ledger.table import EventTable
 from stream_monitor.ledger.timeline import Timeline
+from stream_monitor.model.arrays import distinct
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Caution, some_of
 from stream_monitor.model.times import NEVER, format_time
@@ -86,8 +87,7 @@ def account(table: EventTable, settings: TrialSettings, *, cut: int = NEVER, to_
 
 def _moments(corrected: Corrected) -> Moments:
     table, standing = corrected.table, corrected.standing
-    times = np.sort(np.append(table.time[standing], table.end[standing & (table.end < NEVER)]))
-    return Moments(times[np.diff(times, prepend=-NEVER) > 0], table.heartbeats)
+    return Moments(distinct(table.time[standing], table.end[standing & (table.end < NEVER)]), table.heartbeats)
 
 
 def _window(moments: Moments, settings: TrialSettings, cut: int, to_end: bool) -> tuple[int, int, int | None]:

@@ -3,10 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from stream_monitor.ledger.heartbeats import Heartbeats
-from stream_monitor.model.arrays import Ints
+from stream_monitor.model.arrays import Ints, distinct
 from stream_monitor.model.times import NEVER
 
 
@@ -34,7 +32,7 @@ class Moments:
             if after >= through:
                 return
             last = min(int(beats[-1]), through)
-            yield np.union1d(self._rows_between(after, last), beats[beats <= last])
+            yield distinct(self._rows_between(after, last), beats[beats <= last])
             after = last
         yield self._rows_between(after, through)
 

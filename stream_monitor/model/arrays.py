@@ -1,4 +1,4 @@
-"""Names for the numpy arrays that the layers pass around."""
+"""The numpy arrays that the layers pass around."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +6,11 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+
+def distinct(*arrays: Ints) -> Ints:
+    """Their distinct values, in order. `np.unique` hashes, and is far slower."""
+    values = np.sort(np.concatenate(arrays))
+    first = np.ones(len(values), dtype=bool)
+    first[1:] = values[1:] > values[:-1]
+    return values[first]
