@@ -41,6 +41,11 @@ class Incidents:
     def __len__(self) -> int:
         return len(self.began)
 
+    def downtime_by(self, times: Ints) -> Ints:
+        """Each incident's downtime by a time of its own."""
+        times = np.minimum(times, self._history.until).repeat(self.sizes)
+        return np.add.reduceat(self._history.downtime_at(self._spells, times), self._first)
+
     def unsettled(self, times: Ints) -> Unsettled:
         """At one or more ascending times."""
         among = np.flatnonzero(self.settled[: self.began.searchsorted(times[-1], "right")] > times[0])

@@ -21,18 +21,17 @@ class UnitPatterns:
         place = np.empty_like(index)
         place[by_repair] = index
         self._repairs = spells.ended[by_repair]
-        self._cycles = spells.downtime[by_repair], history.up_before[by_repair]
+        self._cycles = np.array([history.up_before[by_repair], spells.downtime[by_repair]], dtype=np.float64)
         self._previous = np.where(rank[by_repair] > 0, place[by_repair - 1], -1)
 
         unit, arrivals, _ = history.timeline.lanes.unpack(history.timeline.present)
         self._joined = np.sort(arrivals[np.diff(unit, prepend=-1) > 0])
 
     def correlation_at(self, times: Ints) -> Floats:
-        """Between one unit's successive completed cycles."""
-        return RunningDependence(*self._cycles, self._repairs.searchsorted(times, "right")).correlation(self._previous)
+        """Between one unit's successive completed cycles. Two rows: of their up times, and of their downtimes."""
+        return RunningDependence(self._cycles, self._repairs.searchsorted(times, "right")).correlation(self._previous)
 
-    def dispersion_at(self, times: Ints) -> tuple[Floats, Floats]:
-        """The variance of the units' numbers of outages over their mean; and the units but one, for each outage."""
+    def dispersion_at(self, times: Ints) -> tuple[Ints, Ints, Floats]:
+        """The outages, the units that have joined, and the variance of a unit's number of outages over its mean."""
         outages, units = self._failures.searchsorted(times, "right"), self._joined.searchsorted(times, "right")
-        others = units - 1
-        return (self._squared_counts[outages] * units / outages - outages) / np.maximum(others, 1), others / outages
+        return outages, units, (self._squared_counts[outages] * units / outages - outages) / np.maximum(units - 1, 1)

@@ -1,62 +1,74 @@
-"""Serial dependence in a ratio of two sums, for many prefixes of a series at once.
+"""Serial dependence in positive series, for many of their prefixes at once.
 
-The error of sum(y) / sum(x) is driven by the residuals e = y / mean(y) - x / mean(x). The means differ from prefix to
-prefix, but any sum of products of residuals expands into three running sums that do not. So all prefixes together
-cost one pass, and no prefix's figure depends, even in its last digit, on what follows it.
+Each prefix has its own mean, but a sum of products of deviations from it expands into running sums that do not need
+it. So all prefixes together cost one pass, and no prefix's figure depends, even in its last digit, on what follows.
 """
 
 import numpy as np
 
-from stream_monitor.model.arrays import Flags, Floats, Ints
+from stream_monitor.model.arrays import Floats, Ints
 
 _FEWEST = 8  # a shorter prefix shows no dependence
-_NO_SPREAD = 1e-6  # a variance this small is rounding
+_ROUNDING = 1e-9  # of the sum of squares: less spread than this is none
 
 
 def running_sums(values: Floats) -> Floats:
     """Along the last axis, the sum of the first 0, 1, 2 ... values."""
     sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
-    np.cumsum(values, axis=-1, out=sums[..., 1:])
+    values.cumsum(axis=-1, out=sums[..., 1:])
     return sums
 
 
 class RunningDependence:
-    """The prefixes of (y, x) that have these `lengths`, in ascending order."""
+    """Results have a row for each row of `series`, and a column for each of the ascending prefix `lengths`."""
 
-    def __init__(self, y: Ints, x: Ints, lengths: Ints) -> None:
-        self._pairs = np.array([y[: lengths[-1]], x[: lengths[-1]]], dtype=np.float64)
-        self._sums = running_sums(self._pairs)
+    def __init__(self, series: Floats, lengths: Ints) -> None:
+        self._short = int(lengths.searchsorted(_FEWEST))
         self._lengths = lengths
-        self._scales = lengths / np.maximum(self._sums[:, lengths], 1)
-        self._squares = self._products(self._pairs, self._pairs, lengths) + _NO_SPREAD * (lengths + 1)
+        self._series = series[:, : lengths[-1]]
+        self._sums = running_sums(self._series)
+        totals = self._sums.take(lengths, axis=1)
+        self._means = totals / np.maximum(lengths, 1)
+        squares = running_sums(self._series * self._series).take(lengths, axis=1)
+        self._spread = np.maximum(squares - totals * self._means, _ROUNDING * squares + _ROUNDING)
 
     def correlation(self, previous: Ints | None = None) -> Floats:
-        """Between each residual and the one at `previous`: an earlier index, or -1 for none. By default, lag 1."""
-        count = self._pairs.shape[1]
+        """Between each value and the one at `previous`: an earlier index, or -1 for none. By default, lag 1."""
+        count = self._series.shape[1]
         previous = np.arange(-1, count - 1) if previous is None else previous[:count]
-        # Residuals with no partner are paired with zeros.
-        partners = np.hstack([self._pairs, np.zeros((2, 1))]).take(previous, axis=1)
-        return np.where(
-            self._lengths < _FEWEST, 0, self._products(self._pairs, partners, self._lengths) / self._squares
-        )
+        paired = previous >= 0
+        later, earlier = self._series * paired, self._series.take(previous, axis=1) * paired
+        pairs = paired.nonzero()[0].searchsorted(self._lengths)
+        products = running_sums(later * earlier).take(self._lengths, axis=1)
+        sums = running_sums(later + earlier).take(self._lengths, axis=1)
+        correlation: Floats = (products - self._means * (sums - pairs * self._means)) / self._spread
+        correlation[:, : self._short] = 0
+        return correlation
 
     def block_ratio(self) -> Floats:
-        """The moving-block jackknife variance over the plain one. The block is the power of 2 nearest sqrt(length)."""
-        ratio = np.ones(len(self._lengths))
-        blocks = np.where(self._lengths < _FEWEST, 0, 1 << (np.frexp(self._lengths)[1] // 2))
-        for block in set(blocks.tolist()) - {0}:
-            chosen = blocks == block
-            lengths = self._lengths[chosen]
-            sums = self._sums[:, : lengths[-1] + 1]
-            moving, windows = sums[:, block:] - sums[:, :-block], lengths - block + 1
-            variance = self._products(moving, moving, windows, chosen) / windows / block * lengths / (lengths - block)
-            ratio[chosen] = variance * (lengths - 1) / self._squares[chosen]
+        """The moving-block jackknife variance of the mean, over the plain one.
+
+        The block is the power of 2 nearest to the root of the length.
+        """
+        ratio = np.ones_like(self._spread)
+        first = self._short
+        while first < len(self._lengths):
+            block = 1 << (int(self._lengths[first]).bit_length() // 2)
+            last = int(self._lengths.searchsorted(2 * block * block))
+            ratio[:, first:last] = self._block_ratio(block, slice(first, last))
+            first = last
         return ratio
 
-    def _products(self, first: Floats, second: Floats, counts: Ints, chosen: Flags | slice = slice(None)) -> Floats:
-        """For each chosen prefix, the sum of `counts` products of the two series' residuals."""
-        terms = np.array([first[0] * second[0], first[0] * second[1] + first[1] * second[0], first[1] * second[1]])
-        yy, xy, xx = running_sums(terms).take(counts, axis=1)
-        y, x = self._scales[:, chosen]
-        total: Floats = yy * y * y - xy * x * y + xx * x * x
-        return total
+    def _block_ratio(self, block: int, chosen: slice) -> Floats:
+        lengths, expected = self._lengths[chosen], block * self._means[:, chosen]
+        sums, windows = self._sums[:, : lengths[-1] + 1], lengths - (block - 1)
+        moving = sums[:, block:] - sums[:, :-block]
+        totals, squares = (
+            running_sums(moving).take(windows, axis=1),
+            running_sums(moving * moving).take(windows, axis=1),
+        )
+        spread = squares - expected * (2 * totals - windows * expected)
+        ratio: Floats = (
+            spread / self._spread[:, chosen] * (lengths / windows * (lengths - 1) / (lengths - block) / block)
+        )
+        return ratio

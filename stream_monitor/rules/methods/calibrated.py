@@ -1,4 +1,4 @@
-"""The default method. docs/calibrated.md gives its recipe, and docs/calibration.md its measured risks."""
+"""The default method. docs/calibrated.md explains its recipe, and docs/calibration.md gives its measured risks."""
 
 import math
 from collections.abc import Iterator
@@ -11,25 +11,28 @@ from stream_monitor.ledger.history import History
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.times import NEVER
 from stream_monitor.rules.evidence import Evidence, Method, downtime_odds
-from stream_monitor.rules.incident_sums import Incidents
+from stream_monitor.rules.incident_sums import IncidentSums
+from stream_monitor.rules.incidents import Incidents
+from stream_monitor.rules.spaced_looks import spaced_looks
 from stream_monitor.rules.unit_patterns import UnitPatterns
 
 FEWEST_INCIDENTS = 20
 
+# These were fitted together by simulation, so a change to one needs the whole study again.
+_CORRELATION_ALLOWANCE = 6
+_HIGHEST_CORRELATION = 0.9
+_BLOCK_WEIGHT = 0.65
+_OPEN_REPAIRS_AT_WORST = 1.5
+_OPEN_REPAIRS_AT_BEST = 0.7
+_LARGEST_HEAD_START = 15  # outages
+_UNSEEN_OUTAGE = 350
+_UNSEEN_OUTAGE_BY_TAIL = 9
+_UNSEEN_CALM = 50
+_UNSEEN_CALM_BY_TAIL = 125
+_UNSEEN_CALM_BY_DEPENDENCE = 280
+
 _BAND_INCIDENTS = 12.5  # Robbins' mixture is tightest at about eight times this
 _OPEN_OUTAGES_AT_ONCE = 2_000_000  # units times looks, which bounds the memory that one run of looks can take
-
-
-def _growing(step: int) -> Ints:
-    """1, 2, 3 ..., each larger than the last by one part in `step`. Integers, so that every machine looks alike."""
-    values = [1]
-    while values[-1] < NEVER // 2:
-        values.append(values[-1] + max(1, values[-1] // step))
-    return np.array(values)
-
-
-_REPAIRS_AT_LOOKS = _growing(50)
-_AGES_AT_LOOKS = _growing(25)
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +43,9 @@ class _Side:
     variance: Floats
 
     def availability(self, deviations: Floats | float) -> Floats:
-        return np.exp(-np.logaddexp(0, self.log_odds + deviations * np.sqrt(self.variance)))
+        log_odds = self.log_odds + deviations * np.sqrt(self.variance)
+        odds: Floats = np.exp(np.minimum(log_odds, 700))  # no more, or it would overflow
+        return 1 / (1 + odds)
 
     def score(self, unacceptable: float | None, target: float | None) -> Floats:
         """The log likelihood ratio of `target` to `unacceptable`."""
@@ -54,54 +59,69 @@ class Calibrated(Method):
     fewest_incidents = FEWEST_INCIDENTS
 
     def looks(self, after: int, through: int) -> Iterator[Ints]:
-        if not self._enough_by(through):
-            return
-        history = self.history
-        after = max(after, int(self._incidents.began[FEWEST_INCIDENTS - 1]) - 1)
-        repairs = np.sort(history.spells.ended)
-        by_count = repairs[_REPAIRS_AT_LOOKS[: _REPAIRS_AT_LOOKS.searchsorted(len(repairs), "right")] - 1]
-        first, last = _AGES_AT_LOOKS.searchsorted([after - history.start, through - history.start], "right")
-        ages = _AGES_AT_LOOKS[max(first - 1, 0) : last].tolist()
-        by_age = np.array([history.moments.first_from(history.start + age) for age in ages], dtype=np.int64)
-        times = np.union1d(by_count, by_age)
-        times = times[(after < times) & (times <= through)]
-        run = max(1, _OPEN_OUTAGES_AT_ONCE // history.units)
-        yield from (times[index : index + run] for index in range(0, len(times), run))
+        if through >= self._first_evidence:
+            times = spaced_looks(self.history, max(after, self._first_evidence - 1), through)
+            run = max(1, _OPEN_OUTAGES_AT_ONCE // self.history.units)
+            yield from (times[index : index + run] for index in range(0, len(times), run))
 
     def evidence(self, times: Ints) -> Evidence:
         up, down = self._judged.up_at(times), self._judged.down_at(times)
-        estimate = up / np.where(up + down > 0, up + down, np.nan)
         figures = np.full((6, len(times)), np.nan)
-        if len(times) and self._enough_by(times[-1]):
-            ready = (times >= self._incidents.began[FEWEST_INCIDENTS - 1]) & (up > 0) & (down > 0)
-            if ready.any():
-                figures[:, ready] = self._figures(times[ready], up[ready], down[ready])
-        return Evidence(estimate, *figures)
+        # Each of these, once true, stays true.
+        waiting = np.count_nonzero((times < self._first_evidence) | (up == 0) | (down == 0))
+        if waiting < len(times):
+            figures[:, waiting:] = self._figures(*self._sides(times[waiting:], up[waiting:], down[waiting:]))
+        return Evidence(up / np.where(up + down > 0, up + down, np.nan), *figures)
 
-    def _figures(self, times: Ints, up: Ints, down: Ints) -> tuple[Floats, ...]:
-        sums = self._incidents.sums_at(times, up, down)
-        n = sums.count
-        dependence = self._incidents.dependence_at(times)
+    def _figures(self, n: Floats, bad: _Side, good: _Side) -> tuple[Floats, ...]:
+        z, ratio = self.z, n / _BAND_INCIDENTS
+        band_z = np.sqrt((1 + 1 / ratio) * np.log((1 + ratio) / (1 - self.settings.confidence) ** 2))
+        limits = self.settings.unacceptable, self.settings.target
+        return (
+            *(bad.availability(z), good.availability(-z)),
+            *(bad.availability(band_z), good.availability(-band_z)),
+            *(bad.score(*limits), good.score(*limits)),
+        )
+
+    def _sides(self, times: Ints, up: Ints, down: Ints) -> tuple[Floats, _Side, _Side]:
+        """The number of incidents, the bad side and the good side."""
+        spread = self._sums.spread_at(times, up, down)
+        n, (vx, vy), longest, still_open = spread.count, spread.variances, spread.longest, spread.open_share
+        fx, fy = self._inflation(times, n)
+        unshared = np.maximum(1 - 2 * spread.covariance / (vx + vy + 1e-9), 0)
+        variance = unshared * (vx * fx + vy * fy) / n
+        log_odds = np.log(down / up)
+
+        unfinished = _OPEN_REPAIRS_AT_WORST * still_open / np.maximum(1 - still_open, 1e-9)
+        unseen_outage = _UNSEEN_OUTAGE + _UNSEEN_OUTAGE_BY_TAIL * vy**2 + longest**2
+        bad = _Side(log_odds + unfinished, variance + unseen_outage / n**2)
+
+        shift = _OPEN_REPAIRS_AT_BEST * still_open + 0.8 * longest / n - self._head_start(times)
+        unseen_calm = _UNSEEN_CALM + vx * (_UNSEEN_CALM_BY_TAIL * vx + _UNSEEN_CALM_BY_DEPENDENCE * (fx - 1))
+        good = _Side(log_odds + shift, variance + unseen_calm / n**2)
+        return n, bad, good
+
+    def _inflation(self, times: Ints, n: Floats) -> Floats:
+        """What dependence multiplies the variance by. Two rows: for the up times, and for the downtimes."""
+        dependence = self._sums.dependence_at(times)
         r = dependence.correlation()
         if self.history.units > 1:
             r = np.maximum(r, self._patterns.correlation_at(times))
-        r = np.clip(r + (1 + 3 * r) / n, 0, 0.95)
-        f = np.maximum((1 + r) / (1 - r), 0.8 * dependence.block_ratio())
-        variance = (sums.variance * f * (1 + 50 * (f - 1) / n) + 300 / n) / n
-        good = _Side(np.log(down / up), variance)
-        unseen = np.log1p(sums.longest / n) - 2 * np.log(np.maximum(1 - sums.open_share, 1e-9))
-        bad = _Side(good.log_odds + unseen, variance)
+        r = np.minimum(np.maximum(r + _CORRELATION_ALLOWANCE / n, 0), _HIGHEST_CORRELATION)
+        return np.maximum((1 + r) / (1 - r), _BLOCK_WEIGHT * dependence.block_ratio())
 
-        ratio = n / _BAND_INCIDENTS
-        wide = np.sqrt((1 + 1 / ratio) * np.log((1 + ratio) / (1 - self.settings.confidence) ** 2))
-        limits = self.settings.unacceptable, self.settings.target
-        interval = bad.availability(self.z), good.availability(-self.z)
-        return *interval, bad.availability(wide), good.availability(-wide), bad.score(*limits), good.score(*limits)
+    def _head_start(self, times: Ints) -> Floats | float:
+        """The share of outages that is due to starting afresh, in a fleet whose units fail in bursts."""
+        if self.history.units == 1:
+            return 0.0
+        outages, units, dispersion = self._patterns.dispersion_at(times)
+        for_each_unit = np.minimum(np.maximum(dispersion - 1, 0) / 2, 1)  # from the renewal function's constant term
+        return np.minimum(for_each_unit * (units - 1), _LARGEST_HEAD_START) / outages
 
-    def _enough_by(self, time: int) -> bool:
-        if len(self._judged.spells) < FEWEST_INCIDENTS:
-            return False
-        return bool(self._incidents.began.searchsorted(time, "right") >= FEWEST_INCIDENTS)
+    @cached_property
+    def _first_evidence(self) -> int:
+        enough = len(self._judged.spells) >= FEWEST_INCIDENTS and len(self._incidents) >= FEWEST_INCIDENTS
+        return int(self._incidents.began[FEWEST_INCIDENTS - 1]) if enough else NEVER
 
     @cached_property
     def _judged(self) -> History:
@@ -110,6 +130,10 @@ class Calibrated(Method):
     @cached_property
     def _incidents(self) -> Incidents:
         return Incidents(self._judged, self.settings.common_cause_window)
+
+    @cached_property
+    def _sums(self) -> IncidentSums:
+        return IncidentSums(self._judged, self._incidents)
 
     @cached_property
     def _patterns(self) -> UnitPatterns:

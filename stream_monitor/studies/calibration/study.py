@@ -10,13 +10,16 @@ import numpy as np
 from msgspec import Struct
 
 from stream_monitor.model.arrays import Floats
+from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.times import format_duration
 from stream_monitor.studies.calibration.checks import Check, checks_at, set_up
 from stream_monitor.studies.calibration.run import score_run
 from stream_monitor.studies.parallel import on_all_cores
 from stream_monitor.studies.worlds.world import World
 
 _RUNS_IN_A_TASK = 20
+_RAREST_SUCCESS = 0.1
 
 
 class Design(Struct, frozen=True, kw_only=True):
@@ -68,6 +71,11 @@ class _Task(NamedTuple):
 
 
 def run_study(design: Design, worlds: Mapping[str, World]) -> Study:
+    for name, world in worlds.items():
+        if design.mission and world.interval_reliability(design.mission) < _RAREST_SUCCESS:
+            raise InputError(
+                f"a mission of {format_duration(design.mission)} is too long: in {name} it seldom succeeds"
+            )
     batches = [range(design.runs)[first : first + _RUNS_IN_A_TASK] for first in range(0, design.runs, _RUNS_IN_A_TASK)]
     tasks = [_Task(design, name, world, runs) for name, world in worlds.items() for runs in batches]
     scores = np.concatenate(on_all_cores(_score_runs, tasks, "Simulating trials"))

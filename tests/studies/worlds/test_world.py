@@ -86,4 +86,4 @@ def test_the_real_repair_times_give_their_worlds_variances(shared_data):
     assert (len(compressor), len(servers)) == (90, 568)
     hours = np.loadtxt(shared_data / "compressor_repair_hours.txt")
     assert world_named("compressor", compressor).variance == pytest.approx(np.mean(hours**2) / hours.mean() ** 2)
-    assert world_named("large-fleet", servers).variance == pytest.approx(8.4, abs=0.05)
+    assert world_named("large-fleet", servers).variance == pytest.approx(7.38, abs=0.01)
