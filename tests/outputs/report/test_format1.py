@@ -1,0 +1,64 @@
+"""Reports that have been signed must verify for ever. If one of these fails, mend the code, never the fixture."""
+
+import gzip
+import hashlib
+import re
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pytest
+
+from stream_monitor.model.times import DAY, HOUR, from_datetime
+from stream_monitor.outputs.report import format1
+from stream_monitor.outputs.report.format1.axes import percent_ticks, time_ticks
+from stream_monitor.outputs.report.format1.spelling import percent
+from stream_monitor.outputs.report.verifying import verify
+from support.reports import KEPT, OTHER_METHODS, START, eventful
+
+SOURCES = sorted(path for path in Path(format1.__file__).parent.rglob("*.*") if path.suffix != ".pyc")
+
+
+@pytest.mark.parametrize("name", ["calibrated.html", *(f"{method}.html.gz" for method in OTHER_METHODS)])
+def test_a_kept_report_still_verifies(name):
+    content = (KEPT / name).read_bytes()
+    assert verify(gzip.decompress(content) if name.endswith(".gz") else content).faults == []
+
+
+def test_the_same_inputs_still_give_the_same_digest():
+    assert eventful().report().embedded.digest in (KEPT / "calibrated.html").read_text(encoding="utf-8")
+
+
+def test_the_templates_are_frozen():
+    """The kept reports reach only some of their branches."""
+    text = "".join(path.read_text(encoding="utf-8") for path in SOURCES if path.suffix != ".py")
+    assert hashlib.sha256(text.encode()).hexdigest()[:16] == "b6f3c0e3893b43ff"
+
+
+def test_the_format_imports_nothing_else_of_the_package():
+    text = "".join(path.read_text(encoding="utf-8") for path in SOURCES)
+    imported = set(re.findall(r"(?:from|import) (stream_monitor[\w.]*)", text))
+    assert imported
+    assert all(name.startswith(format1.__name__) for name in imported)
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(1.0, "100.00%"), (0.0, "0.00%"), (0.97686, "97.69%"), (0.999996, "99.99960%"), (0.00002, "0.0020%")],
+)
+def test_percentages_show_their_distance_from_the_ends(value, text):
+    assert percent(value) == text
+
+
+def test_levels_are_round_and_enclose_the_values():
+    assert [label for _, label in percent_ticks(0.976, 0.998)] == [f"{n / 10}%" for n in range(975, 1001, 5)]
+    assert percent_ticks(1.0, 1.0)[-1] == (1.0, "100.0%")
+    assert [label for _, label in percent_ticks(0.0, 1.0)] == ["0%", "20%", "40%", "60%", "80%", "100%"]
+
+
+def test_times_are_labelled_to_suit_their_span():
+    assert [label for _, label in time_ticks(START, START + 18 * HOUR)][:3] == ["1 Jan", "03:00", "06:00"]
+    assert time_ticks(START + DAY, START + 300 * DAY)[0] == (
+        from_datetime(datetime(2025, 3, 1, tzinfo=UTC)),
+        "Mar 2025",
+    )
+    assert [label for _, label in time_ticks(START, START + 1500 * DAY)] == ["2025", "2026", "2027", "2028", "2029"]

@@ -1,0 +1,139 @@
+import math
+import random
+
+import pytest
+from msgspec.structs import replace
+
+from stream_monitor.model import limits
+from stream_monitor.model.errors import InputError
+from stream_monitor.outputs import curves
+from stream_monitor.outputs.report import findings, verifying
+from stream_monitor.outputs.report.format1.document import Caution
+from stream_monitor.outputs.report.verifying import verify, verify_file
+from support.reports import PLAN, event, forged, outages, report_of
+
+
+@pytest.fixture(scope="module")
+def report():
+    made = report_of([*outages(), event("heartbeat", 81), event("retract", 9, ref="nothing", reason="a\r\nb")])
+    assert verify(made.page).faults == []
+    return made
+
+
+def with_part(part, **changes):
+    return lambda document: replace(document, **{part: replace(getattr(document, part), **changes)})
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "named"),
+    [
+        ('class="large">9', 'class="large">8', 'in "The whole period"'),
+        ("<h3>Accepted", "<h3>Rejected", "Rejected"),
+        ("at most 5% of the time", "at most 1% of the time", "at most 1%"),
+        ('class="line" points="', 'class="line" points="0,0 ', 'in "Availability over time"'),
+        ('<ul class="warnings">', '<ul class="warnings" hidden>', 'in "Warnings"'),
+        ("</style>", ".warnings { display: none }\n</style>", "in the styles: '.warnings { display: none }' was added"),
+        ("</body>", "<script>document.title = 1</script></body>", "document.title"),
+        ("</html>", "</html>\n<p>Accepted without reserve", "without reserve' was added"),
+        ("<!doctype html>", "<p>Void</p><!doctype html>", "line 1"),
+        ("<h2>Assumptions</h2>\n", "", "was removed"),
+        ('"unit": "p-1", "time": "2025-01-01', '"unit": "p-1", "time": "2024-12-31', "figures.down"),
+        ('"id": "f7"', '"id": "f77"', "not those of the digest"),
+        ('"unacceptable": 0.95', '"unacceptable": 0.9', "terms.unacceptable"),
+        ('"unacceptable": 0.95', '"unacceptable": 95', "not valid"),
+        ('"event": "repair"', '"event": "mend"', "mend"),
+        ('"events": [', '"events": [[', "the embedded inputs cannot be read"),
+        ('"gaps": []', '"gaps": [86399999, 86399999]', "heartbeats run past their day"),
+        ('"units": 3', '"roster": "units.txt"', "'roster' is no setting of a report"),
+        ('"units": 3', '"units": ' + "[" * 100_000, "nested too deeply"),
+        ('"to_end": false', '"to_end": true', "not those of the seal"),
+        ('"trial": "pumps"', '"trial": "<!--", "trial": "pumps"', "in the embedded inputs"),
+        ('name="stream-monitor-report"', 'name="other"', "label"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_an_edit_fails_and_is_named(report, before, after, named):
+    assert before.encode() in report.page
+    assert named in " ".join(verify(report.page.replace(before.encode(), after.encode(), 1)).faults)
+
+
+def test_any_changed_character_fails(report):
+    chance = random.Random(3)
+    for place in chance.sample(range(400, len(report.page) - 1), 60):
+        other = chance.choice([each for each in b"019aZ <" if each != report.page[place]])
+        assert verify(report.page[:place] + bytes([other]) + report.page[place + 1 :]).faults, place
+
+
+def test_a_truncated_report_fails(report):
+    assert "cannot be found" in verify(report.page[: len(report.page) // 2]).faults[0]
+
+
+def test_a_forger_who_redraws_and_reseals_is_caught_by_recomputing(report):
+    found = report.document.findings
+    better = replace(found.figures, availability=replace(found.figures.availability, estimate=0.999))
+    forgeries = {
+        "figures.availability.estimate": with_part("findings", figures=better),
+        "decisions[0]": with_part("findings", decisions=[]),
+        "curve.lower": with_part("findings", curve=replace(found.curve, lower=found.curve.upper)),
+        "ledger.rows[0]": with_part("findings", ledger=replace(found.ledger, rows=found.ledger.rows[1:])),
+        "warnings[0]": with_part("commentary", warnings=[]),
+        "there twice": with_part("inputs", events=report.document.inputs.events * 2),
+        "from files": with_part("record", published=found.decisions),
+    }
+    for named, change in forgeries.items():
+        assert named in " ".join(verify(forged(report, change)).faults)
+
+
+@pytest.mark.parametrize("line_end", [b"\r\n", b"\r"])
+def test_line_ends_may_be_converted(report, line_end):
+    assert verify(b"\xef\xbb\xbf" + report.page.replace(b"\n", line_end) + line_end).faults == []
+
+
+def test_another_machines_last_digits_do_not_matter(report, monkeypatch):
+    exact = curves.rounded
+
+    def blurred(value):
+        return None if value is None or math.isnan(value) else exact(value) + 1e-7 * min(value, 1 - value)
+
+    for module in (curves, findings):
+        monkeypatch.setattr(module, "rounded", blurred)
+    assert verify(report.page).faults == []
+
+
+def test_the_date_of_checking_does_not_matter(monkeypatch):
+    plan = PLAN + "end = 2025-06-01T00:00:00Z"
+    after_the_end = report_of(outages(), plan)
+    monkeypatch.setattr("time.time", lambda: 0.0)
+    before_the_end = report_of(outages(), plan)
+    assert after_the_end.document.findings.figures.as_of > before_the_end.document.findings.figures.as_of
+    assert verify(after_the_end.page).faults == []
+    monkeypatch.undo()
+    assert verify(before_the_end.page).faults == []
+
+
+def test_another_versions_warnings_stand_and_ours_are_told(report, monkeypatch):
+    older = forged(report, with_part("commentary", warnings=[Caution("retired", "Words of another day.")]))
+    monkeypatch.setattr(verifying, "this_build", lambda: "9.0.0")
+    checked = verify(older)
+    assert checked.faults == []
+    assert "only the seal covers them" in checked.caveats[0]
+    assert any(caveat.startswith("This version warns: Corrections name ids") for caveat in checked.caveats)
+    assert verify(older.replace(b"Words of", b"Lies of")).faults
+
+
+@pytest.mark.parametrize("content", [b"", b"<html><body>99.9%</body></html>", bytes(range(256))])
+def test_what_is_no_report_is_an_error(content):
+    with pytest.raises(InputError, match="not a report"):
+        verify(content)
+
+
+def test_a_later_format_asks_for_a_later_version(report):
+    with pytest.raises(InputError, match="format 2, which needs a later"):
+        verify(report.page.replace(b'content="format 1', b'content="format 2'))
+
+
+def test_reading_is_bounded(report, tmp_path, monkeypatch):
+    (tmp_path / "r.html").write_bytes(report.page)
+    monkeypatch.setattr(limits, "DOCUMENT_BYTES", 1000)
+    with pytest.raises(InputError, match="at most 1,000 bytes"):
+        verify_file(tmp_path / "r.html")
