@@ -1,0 +1,30 @@
+"""`make bench`: each comparison side by side, as the rows of docs/performance.md. ARGS names some of them."""
+
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks import replay_speed, service_speed
+from benchmarks.harness import MILLION, fleet_rows, open_rules, replay_cost, show, write_lines
+
+COMPARISONS = {
+    "formats": replay_speed.formats,
+    "planning": replay_speed.planning,
+    "scaling": replay_speed.scaling,
+    "intake": service_speed.intake,
+    "latency": service_speed.latency,
+    "scraping": service_speed.scraping,
+    "heartbeats": service_speed.heartbeats,
+    "kafka": lambda *_: subprocess.run([sys.executable, "-m", "benchmarks.kafka_rate"], check=True),
+}
+
+if unknown := set(sys.argv[1:]) - set(COMPARISONS):
+    sys.exit(f"there is no {unknown.pop()!r}: choose from {', '.join(COMPARISONS)}")
+with TemporaryDirectory() as name:
+    folder = Path(name)
+    million = replay_cost(write_lines(folder / "million.jsonl", fleet_rows(MILLION, 300)), open_rules(300))
+    show("work", "measured", "goal")
+    print("|---|---|---|")
+    for comparison in sys.argv[1:] or COMPARISONS:
+        COMPARISONS[comparison](folder, million)

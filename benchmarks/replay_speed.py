@@ -1,0 +1,68 @@
+"""`replay` against a bare `json.loads` loop, and against itself on ten times the work."""
+
+import sys
+from pathlib import Path
+
+from benchmarks.harness import COMMAND, MILLION, Cost, cost_of, fleet_rows, open_rules, replay_cost, show, write_lines
+from stream_monitor.rules.methods import method_names
+
+BARE_LOOP = "import json, sys\nfor line in open(sys.argv[1]): json.loads(line)"
+MAPPING = """
+[input]
+columns = { trial = "site", unit = "asset.tag", time = "at", event = "status" }
+events = { TRIP = "failure", RUN = "repair" }
+"""
+
+
+def formats(folder: Path, million: Cost) -> None:
+    bare = cost_of(sys.executable, "-c", BARE_LOOP, folder / "million.jsonl")
+    _show_against_loop("`replay`, a million JSON Lines events, 300 units", million, bare)
+    rows = list(fleet_rows(MILLION, 300))
+    with_ids = write_lines(folder / "ids.jsonl", (row | {"id": f"event-{at}"} for at, row in enumerate(rows)))
+    bare = cost_of(sys.executable, "-c", BARE_LOOP, with_ids)
+    _show_against_loop("the same, each with an id", replay_cost(with_ids, open_rules(300)), bare)
+
+    (table := folder / "million.csv").write_text(
+        "".join(",".join(row) + "\n" for row in [rows[0], *map(dict.values, rows)])
+    )
+    words = {"failure": "TRIP", "repair": "RUN"}
+    foreign = (
+        {"site": row["trial"], "asset": {"tag": row["unit"]}, "at": row["time"], "status": words[row["event"]]}
+        for row in rows
+    )
+    mapped = write_lines(folder / "mapped.jsonl", foreign)
+    for work, log, mapping in (("as CSV", table, ""), ("nested, through `[input]`", mapped, MAPPING)):
+        cost = replay_cost(log, open_rules(300) + mapping)
+        show(f"the same {work}", f"{cost.seconds / million.seconds:.2f} times that `replay`", "at most 2")
+
+
+def planning(folder: Path, million: Cost) -> None:
+    (plan := folder / "planned.toml").write_text("[trials.t]\nunits = 1\nunacceptable = 0.98\ntarget = 0.99\n")
+    cost = cost_of(*COMMAND, "plan", "--config", plan, "--mtbf", "396h", "--mttr", "4h")
+    show("`plan` for one unit", f"{cost.seconds / million.seconds:.2f} times that `replay`", "at most 1")
+
+
+def scaling(folder: Path, _: Cost) -> None:
+    """Ten times the units or trials bring ten times the events."""
+    sizes = {
+        "events": ((200_000, 300, 1), (2 * MILLION, 300, 1)),
+        "units": ((100_000, 1000, 1), (MILLION, 10_000, 1)),
+        "trials": ((50_000, 5, 500), (500_000, 5, 5000)),
+    }
+    for grown, (small, large) in sizes.items():
+        logs = [(write_lines(folder / f"{size[0]}.jsonl", fleet_rows(*size)), size[1]) for size in (small, large)]
+        ratios = {}
+        for method in method_names():
+            before, after = (replay_cost(log, open_rules(units, method), rounds=1) for log, units in logs)
+            ratios[method] = Cost(after.seconds / before.seconds, after.megabytes / before.megabytes)
+        slowest = max(ratios, key=lambda method: ratios[method].seconds)
+        memory = max(ratio.megabytes for ratio in ratios.values())
+        measured = f"{ratios[slowest].seconds:.1f} times the time (`{slowest}`), {memory:.1f} times the memory"
+        show(f"ten times the {grown}, worst method", measured, "at most 12")
+
+
+def _show_against_loop(work: str, cost: Cost, bare: Cost) -> None:
+    measured = (
+        f"{cost.seconds / bare.seconds:.2f} times a `json.loads` loop ({cost.seconds:.2f} s), {cost.megabytes:.0f} MB"
+    )
+    show(work, measured, "at most 3, 500 MB")
