@@ -73,11 +73,11 @@ def _own_columns(records: Sequence[OwnRecord]) -> list[list[Any]]:
 def _blocks(records: Sequence[Any], faults: Faults) -> Iterator[Block]:
     whole = Block(("",), [records], range(len(records)))
     pending = []
-    for keys, block in whole.split(_shapes(records)):
+    for keys, block in _by_keys(whole, 0, ""):
         if keys is None:
             faults |= {place: _why_no_record(records[place]) for place in block.places}
         else:
-            pending.append((_opened(block, 0, keys, ""), (1,) * len(keys), 0))
+            pending.append((block if keys else Block((), [], block.places), (1,) * len(keys), 0))
     while pending:
         block, depths, first = pending.pop()
         at = next((at for at in range(first, len(depths)) if _is_nested(block.columns[at])), None)
@@ -93,10 +93,9 @@ def _one_level_down(
     block: Block, depths: tuple[int, ...], at: int, faults: Faults
 ) -> Iterator[tuple[Block, tuple[int, ...], int]]:
     """The block with the objects in one column opened; its columns' depths; and the first not yet looked into."""
-    for keys, part in block.split(_shapes(block.columns[at])):
+    for keys, part in _by_keys(block, at, f"{block.headings[at][:200]}."):
         if keys:
-            inner = (*depths[:at], *[depths[at] + 1] * len(keys), *depths[at + 1 :])
-            yield _opened(part, at, keys, f"{block.headings[at][:200]}."), inner, at
+            yield part, (*depths[:at], *[depths[at] + 1] * len(keys), *depths[at + 1 :]), at
             continue
         for is_too_deep, rows in part.split(
             [_is_deeper(cell, limits.NESTING - depths[at]) for cell in part.columns[at]]
@@ -107,8 +106,17 @@ def _one_level_down(
                 yield rows, depths, at + 1
 
 
-def _shapes(cells: Sequence[Any]) -> list[tuple[str, ...] | None]:
-    return [tuple(cell) if type(cell) is dict else None for cell in cells]
+def _by_keys(block: Block, at: int, prefix: str) -> Iterator[tuple[tuple[str, ...] | None, Block]]:
+    """The rows whose objects in one column have the same keys, with those keys as columns. None is for no object."""
+    for size, part in block.split([len(cell) if type(cell) is dict else None for cell in block.columns[at]]):
+        if not size:
+            yield (None if size is None else ()), part
+            continue
+        try:  # objects of one size mostly have the same keys
+            yield (keys := tuple(part.columns[at][0])), _opened(part, at, keys, prefix)
+        except KeyError:
+            shapes = part.split(list(map(tuple, part.columns[at])))
+            yield from ((keys, _opened(rows, at, keys, prefix)) for keys, rows in shapes)
 
 
 def _is_nested(cells: Sequence[Any]) -> bool:

@@ -21,7 +21,7 @@ from stream_monitor.model.errors import InputError
 
 Progress = Callable[[int], None]
 
-READ_BYTES = 128 * 1024  # about one run of rows
+READ_BYTES = 32 * 1024  # few enough that their rows stay in the processor's cache
 
 _OPENERS: dict[bytes, Callable[[IO[bytes]], Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
 _OPENERS |= {b"BZh%d" % level: bz2.open for level in range(1, 10)}

@@ -1,5 +1,6 @@
 """Rows, held a column at a time."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ from msgspec import Struct
 
 from stream_monitor.inputs.values.cells import Faults
 
-RUN_LENGTH = 2000  # few enough to stay in the processor's cache while each column is read
+RUN_LENGTH = 1000  # few enough to stay in the processor's cache while each column is read
 
 
 class Block(Struct):
@@ -43,7 +44,7 @@ def group(keys: Sequence[Any]) -> dict[Any, Sequence[int]]:
     """The places of each distinct key."""
     if keys and keys.count(keys[0]) == len(keys):
         return {keys[0]: range(len(keys))}
-    places: dict[Any, Any] = {}
+    places: defaultdict[Any, Any] = defaultdict(list)
     for place, key in enumerate(keys):
-        places.setdefault(key, []).append(place)
+        places[key].append(place)
     return places
