@@ -12,6 +12,7 @@ from stream_monitor.model.plan import Plan
 from stream_monitor.service.backend import Backend
 from stream_monitor.service.http.app import application
 from stream_monitor.service.http.server import Server, address_of
+from stream_monitor.service.jumps import JumpWatch
 from stream_monitor.service.local.backend import LocalBackend
 from stream_monitor.service.mqtt import MqttFeed
 from stream_monitor.service.token import token
@@ -31,7 +32,8 @@ def serve(plan: Plan, data: Path, listener: socket.socket) -> None:
         *([mqtt] if mqtt else []),
         *(Webhook(settings, number) for number, settings in enumerate(plan.webhooks, 1)),
     ]
-    backend = _backend(plan, data, lambda: mqtt is None or mqtt.caught_up())
+    jumps = JumpWatch()
+    backend = _backend(plan, data, lambda: jumps.clock_is_trusted() and (mqtt is None or mqtt.caught_up()))
     with ExitStack() as running:
         running.enter_context(listener)
         backend.start()
@@ -47,10 +49,10 @@ def serve(plan: Plan, data: Path, listener: socket.socket) -> None:
     logger.info("stopped")
 
 
-def _backend(plan: Plan, data: Path, feed_is_caught_up: Callable[[], bool]) -> Backend:
+def _backend(plan: Plan, data: Path, may_tick: Callable[[], bool]) -> Backend:
     if plan.kafka is None:
-        return LocalBackend(plan, data, feed_is_caught_up)
+        return LocalBackend(plan, data, may_tick)
 
     from stream_monitor.service.kafka.backend import KafkaBackend
 
-    return KafkaBackend(plan, feed_is_caught_up)
+    return KafkaBackend(plan, may_tick)

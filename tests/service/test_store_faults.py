@@ -16,10 +16,10 @@ from support.waiting import eventually
 
 EVENTS = fleet_events("t", 0.98)
 JUMPING_CLOCK = """
-import pathlib, time
+import os, time
 from stream_monitor.cli.app import main
 true_time = time.time
-time.time = lambda: true_time() + float(pathlib.Path("jump").read_text() or 0)
+time.time = lambda: true_time() + float(os.readlink("jump"))
 main()
 """
 
@@ -31,6 +31,11 @@ def stopped(tmp_path_factory):
         eventually(lambda: len(service.decisions()) == 2)
         service.stop()
     return service
+
+
+def set_clock_off(folder, seconds):
+    (folder / "next").symlink_to(str(seconds))
+    (folder / "next").replace(folder / "jump")
 
 
 def contents(folder):
@@ -134,12 +139,25 @@ def test_a_full_disk_gets_503_and_loses_nothing(tmp_path, cli):
 
 
 def test_a_clock_that_jumps_neither_hurries_nor_delays_a_decision(tmp_path):
-    (tmp_path / "jump").write_text("0")
+    set_clock_off(tmp_path, 0)
     plan = PLAN.format(lateness="1s") + '[trials.patient]\nlateness = "1h"'
     with Service(tmp_path, plan, launcher=(sys.executable, "-c", JUMPING_CLOCK)) as service:
         service.post(fleet_events("patient", 0.98))
         for count, (name, jump) in enumerate({"ahead": 86400, "behind": -86400}.items(), 1):
             service.post(fleet_events(name, 0.98))
-            (tmp_path / "jump").write_text(str(jump))
+            set_clock_off(tmp_path, jump)
             eventually(lambda count=count: len(service.decisions()) == 2 * count)
         assert {decision["trial"] for decision in service.decisions()} == {"ahead", "behind"}
+
+
+def test_a_jump_ahead_does_not_earn_a_wall_clock_trial_any_time(tmp_path):
+    set_clock_off(tmp_path, 0)
+    plan = '[trials.t]\nstart = 2024-01-01T00:00:00Z\nunits = 1\nclock = "wall"\nlateness = "1s"'
+    with Service(tmp_path, plan, launcher=(sys.executable, "-c", JUMPING_CLOCK)) as service:
+        before = eventually(lambda: service.trials()["t"]["up_seconds"])
+        set_clock_off(tmp_path, 365 * 86400)
+        eventually(lambda: "the clock jumped" in service.log.read_text())
+        paused = service.trials()["t"]["up_seconds"]
+        set_clock_off(tmp_path, 0)
+        eventually(lambda: service.trials()["t"]["up_seconds"] > paused)
+        assert service.trials()["t"]["up_seconds"] < before + HOUR

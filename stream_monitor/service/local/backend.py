@@ -29,8 +29,8 @@ _READ_WAITS_SECONDS = 0.5  # for the figures to include what was just sent
 
 
 class LocalBackend:
-    def __init__(self, plan: Plan, data: Path, feed_is_caught_up: Callable[[], bool] = lambda: True) -> None:
-        self._plan, self._data, self._feed_is_caught_up = plan, data, feed_is_caught_up
+    def __init__(self, plan: Plan, data: Path, may_tick: Callable[[], bool] = lambda: True) -> None:
+        self._plan, self._data, self._may_tick = plan, data, may_tick
         self._lock = threading.Lock()
         self._stopping, self._arrived, self._current = threading.Event(), threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._keep_current, name="assess")
@@ -149,7 +149,7 @@ class LocalBackend:
     def _tend_log(self) -> None:
         journal, now = self._journal, steady_clock()
         journal.recover(now)
-        if now >= self._next_ticks and self._feed_is_caught_up():
+        if now >= self._next_ticks and self._may_tick():
             self._next_ticks = now + SECOND
             journal.write(now, journal.monitor.ticks(wall_clock()))
         journal.checkpoint_if_worthwhile()
