@@ -95,14 +95,14 @@ def test_stops_where_the_batch_does(method, rules, units):
 @either_measure
 @either_size
 def test_fed_event_by_event_it_equals_the_batch_after_each(method, rules, units):
-    trial = trial_of(units, 1, outages=80)
+    trial, rules = trial_of(units, 3, outages=60), rules | {"half_width": 1.7 * rules["half_width"]}
     events = trial.events()
     results = one_by_one(events, trial.settings(method=method, end=None, **rules))
     by_time = {event.time: result for event, result in zip(events, results, strict=True)}
     for time, n, estimate, s2 in batch_looks(trial, method, rules):
         shown = by_time[time].interval_reliability or by_time[time].availability
         margin = Z * math.sqrt(s2 / n)
-        assert (shown.lower, shown.upper) == pytest.approx((estimate - margin, min(estimate + margin, 1)))
+        assert (shown.lower, shown.upper) == pytest.approx(np.clip([estimate - margin, estimate + margin], 0, 1))
     assert decisions_of(by_time[trial.end]) == batch_decisions(trial, method, rules) != {}
 
 
