@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from stream_monitor.outputs.report.making import Report
 
 Logs = Annotated[
-    list[str] | None, typer.Argument(metavar="[FILE...]", help="Event logs. With none, the service's record is read.")
+    list[str] | None, typer.Argument(metavar="FILE", help="Event logs. With none, the service's record is read.")
 ]
 Out = Annotated[Path, typer.Option(metavar="FILE.html", help="Where to write the report.", show_default=False)]
 Name = Annotated[str | None, typer.Option(metavar="NAME", help="The trial; needed where there are several.")]

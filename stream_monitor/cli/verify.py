@@ -18,7 +18,7 @@ def run(file: Annotated[Path, typer.Argument(metavar="FILE.html", help="A report
     if checked.faults or not checked.document or not checked.embedded:
         lines = [f"FAILED: {file} is not what its inputs give.", *(f"  - {fault}" for fault in checked.faults)]
         if checked.embedded:
-            lines.append(f"The inputs now in it have the digest {checked.embedded.digest}")
+            lines.append(f"The digest of the inputs in this file is {checked.embedded.digest}")
         print(*map(terminal_safe, lines), sep="\n", file=sys.stderr)
         raise typer.Exit(1)
     lines = [f"Verified {file}", *summary_lines(checked.document, checked.embedded), *checked.caveats, *WHAT_IT_PROVES]
