@@ -87,6 +87,13 @@ def test_a_record_at_a_limit_is_read_and_one_past_it_is_refused(record, limit):
         assert (list(batch.rows), list(reasons(batch))) == ([1, 2], [0])
 
 
+def test_an_envelope_cannot_multiply_a_long_value():
+    body = json.dumps({"unit": "x" * 100_000, "events": [json.loads(GOOD)] * 100})
+    refusals = read_message(body.encode(), mapping(), "POST").refusals
+    assert len(refusals) == 100
+    assert sum(len(refusal.content) for refusal in refusals) < len(body)
+
+
 def test_a_message_of_endless_rubbish_is_refused_whole():
     batch = read_message(GOOD.encode() + b"\n0" * 10 * MIB, mapping(), "POST")
     assert (batch.events, list(reasons(batch))) == ([], [0])

@@ -8,6 +8,7 @@ from stream_monitor.inputs.layout.layout import Layout
 from stream_monitor.inputs.layout.layouts import Layouts
 from stream_monitor.inputs.layout.rows import RUN_LENGTH, Run
 from stream_monitor.inputs.values.cells import listed
+from stream_monitor.model import limits
 
 _USUAL_KEYS = ("events", "outages", "incidents", "records", "rows", "items", "data", "results")
 _DEEPEST = 3
@@ -41,10 +42,10 @@ def _unwrap(envelope: dict[str, Any], layouts: Layouts) -> list[Any] | None:
     if not lists:
         return None
     outer = _layout(envelope, layouts)
-    shared = _shared(envelope, outer)
+    shared = _shared(envelope, layouts)
 
     def unwrapped(items: list[Any]) -> list[Any]:
-        return [shared | item if isinstance(item, dict) else item for item in items]
+        return [_with(shared, item) if isinstance(item, dict) else item for item in items]
 
     if layouts.mapping.records in lists:
         return unwrapped(lists[layouts.mapping.records])
@@ -80,16 +81,19 @@ def _is_event(record: dict[str, Any], layouts: Layouts) -> bool:
     return layout is not None and layout.problem is None
 
 
-def _shared(envelope: dict[str, Any], layout: Layout | None) -> dict[str, Any]:
+def _shared(envelope: dict[str, Any], layouts: Layouts) -> dict[str, Any]:
     """What an envelope says for all of its records: the trial, the unit, and the keys that `where` tests."""
-    if layout is None:
-        return {}
-    columns = [*layout.fields.get("trial", ()), *layout.fields.get("unit", ()), *(column for column, _ in layout.where)]
-    keys = {column.heading.partition(".")[0] for column in columns if column}
-    return {key: _without_lists(value) for key, value in envelope.items() if key in keys}
+    shared = {}
+    for block in run_of([envelope], [0], pad=False).blocks:
+        layout = layouts.of(block.headings, False)
+        tested = [column for column, _ in layout.where if column]
+        for column in (*layout.fields.get("trial", ()), *layout.fields.get("unit", ()), *tested):
+            [cell] = column.cells(block.columns)
+            # Every record gets a copy, so only as much is kept as it takes to read it or refuse it.
+            short = cell[: limits.NAME_LENGTH + 1] if isinstance(cell, str) else [] if isinstance(cell, list) else cell
+            shared[column.heading[-limits.NAME_LENGTH :]] = short
+    return shared
 
 
-def _without_lists(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _without_lists(inner) for key, inner in value.items() if not isinstance(inner, list)}
-    return value
+def _with(shared: dict[str, Any], record: dict[str, Any]) -> dict[str, Any]:
+    return {path: cell for path, cell in shared.items() if path.partition(".")[0] not in record} | record

@@ -27,10 +27,14 @@ class Layout(Struct, kw_only=True):
     needs_unit: bool  # the mapping says where units are named, so a row without one is not for the only unit
     rivals: list[Column]  # other columns that could name the unit
     unused: list[Column]
+    labels: dict[str, str] = {}  # each field as a message names it
 
-    def label(self, field: str) -> str:
-        """The field as a message names it."""
-        headings = [column.heading for column in self.fields.get(field, ())]
-        if all(heading.strip().lower() == field for heading in headings):
-            return field
-        return f"{field} (column {' and '.join(map(shown, headings))})"
+    def __post_init__(self) -> None:
+        self.labels = {field: _label(field, self.fields.get(field, ())) for field in FIELDS}
+
+
+def _label(field: str, columns: tuple[Column, ...]) -> str:
+    headings = [column.heading for column in columns]
+    if all(heading.strip().lower() == field for heading in headings):
+        return field
+    return f"{field} (column {' and '.join(map(shown, headings))})"

@@ -1,6 +1,7 @@
 """A part's names and kinds, and the rules that tie one field to another."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from itertools import repeat
 from typing import Any
 
@@ -15,19 +16,23 @@ _WITHOUT_UNIT = ("heartbeat", "reclassify", "retract", "tick")
 
 
 def texts(part: Part, field: str, faults: Faults) -> Iterable[Any]:
-    columns, label = part.columns(field), part.layout.label(field)
+    columns, label = part.columns(field), part.layout.labels[field]
     if not columns or (len(columns) == 1 and is_empty(columns[0])):
         return repeat(None)
     cells = columns[0] if len(columns) == 1 else _joined(columns, label, faults)
     if field in _KEYS:
         return names.read_keys(cells, label, faults, verbatim=part.is_exported)
-    return read_column(_reader(part, field), cells, label, faults)
+    read = _reader(part, field)
+    if isinstance(cells[0], str) and cells[0] == cells[-1] and cells.count(cells[0]) == len(cells):
+        with suppress(ValueError):
+            return repeat(read(cells[0]))
+    return read_column(read, cells, label, faults)
 
 
 def kinds(part: Part, faults: Faults) -> Sequence[Any]:
     if part.is_outages:
         return ["outage"] * len(part.block.places)
-    return read_column(part.layout.kinds, _words(part, faults), part.layout.label("event"), faults)
+    return read_column(part.layout.kinds, _words(part, faults), part.layout.labels["event"], faults)
 
 
 def complete(part: Part, events: list[Event], kinds_present: set[str], faults: Faults) -> None:
@@ -44,19 +49,19 @@ def complete(part: Part, events: list[Event], kinds_present: set[str], faults: F
     if part.layout.needs_unit:
         for row in [row for row, event in enumerate(events) if event.unit is None and event.kind not in _WITHOUT_UNIT]:
             absent = f": the record has no {listed(part.layout.absent)}" if part.layout.absent else ""
-            faults.setdefault(row, f"{part.layout.label('unit')} is missing{absent}")
+            faults.setdefault(row, f"{part.layout.labels['unit']} is missing{absent}")
 
 
 def _check_corrections(part: Part, events: list[Event], faults: Faults) -> None:
     for row, event in enumerate(events):
         for field in _NEEDS.get(event.kind, ()):
             if getattr(event, field) is None:
-                faults.setdefault(row, f"{part.layout.label(field)} is missing, which a {event.kind} event needs")
+                faults.setdefault(row, f"{part.layout.labels[field]} is missing, which a {event.kind} event needs")
 
 
 def _words(part: Part, faults: Faults) -> Sequence[Any]:
     columns = part.columns("event")
-    return columns[0] if len(columns) == 1 else _joined(columns, part.layout.label("event"), faults)
+    return columns[0] if len(columns) == 1 else _joined(columns, part.layout.labels["event"], faults)
 
 
 def _reader(part: Part, field: str) -> Callable[[Any], str | None]:

@@ -98,7 +98,7 @@ class Reader:
         for field in ("time", "start", "end", "duration"):
             if field in part.layout.fields and error.cell in (cells := part.moments(field)):
                 row = run.rows[part.block.places[cells.index(error.cell)]]
-                return f"{self._source}, row {row}: {part.layout.label(field)} {shown(error.cell)} {error}"
+                return f"{self._source}, row {row}: {part.layout.labels[field]} {shown(error.cell)} {error}"
         return f"{self._source}: {shown(error.cell)} {error}"
 
 

@@ -29,11 +29,11 @@ class SpanReader:
 
     def instants(self, part: Part, faults: Faults) -> list[int]:
         field = "start" if part.is_outages else "time"
-        return self._reader(part, field).read_column(part.moments(field), part.layout.label(field), faults)
+        return self._reader(part, field).read_column(part.moments(field), part.layout.labels[field], faults)
 
     def ends(self, part: Part, starts: list[int], faults: Faults, is_table: bool) -> list[int | None]:
         field = "duration" if "duration" in part.layout.fields else "end"
-        cells, label = part.moments(field), part.layout.label(field)
+        cells, label = part.moments(field), part.layout.labels[field]
         if is_table and any(cell is None and row not in faults for row, cell in enumerate(part.columns(field)[-1])):
             self._warn(_SHORT_ROWS)
         closed = [row for row, cell in enumerate(cells) if not is_open(cell) and row not in faults]
@@ -66,8 +66,8 @@ class SpanReader:
             end = max(self._reader(part, "end", second_pass).read(lasts[row]) for second_pass in (False, True))
             starts[row], ends[row] = start, end
             if end < start:
-                label = part.layout.label
-                faults[row] = f"{label('end')} {shown(lasts[row])} is before {label('start')} {shown(firsts[row])}"
+                labels = part.layout.labels
+                faults[row] = f"{labels['end']} {shown(lasts[row])} is before {labels['start']} {shown(firsts[row])}"
 
     def _reader(self, part: Part, field: str, second_pass: bool = False) -> TimeReader:
         manner = (field in part.layout.guessed, second_pass)
