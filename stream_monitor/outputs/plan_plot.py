@@ -21,6 +21,12 @@ _FORMULAS = {
     "wald": ("Wald's ideal", "#CC79A7", "-."),
     "fixed_length": ("Fixed length", "#555555", ":"),
 }
+_BARS = {
+    "unacceptable": ("At unacceptable", "#E69F00"),
+    "target": ("At target", "#56B4E9"),
+    "described": ("As described", "#0072B2"),
+    "precision": ("Precision rule", "#999999"),
+}
 
 
 def plot_outlook(outlook: PlanOutlook, path: Path) -> None:
@@ -44,7 +50,9 @@ def _draw_trial(figure: SubFigure, trial: TrialOutlook) -> None:
     *curves, methods = figure.subplots(*((2, 2) if trial.acceptance else (1, 1)), squeeze=False).ravel()
     if trial.acceptance:
         _draw_chances(curves[0], trial.acceptance)
-        _draw_lengths(curves[1], trial.acceptance, "seconds", *_time_scale(trial.acceptance[0].p90_seconds))
+        _draw_lengths(
+            curves[1], trial.acceptance, "seconds", *_time_scale(max(row.p90_seconds for row in trial.acceptance))
+        )
         _draw_lengths(curves[2], trial.acceptance, "outages", "outages", 1)
     for axes in curves:
         _mark_limits(axes, trial)
@@ -78,7 +86,7 @@ def _draw_lengths(axes: Axes, rows: Sequence[AcceptanceOutlook], measure: str, u
     axes.plot(levels, values(rows, "p90"), color=_SIMULATED, alpha=0.4, marker=".", label="90th percentile")
     for name, (label, colour, style) in _FORMULAS.items():
         axes.plot(levels, values([getattr(row, name) for row in rows], "mean"), style, color=colour, label=label)
-    axes.set(title=f"Length in {unit}", ylim=(0, None))
+    axes.set(title=f"Length in {unit}", ylim=(0, min(axes.get_ylim()[1], 2 * max(values(rows, "p90"))) or 1))
 
 
 def _mark_limits(axes: Axes, trial: TrialOutlook) -> None:
@@ -92,26 +100,23 @@ def _mark_limits(axes: Axes, trial: TrialOutlook) -> None:
 
 def _draw_methods(axes: Axes, trial: TrialOutlook) -> None:
     methods = [method for method in trial.methods if method.outlooks]
-    labels = ["At unacceptable", "At target"] * bool(trial.acceptance) + ["Precision rule"] * bool(trial.precision)
+    bars = [bar for name, bar in _BARS.items() if getattr(methods[0], name)]
     seconds = np.array([[each.mean_seconds for each in method.outlooks] for method in methods])
     unit, size = _time_scale(seconds.max())
-    height = 0.8 / len(labels)
-    for place, (label, colour) in enumerate(zip(labels, ("#E69F00", "#56B4E9", "#999999"), strict=False)):
+    height = 0.8 / len(bars)
+    for place, (label, colour) in enumerate(bars):
         rows = np.arange(len(methods)) + (place + 0.5) * height - 0.4
         axes.barh(rows, seconds[:, place] / size, height, color=colour, label=label)
     axes.set_yticks(
         range(len(methods)), [each.method + "\n(risk exceeded)" * (not each.keeps_risks) for each in methods]
     )
     axes.invert_yaxis()
+    axes.set_xlim(0, 1.45 * seconds.max() / size)  # room for the legend
     axes.set_title(f"Each method's mean length in {unit}")
 
 
 def _time_scale(seconds: float) -> tuple[str, float]:
-    unit, size = (
-        ("years", YEAR)
-        if seconds * SECOND > 3 * YEAR
-        else ("days", DAY)
-        if seconds * SECOND > 3 * DAY
-        else ("hours", HOUR)
-    )
-    return unit, size / SECOND
+    for unit, size in (("years", YEAR), ("days", DAY)):
+        if seconds * SECOND > 3 * size:
+            return unit, size / SECOND
+    return "hours", HOUR / SECOND

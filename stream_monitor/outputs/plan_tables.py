@@ -92,9 +92,8 @@ def _lengths(outlook: Outlook) -> _Row:
 
 def _formulas(outlook: AcceptanceOutlook, trial: TrialOutlook) -> _Row:
     def cell(formula: Approximation) -> str:
-        return (
-            f"{_chance(formula.accept_probability or 0)}, {formula.mean_outages:,.0f}, {length(formula.mean_seconds)}"
-        )
+        accepts = _chance(formula.accept_probability or 0)
+        return f"{accepts}, {formula.mean_outages:,.0f}, {length(formula.mean_seconds)}"
 
     formulas = {"Sen": outlook.sen, "Wald's ideal": outlook.wald, "Fixed length": outlook.fixed_length}
     return {"If truly": _truth(outlook, trial)} | {key: cell(each) for key, each in formulas.items()}
@@ -105,11 +104,11 @@ def _method(outlook: MethodOutlook) -> _Row:
     if (bad := outlook.unacceptable) and (good := outlook.target):
         row["Bad\npasses"], row["Good\nfails"] = _chance(bad.accept_probability), _chance(good.reject_probability)
         row["Length\nif bad"], row["Length\nif good"] = length(bad.mean_seconds), length(good.mean_seconds)
+    if outlook.described:
+        row["Length\nyours"] = length(outlook.described.mean_seconds)
     if precision := outlook.precision:
-        row["Interval\nmisses"], row["Length\nto stop"] = (
-            _chance(precision.miss_probability),
-            length(precision.mean_seconds),
-        )
+        row["Stop\nmisses"] = _chance(precision.miss_probability)
+        row["Length\nto stop"] = length(precision.mean_seconds)
     return row | {"No\nverdict": _chance(max(each.inconclusive_probability for each in outlook.outlooks))}
 
 
@@ -151,7 +150,7 @@ def _truth(outlook: AcceptanceOutlook, trial: TrialOutlook) -> str:
 
 
 def _chance(share: float) -> str:
-    return f"{share:.1%}" if 0 < min(share, 1 - share) < 0.01 else f"{share:.0%}"
+    return f"{share:.1%}" if 0.0005 <= min(share, 1 - share) < 0.0095 else f"{share:.0%}"
 
 
 def _print_table(console: Console, title: str, rows: Sequence[_Row]) -> None:

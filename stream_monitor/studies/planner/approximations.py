@@ -21,7 +21,7 @@ _NORMAL = NormalDist()
 class Formulas:
     truth: Truth
     settings: TrialSettings
-    units: int
+    units: float  # in service, on average
 
     def sen(self) -> Approximation:
         unacceptable, target = self._limits

@@ -8,7 +8,7 @@ from stream_monitor.model.arrays import Floats
 
 _FEWEST_OUTAGES = 8  # in a block. Any fewer would lose the regularity of equipment that wears out
 _FEWEST_BLOCKS = 4
-_STANDARD_ERRORS = 2.5
+_STANDARD_ERRORS = 2.0
 
 
 def choose_block(phases: Floats, lengths: Floats) -> float:
@@ -17,7 +17,7 @@ def choose_block(phases: Floats, lengths: Floats) -> float:
     `phases` are the outages' starts, as ascending shares of the pilot. A longer block than the bursts need only adds
     noise: the relative variance of a block estimate is 4/3 of the share (Künsch 1989).
     """
-    shortest = min(_FEWEST_OUTAGES / len(phases), 1 / _FEWEST_BLOCKS)
+    shortest = min(max(_FEWEST_OUTAGES, len(phases) ** (1 / 3)) / len(phases), 1 / _FEWEST_BLOCKS)
     shares = shortest * 2.0 ** np.arange(math.floor(math.log2(1 / _FEWEST_BLOCKS / shortest)) + 1)
     spreads = np.array([[dispersion(phases, each, share) for share in shares] for each in (lengths**0, lengths)])
     margins = 1 + _STANDARD_ERRORS * np.sqrt(4 / 3 * shares)

@@ -5,27 +5,24 @@ from collections.abc import Iterator
 from stream_monitor.model.results import Caution
 from stream_monitor.model.times import SECOND
 from stream_monitor.rules.methods import method_for
-from stream_monitor.studies.planner.comparison import OFTEN, broken_risks, undecided_share
-from stream_monitor.studies.planner.results import AcceptanceOutlook, MethodOutlook, Outlook
+from stream_monitor.studies.planner.comparison import OFTEN, VERY_LONG, broken_risks, undecided_share
+from stream_monitor.studies.planner.equipment import Equipment
+from stream_monitor.studies.planner.results import MethodOutlook, Outlook
 from stream_monitor.studies.planner.runs import YEAR, Run, Setup
-from stream_monitor.studies.planner.truth import Truth
-
-_VERY_LONG = 10 * YEAR
 
 
-def plan_warnings(setup: Setup, truth: Truth, own: MethodOutlook, described: AcceptanceOutlook | None) -> list[Caution]:
-    """`own` is the plan's method at its limits, and `described` its acceptance rule on the equipment as described."""
-    outlooks = [*own.outlooks, *([described] if described else [])]
+def plan_warnings(setup: Setup, equipment: Equipment, own: MethodOutlook) -> list[Caution]:
+    """`own` is the outlook of the plan's method."""
     return [
-        *_too_few_incidents(setup, truth, outlooks),
-        *_no_verdict(setup, own, outlooks),
-        *_risks(setup, own, described),
+        *_too_few_incidents(setup, equipment, own.outlooks),
+        *_no_verdict(setup, own),
+        *_risks(setup, own),
         *_left_out(setup),
     ]
 
 
-def _too_few_incidents(setup: Setup, truth: Truth, outlooks: list[Outlook]) -> Iterator[Caution]:
-    fewest = method_for(Run(truth.equipment, setup).history(1), setup.settings).fewest_incidents
+def _too_few_incidents(setup: Setup, equipment: Equipment, outlooks: list[Outlook]) -> Iterator[Caution]:
+    fewest = method_for(Run(equipment, setup).history(1), setup.settings).fewest_incidents
     starved = [each for each in outlooks if each.mean_outages < fewest]
     if starved and setup.settings.min_duration <= setup.allowed:
         worst = min(starved, key=lambda each: each.mean_outages)
@@ -36,8 +33,8 @@ def _too_few_incidents(setup: Setup, truth: Truth, outlooks: list[Outlook]) -> I
         yield Caution("too-few-incidents", message)
 
 
-def _no_verdict(setup: Setup, own: MethodOutlook, outlooks: list[Outlook]) -> Iterator[Caution]:
-    settings = setup.settings
+def _no_verdict(setup: Setup, own: MethodOutlook) -> Iterator[Caution]:
+    settings, outlooks = setup.settings, own.outlooks
     promise = " One incident longer than max_outage blocks acceptance for good." * (settings.method == "bounded")
     if settings.min_duration > setup.allowed:
         yield Caution("ends-too-soon", "The trial ends before its min_duration, so no rule can ever decide.")
@@ -47,21 +44,22 @@ def _no_verdict(setup: Setup, own: MethodOutlook, outlooks: list[Outlook]) -> It
             f"gave up on them, so the lengths shown are too short. Widen the plan's limits, or set an end.{promise}"
         )
         yield Caution("never-ends", message)
-    elif (share := max(undecided_share(own), *(each.inconclusive_probability for each in outlooks))) > OFTEN:
+    elif (share := undecided_share(own)) > OFTEN:
         message = f"Up to {share:.0%} of trials reach their end with a rule still open. Add units or time.{promise}"
         yield Caution("often-undecided", message)
-    elif (slowest := max(outlooks, key=lambda each: each.mean_seconds)).mean_seconds * SECOND > _VERY_LONG:
+    elif (slowest := max(outlooks, key=lambda each: each.mean_seconds)).mean_seconds * SECOND > VERY_LONG:
         message = (
             f"At {_at(slowest)}, the trial takes {slowest.mean_seconds * SECOND / YEAR:,.0f} years on average. "
-            "Give a date with --by to learn how many units would do."
+            "It needs more units (--by DATE finds how many), or limits that are further apart."
         )
         yield Caution("very-long", message)
 
 
-def _risks(setup: Setup, own: MethodOutlook, described: AcceptanceOutlook | None) -> Iterator[Caution]:
+def _risks(setup: Setup, own: MethodOutlook) -> Iterator[Caution]:
     if broken := broken_risks(own, setup.settings):
         forced = " Verdicts that at_end forces are part of that." * (setup.settings.at_end == "decide")
         yield Caution("risk-exceeded", f"With this plan, {', and '.join(broken)}.{forced}")
+    described = own.described
     if described and described.reject_probability > 0.2 and described.availability < (setup.settings.target or 0):
         message = (
             f"The equipment as described, at {_at(described)}, is below the target, and is rejected in "
@@ -87,4 +85,4 @@ def _left_out(setup: Setup) -> Iterator[Caution]:
 
 
 def _at(outlook: Outlook) -> str:
-    return f"{100 * outlook.availability:.6g}%"
+    return f"{100 - float(f'{100 * (1 - outlook.availability):.3g}'):.12g}%"

@@ -7,8 +7,10 @@ from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.times import SECOND, format_duration
 from stream_monitor.studies.planner.equipment import Equipment
 from stream_monitor.studies.planner.results import MethodOutlook, Recommendation
+from stream_monitor.studies.planner.runs import YEAR
 
 OFTEN = 0.1  # a plan that leaves more trials than this without a verdict of its own does not work
+VERY_LONG = 10 * YEAR
 
 _CLEARLY = 2.5  # standard errors
 _WORTH_AN_ASSUMPTION = 0.8  # of the length that `calibrated` takes
@@ -32,8 +34,13 @@ def broken_risks(outlook: MethodOutlook, settings: TrialSettings) -> list[str]:
 
 def undecided_share(outlook: MethodOutlook) -> float:
     """The largest share of trials that end with no verdict, or a forced one."""
-    forced = [each.forced_probability for each in (outlook.unacceptable, outlook.target) if each]
+    forced = [each.forced_probability for each in (outlook.unacceptable, outlook.target, outlook.described) if each]
     return max([*forced, *(each.inconclusive_probability for each in outlook.outlooks)])
+
+
+def works(outlook: MethodOutlook) -> bool:
+    longest = max(each.mean_seconds for each in outlook.outlooks) * SECOND
+    return undecided_share(outlook) <= OFTEN and longest <= VERY_LONG
 
 
 def recommend(outlooks: Sequence[MethodOutlook], settings: TrialSettings, equipment: Equipment) -> Recommendation:
@@ -51,8 +58,8 @@ def recommend(outlooks: Sequence[MethodOutlook], settings: TrialSettings, equipm
 
 
 def _grounds(outlook: MethodOutlook, settings: TrialSettings, equipment: Equipment) -> str | None:
-    """Why the method's assumptions may be trusted here, if they may."""
-    if broken_risks(outlook, settings) and undecided_share(outlook) <= OFTEN:
+    """Why the method's assumptions may be trusted here, if they may. Forced verdicts are not its fault."""
+    if not outlook.keeps_risks and not (settings.at_end == "decide" and undecided_share(outlook) > OFTEN):
         return None
     if outlook.method == "exponential" and equipment.seen_to_be_exponential:
         return "It needs exponential up and repair times, and the pilot's look so."

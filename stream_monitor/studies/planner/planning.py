@@ -13,12 +13,12 @@ from stream_monitor.model.times import HOUR, SECOND, to_datetime
 from stream_monitor.rules.evidence import downtime_odds
 from stream_monitor.rules.methods import method_names
 from stream_monitor.studies.planner.cautions import plan_warnings
-from stream_monitor.studies.planner.comparison import OFTEN, broken_risks, recommend, undecided_share
+from stream_monitor.studies.planner.comparison import broken_risks, recommend, works
 from stream_monitor.studies.planner.equipment import Equipment
 from stream_monitor.studies.planner.outlooks import acceptance_outlook, precision_outlook
-from stream_monitor.studies.planner.results import EquipmentSummary, MethodOutlook, TrialOutlook
+from stream_monitor.studies.planner.results import AcceptanceOutlook, EquipmentSummary, MethodOutlook, TrialOutlook
 from stream_monitor.studies.planner.runs import Run, Setup
-from stream_monitor.studies.planner.sampling import FULL, ROUGH, Case, Effort, Endings, Sampler
+from stream_monitor.studies.planner.sampling import FULL, ROUGH, SIZING, Case, Effort, Endings, Sampler
 from stream_monitor.studies.planner.sizing import units_needed
 from stream_monitor.studies.planner.truth import Truth, truth_at, truth_of
 
@@ -39,21 +39,9 @@ class Planner:
 
     def outlook(self, trial: str, within: int | None = None, warnings: Sequence[Caution] = ()) -> TrialOutlook:
         """`within` is the time in which to finish, for the number of units that takes."""
-        settings = self.setup.settings
-        others = [name for name in method_names() if name != settings.method]
-        setups = {name: self._with_method(name) for name in others if name != "bounded" or settings.max_outage}
-        own, *found = self._simulate(
-            self._cases(self.setup, list(self._truths), FULL),
-            *(self._cases(setup, self._limits, ROUGH) for setup in setups.values()),
-        )
-        methods = [self._method_outlook(each) for each in (own, *found)]
-        if "bounded" in others and "bounded" not in setups:
-            methods.append(self._bounded_without_promise(methods[0]))
-        acceptance = {
-            case.truth.availability: acceptance_outlook(case, runs) for case, runs in own if case.rule == "acceptance"
-        }
-        described, equipment = self._described, self.equipment
-        sizing = self._cases(self.setup, sorted({*self._limits, described.availability}), FULL)
+        settings, equipment, described = self.setup.settings, self.equipment, self._described
+        acceptance, methods = self._methods()
+        sizing = self._cases(self.setup, self._compared_at, SIZING)
         return TrialOutlook(
             trial=trial,
             method=settings.method,
@@ -67,16 +55,27 @@ class Planner:
                 equipment.mean_repair / SECOND,
                 described.variance,
             ),
-            acceptance=tuple(acceptance.values()),
+            acceptance=tuple(acceptance),
             precision=methods[0].precision,
             methods=tuple(methods),
             recommendation=recommend(methods, settings, equipment),
             units_needed=units_needed(sizing, within, self.sampler) if within else None,
-            warnings=(
-                *plan_warnings(self.setup, described, methods[0], acceptance.get(described.availability)),
-                *warnings,
-            ),
+            warnings=(*plan_warnings(self.setup, equipment, methods[0]), *warnings),
         )
+
+    def _methods(self) -> tuple[list[AcceptanceOutlook], list[MethodOutlook]]:
+        """The plan's own method at every availability; and all methods, that one first, at a few."""
+        settings = self.setup.settings
+        others = [name for name in method_names() if name != settings.method]
+        ready = [name for name in others if name != "bounded" or settings.max_outage]
+        own, *found = self._simulate(
+            self._cases(self.setup, list(self._truths), FULL),
+            *(self._cases(self._with_method(name), self._compared_at, ROUGH) for name in ready),
+        )
+        methods = [self._method_outlook(each) for each in (own, *found)]
+        if ready != others:
+            methods.append(self._bounded_without_promise(methods[0]))
+        return [acceptance_outlook(case, runs) for case, runs in own if case.rule == "acceptance"], methods
 
     @cached_property
     def _described(self) -> Truth:
@@ -88,6 +87,10 @@ class Planner:
     def _limits(self) -> list[float]:
         return [limit for limit in (self.setup.settings.unacceptable, self.setup.settings.target) if limit]
 
+    @property
+    def _compared_at(self) -> list[float]:
+        return sorted({*self._limits, self._described.availability})
+
     @cached_property
     def _truths(self) -> dict[float, Truth]:
         """By ascending availability."""
@@ -95,12 +98,7 @@ class Planner:
             return {}
         worse, better = map(downtime_odds, self._limits)
         spread = [_rounded(1 / (1 + worse * (better / worse) ** place), *self._limits) for place in self.places]
-        levels = {
-            *self._limits,
-            *self.availabilities,
-            self._described.availability,
-            *(each for each in spread if 0 < each < 1),
-        }
+        levels = {*self._compared_at, *self.availabilities, *(each for each in spread if 0 < each < 1)}
         return {level: truth_at(level, self._described, self.setup) for level in sorted(levels)}
 
     def _cases(self, setup: Setup, availabilities: Sequence[float], effort: Effort) -> list[Case]:
@@ -118,19 +116,22 @@ class Planner:
 
     def _method_outlook(self, found: list[_Found]) -> MethodOutlook:
         settings = found[0][0].setup.settings
-        at = {case.truth.availability: (case, runs) for case, runs in found if case.rule == "acceptance"}
+        at: dict[float | None, AcceptanceOutlook] = {
+            case.truth.availability: acceptance_outlook(case, runs) for case, runs in found if case.rule == "acceptance"
+        }
         outlook = MethodOutlook(
             method=settings.method,
             max_outage_seconds=(settings.max_outage or 0) / SECOND if settings.method == "bounded" else None,
-            unacceptable=acceptance_outlook(*at[settings.unacceptable]) if settings.unacceptable else None,
-            target=acceptance_outlook(*at[settings.target]) if settings.target else None,
+            unacceptable=at.pop(settings.unacceptable, None),
+            target=at.pop(settings.target, None),
+            described=at.get(self._described.availability),
             precision=precision_outlook(*found[-1]) if settings.half_width else None,
         )
         return structs.replace(outlook, keeps_risks=not broken_risks(outlook, settings))
 
     def _bounded_without_promise(self, own: MethodOutlook) -> MethodOutlook:
         """Where the plan does not work, it is tried with a promise that 999 outages in 1,000 keep."""
-        if undecided_share(own) <= OFTEN or not self.equipment.fails_at_random:
+        if works(own) or not self.equipment.fails_at_random:
             return MethodOutlook(method="bounded", left_out="the plan has no max_outage")
         units = self.equipment.group
         sample = Run(self.equipment, Setup(self.setup.settings, 0, units))
@@ -138,7 +139,7 @@ class Planner:
         longest = float(np.quantile(repaired - failed, 0.999)) + (self.setup.settings.mission or 0)
         step = HOUR if longest > HOUR else SECOND
         setup = self._with_method("bounded", max(1, math.ceil(longest / step)) * step)
-        return self._method_outlook(*self._simulate(self._cases(setup, self._limits, ROUGH)))
+        return self._method_outlook(*self._simulate(self._cases(setup, self._compared_at, ROUGH)))
 
 
 def _rounded(availability: float, unacceptable: float, target: float) -> float:

@@ -60,13 +60,14 @@ class MethodOutlook(Struct, frozen=True, kw_only=True):
     max_outage_seconds: float | None = None  # the promise that "bounded" was given
     unacceptable: AcceptanceOutlook | None = None
     target: AcceptanceOutlook | None = None
+    described: AcceptanceOutlook | None = None  # at the equipment's own availability, if that is neither limit
     precision: PrecisionOutlook | None = None
     keeps_risks: bool | None = None  # False where an error rate is clearly above the stated one
     left_out: str | None = None  # why it was not simulated
 
     @property
     def outlooks(self) -> list[Outlook]:
-        return [each for each in (self.unacceptable, self.target, self.precision) if each]
+        return [each for each in (self.unacceptable, self.target, self.described, self.precision) if each]
 
 
 class Recommendation(Struct, frozen=True):

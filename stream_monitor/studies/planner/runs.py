@@ -41,6 +41,16 @@ class Setup:
     def parts(self) -> tuple[str, ...]:
         return parts_of(self.settings)
 
+    @cached_property
+    def open_share(self) -> float:
+        """The share of the first year that the calendar leaves in the trial."""
+        if self.settings.calendar is None:
+            return 1.0
+        closed = Lanes(1, self.start, self.start + YEAR).in_all(
+            *closed_spans(self.settings.calendar, self.start, self.start + YEAR)
+        )
+        return max(1 - int(closed.lengths.sum()) / YEAR, 0.001)
+
     @property
     def allowed(self) -> int:
         return NEVER if self.settings.end is None else self.settings.end - self.start

@@ -51,7 +51,12 @@ class Case:
 
     @property
     def formulas(self) -> Formulas:
-        return Formulas(self.truth, self.setup.settings, self.setup.units)
+        return Formulas(self.truth, self.setup.settings, self.setup.units * self.setup.open_share)
+
+    @property
+    def unit_time(self) -> float:
+        """The calendar time in which one unit has an outage that counts."""
+        return self.truth.unit_time / self.setup.open_share
 
     @property
     def ideal(self) -> float:
@@ -59,12 +64,12 @@ class Case:
 
     @property
     def first_cut(self) -> int:
-        guess = (3 * self.ideal + 60) * self.truth.unit_time / self.setup.units
+        guess = (3 * self.ideal + 60) * self.unit_time / self.setup.units
         return int(min(max(guess, 1.1 * self.setup.settings.min_duration), self.last_cut))
 
     @property
     def last_cut(self) -> int:
-        failures = np.clip(10 * self.ideal * self.truth.unit_time / self.truth.equipment.cycle, *_OUTAGES_IN_A_RUN)
+        failures = np.clip(10 * self.ideal * self.unit_time / self.truth.equipment.cycle, *_OUTAGES_IN_A_RUN)
         enough = failures * self.truth.equipment.cycle / self.setup.units + self.setup.settings.min_duration
         most = _OUTAGES_IN_A_RUN[1] * self.truth.equipment.cycle / self.setup.units
         return max(1, int(min(enough, most, self.setup.longest, self.setup.allowed)))

@@ -10,7 +10,7 @@ from msgspec import structs
 from stream_monitor.model.limits import UNITS
 from stream_monitor.model.times import NEVER, SECOND
 from stream_monitor.studies.planner.results import UnitsNeeded
-from stream_monitor.studies.planner.sampling import SIZING, Case, Sampler
+from stream_monitor.studies.planner.sampling import Case, Sampler
 
 _CLOSE_ENOUGH = 1.04  # the simulation cannot tell fleets apart that differ by less
 _PATIENCE = 30  # a run is cut at this many times the time allowed
@@ -37,7 +37,7 @@ def units_needed(cases: Sequence[Case], within: int, sampler: Sampler) -> UnitsN
 
 
 def _first_guess(cases: Sequence[Case], within: int) -> int:
-    return min(math.ceil(max(case.truth.unit_time * (3 * case.ideal + 20) for case in cases) / within), UNITS)
+    return min(math.ceil(max(case.unit_time * (3 * case.ideal + 20) for case in cases) / within), UNITS)
 
 
 def _next_guess(in_proportion: float, too_few: int, enough: int) -> int:
@@ -53,6 +53,6 @@ def _p90_length(cases: Sequence[Case], units: int, within: int, sampler: Sampler
     setup = cases[0].setup
     end = setup.start + _PATIENCE * within
     sized = replace(setup, units=units, settings=structs.replace(setup.settings, end=end, at_end="inconclusive"))
-    found = sampler.endings([replace(case, setup=sized, effort=SIZING) for case in cases], f"Trying {units:,} units")
+    found = sampler.endings([replace(case, setup=sized) for case in cases], f"Trying {units:,} units")
     lengths = (np.where(endings["inconclusive"], _PATIENCE * within, endings["length"]) for endings in found)
     return max(float(np.quantile(each, 0.9)) for each in lengths)

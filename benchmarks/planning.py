@@ -1,0 +1,164 @@
+"""How well `plan` and a running trial's forecast foretell what the engine then does, and how long `plan` takes.
+
+    python benchmarks/planning.py lengths [--runs 2000]
+    python benchmarks/planning.py forecasts [--runs 500] [--method NAME]
+    python benchmarks/planning.py pilot PLAN LOG
+    python benchmarks/planning.py speed
+
+Fresh trials come from the calibration worlds, which share no simulation with the planner, and go in as events.
+"""
+
+import argparse
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import structs
+
+from stream_monitor.engine.trial import Trial
+from stream_monitor.inputs.feeding import replay_batches
+from stream_monitor.inputs.files import read_files
+from stream_monitor.inputs.plan import load_plan
+from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.results import Decision
+from stream_monitor.model.times import DAY, HOUR, NEVER, SECOND, from_datetime
+from stream_monitor.studies.parallel import on_all_cores
+from stream_monitor.studies.planner.equipment import shape_named
+from stream_monitor.studies.planner.pilot_reading import PilotFiles
+from stream_monitor.studies.planner.request import Request
+from stream_monitor.studies.worlds.catalog import WORLDS
+from stream_monitor.studies.worlds.world import World
+
+_BATCH = 50
+_ACCEPTANCE = TrialSettings(start=0, unacceptable=0.98, target=0.99, max_outage=48 * HOUR)
+_PRECISION = TrialSettings(start=0, half_width=0.003, max_outage=48 * HOUR)
+_BETWEEN = 0.9858
+
+
+class Batch(NamedTuple):
+    world: World
+    settings: TrialSettings
+    seeds: range
+    usual_half: int = 0
+
+
+def _fresh(batch: Batch, seed: int) -> tuple[Trial, Decision]:
+    """A trial that outlasts the first simulation is rare, and is left undecided at its end."""
+    slow = batch.world.variance > 3 or batch.world.units > 1
+    simulated = batch.world.simulate(np.random.default_rng((7, seed)), batch.world.duration_of(3500 if slow else 1200))
+    settings = batch.settings
+    trial = Trial("fresh", structs.replace(settings, units=batch.world.units, end=settings.end or simulated.end))
+    trial.add(simulated.events())
+    return trial, trial.assess().result.decisions[0]
+
+
+def _endings(batch: Batch) -> list[tuple[bool, int, int]]:
+    decisions = (_fresh(batch, seed)[1] for seed in batch.seeds)
+    return [(each.outcome == "accept", each.outages, from_datetime(each.time)) for each in decisions]
+
+
+def _holds(batch: Batch) -> list[tuple[float, float]]:
+    """Whether the range held, taken halfway through the trial itself, and at half the mean length."""
+
+    def holds(trial: Trial, decision: Decision, cut: int) -> float:
+        if cut >= from_datetime(decision.time):
+            return np.nan
+        progress = trial.assess(cut=cut).result.progress
+        forecast = progress.acceptance_forecast or progress.precision_forecast
+        return bool(forecast and forecast.earliest <= decision.time <= (forecast.latest or decision.time))
+
+    fresh = (_fresh(batch, seed) for seed in batch.seeds)
+    return [
+        (holds(trial, decision, from_datetime(decision.time) // 2), holds(trial, decision, batch.usual_half))
+        for trial, decision in fresh
+    ]
+
+
+def _many(work, world: World, settings: TrialSettings, runs: int, usual_half: int = 0) -> np.ndarray:
+    batches = [Batch(world, settings, range(at, min(at + _BATCH, runs)), usual_half) for at in range(0, runs, _BATCH)]
+    return np.concatenate(on_all_cores(work, batches, "Replaying")).astype(float)
+
+
+def lengths(runs: int) -> None:
+    print("| repairs | rule | truth | accepted: plan, replay | mean outages | mean length |\n|---|---|---|---|---|---|")
+    for name, shape in (("exponential", "exponential"), ("heavy-tail", "lognormal:1.5")):
+        request = Request(today=0, mean_up=396 * HOUR, mean_repair=4 * HOUR, repair=shape_named(shape, Plan()))
+        both = structs.replace(_ACCEPTANCE, half_width=_PRECISION.half_width, units=1, max_outage=None)
+        (planned,) = request.answer(Plan(trials={"fresh": both})).trials
+        rows = [("acceptance", row, _ACCEPTANCE) for row in planned.acceptance if 0.98 <= row.availability <= 0.99]
+        for rule, row, settings in [*rows, ("precision", planned.precision, _PRECISION)]:
+            world = replace(WORLDS[name], availability=row.availability)
+            accepts, outages, length = _many(_endings, world, settings, runs).mean(axis=0)
+            chances = f"{row.accept_probability:.3f}, {accepts:.3f}" if rule == "acceptance" else ""
+            gaps = f"{row.mean_outages / outages - 1:+.1%} | {row.mean_seconds * SECOND / length - 1:+.1%}"
+            print(f"| {shape} | {rule} | {row.availability} | {chances} | {gaps} |", flush=True)
+
+
+def forecasts(runs: int, method: str) -> None:
+    cases = [(0.98, _ACCEPTANCE), (_BETWEEN, _ACCEPTANCE), (0.99, _ACCEPTANCE), (0.99, _PRECISION)]
+    names = ["exponential"] + ["heavy-tail", "ear1", "young-fleet", "common-cause"] * (method == "calibrated")
+    print("| world | at unacceptable | between | at target | precision rule |\n|---|---|---|---|---|")
+    for name in names:
+        cells = []
+        for availability, rule in cases:
+            world, settings = replace(WORLDS[name], availability=availability), structs.replace(rule, method=method)
+            usual_half = round(_many(_endings, world, settings, 100)[:, 2].mean() / 2)
+            cells.append("{:.0%} / {:.0%}".format(*np.nanmean(_many(_holds, world, settings, runs, usual_half), 0)))
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def pilot(plan_file: Path, log: str) -> None:
+    plan = load_plan(plan_file)
+    (planned,) = Request(today=0, pilot=PilotFiles.read([log], plan)).answer(plan).trials
+    assessment = replay_batches(read_files([log], plan.input), plan, today=-NEVER)[0].assess(planned.trial)
+    own = [row for row in planned.acceptance if row.availability == planned.equipment.availability]
+    print(planned.equipment.description)
+    for decision in assessment.result.decisions:
+        row = own[0] if decision.rule == "acceptance" else planned.precision
+        days = [seconds * SECOND / DAY for seconds in (row.p10_seconds, row.p90_seconds, row.mean_seconds)]
+        real = (from_datetime(decision.time) - assessment.ledger.start) / DAY
+        print("{}: planned days {:.0f} to {:.0f}, mean {:.0f}; replayed, day {:.0f}".format(decision.rule, *days, real))
+
+
+def speed() -> None:
+    def timed(*arguments: str) -> tuple[float, float]:
+        wall, before = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        subprocess.run([sys.executable, "-m", "stream_monitor", *arguments], check=True, stdout=subprocess.DEVNULL)
+        return time.perf_counter() - wall, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+    with tempfile.TemporaryDirectory() as folder:
+        plan, log = f"{folder}/plan.toml", f"{folder}/log.jsonl"
+        Path(plan).write_text("[trials.pump]\nunits = 1\nunacceptable = 0.98\ntarget = 0.99\n")
+        timed("simulate", "--world", "young-fleet", "--outages", "500000", "--out", log)
+        commands = ["plan", "--mtbf", "396h", "--mttr", "4h"], ["replay", log]
+        times = [[timed(*command, "--config", plan, "--json") for command in commands] for _ in range(3)]
+    planning, replaying = np.min(times, axis=0)
+    for place, clock in enumerate(("wall", "CPU")):
+        one, other = planning[place], replaying[place]
+        print(f"{clock}: plan {one:.2f} s, replay of a million events {other:.2f} s, ratio {one / other:.2f}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("check", choices=["lengths", "forecasts", "pilot", "speed"])
+    parser.add_argument("files", nargs="*", metavar="FILE")
+    parser.add_argument("--runs", type=int)
+    parser.add_argument("--method", default="calibrated")
+    given = parser.parse_args()
+    match given.check, given.files:
+        case "lengths", []:
+            lengths(given.runs or 2000)
+        case "forecasts", []:
+            forecasts(given.runs or 500, given.method)
+        case "pilot", [plan_file, log]:
+            pilot(Path(plan_file), log)
+        case "speed", []:
+            speed()
+        case _:
+            parser.error("pilot takes a plan and a log, and the other checks take no file")

@@ -1,0 +1,62 @@
+import json
+
+import pytest
+
+PLAN = '[trials."[red]$p$\\u001b"]\nunits = 2\nunacceptable = 0.98\ntarget = 0.99\nhalf_width = 0.005\n'
+MEANS = ("--mtbf", "396h", "--mttr", "4h")
+
+
+@pytest.fixture
+def plan(cli, tmp_path):
+    (tmp_path / "plan.toml").write_text(PLAN)
+    return lambda *arguments: cli("plan", "--config", "plan.toml", "--runs", "10", *arguments)
+
+
+def test_the_json_document(plan):
+    (trial,) = json.loads(plan(*MEANS, "--availability", "99.5%", "--json").stdout)["trials"]
+    rows = {row["availability"]: row for row in trial["acceptance"]}
+    lengths = {"mean_outages", "mean_seconds", "p90_seconds"}
+    assert {0.98, 0.99, 0.995} <= set(rows)
+    assert lengths | {"accept_probability", "inconclusive_probability"} <= set(rows[0.98])
+    assert lengths <= set(trial["precision"])
+    assert rows[0.98]["mtbf_seconds"] == pytest.approx(196 * 3600)
+    assert rows[0.99]["mean_seconds"] == pytest.approx(rows[0.99]["mean_outages"] * 200 * 3600, rel=0.15)
+
+
+def test_the_tables_and_the_plot_keep_names_as_text(plan, tmp_path):
+    done = plan(*MEANS, "--by", "90d", "--plot", "plan.png")
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.startswith("[red]$p$\\x1b  2 units")
+    for words in ("Wald's ideal", "Precision rule", "Recommended: calibrated", "To decide within 90 d"):
+        assert words in done.stdout
+    assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_pilot_is_read_with_the_plans_input(plan, tmp_path):
+    (tmp_path / "plan.toml").write_text(PLAN + '[input]\ntime_unit = "hours"\ncolumns = { unit = "pump" }\n')
+    rows = "".join(f"{'ab'[n % 2]},{100 * n},{100 * n + 1 + n % 3}\n" for n in range(60))
+    (tmp_path / "pilot.csv").write_text("pump,start,end\n" + rows)
+    equipment = json.loads(plan("--pilot", "pilot.csv", "--json").stdout)["trials"][0]["equipment"]
+    assert (equipment["mttr_seconds"], equipment["availability"]) == pytest.approx((7200, 1 - 120 / 5903 / 2))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (("--mtbf", "396h"), "both --mtbf and --mttr"),
+        (("--mtbf", "396", "--mttr", "4h"), "--mtbf '396'"),
+        ((*MEANS, "--repair-times", "lognormal:x"), "write lognormal:N"),
+        ((*MEANS, "--availability", "99.5"), '"99.5%"'),
+        ((*MEANS, "--trial", "other"), "--trial 'other'"),
+        ((*MEANS, "--start", "2027-01-01", "--by", "2026-01-01"), "starts on 2027-01-01"),
+        ((*MEANS, "--plot", "plan.doc"), ".png"),
+        (("--pilot", "missing.csv"), "missing.csv"),
+        (("--pilot", "short.csv"), "a pilot needs 5 outages"),
+    ],
+)
+def test_a_bad_call_gets_advice(plan, tmp_path, arguments, words):
+    (tmp_path / "short.csv").write_text("start,end\n2026-01-01T00:00Z,2026-01-02T00:00Z\n")
+    done = plan(*arguments)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert words in done.stderr
+    assert "Traceback" not in done.stderr

@@ -1,0 +1,30 @@
+"""Short ways to plan a trial, and to replay fresh ones beside it."""
+
+import numpy as np
+from msgspec.structs import replace
+
+from stream_monitor.engine.trial import Trial
+from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.times import HOUR
+from stream_monitor.studies.planner.request import Request
+from stream_monitor.studies.planner.sampling import Sampler
+
+TEST = TrialSettings(start=0, units=1, unacceptable=0.98, target=0.99)
+
+
+def planned(settings=TEST, runs=20, seed=0, **request):
+    means = {} if "pilot" in request else {"mean_up": 396 * HOUR, "mean_repair": 4 * HOUR}
+    asked = Request(**{"today": 0, "sampler": Sampler(seed, runs), "places": ()} | means | request)
+    return asked.answer(Plan(trials={"t": settings})).trials[0]
+
+
+def fresh_trial(world, settings, outages, seed):
+    """A trial from the calibration worlds, which share no simulation with the planner, fed in as events."""
+    simulated = world.simulate(np.random.default_rng((11, seed)), world.duration_of(outages))
+    trial = Trial("t", replace(settings, units=world.units, end=settings.end or simulated.end))
+    trial.add(simulated.events())
+    return trial
+
+
+def codes(outlook):
+    return {warning.code for warning in outlook.warnings}
