@@ -1,14 +1,11 @@
 """One Kafka worker against a Quix Streams application, on the same feed and broker, both exactly once.
 
-    python -m benchmarks.kafka_rate [--events N] [--rounds N] [--quix-python PATH]
-
-Each is timed from the moment its group has formed until every event is committed and counted.
+Alone: python -m benchmarks.kafka_rate [--events N] [--rounds N] [--quix-python PATH]
 """
 
 import argparse
 import json
 import os
-import random
 import socket
 import subprocess
 import sys
@@ -16,142 +13,171 @@ import tempfile
 import time
 import uuid
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-import httpx
-from kafka import KafkaAdminClient, TopicPartition, errors
+from kafka import KafkaAdminClient, KafkaProducer, TopicPartition, errors
+from msgspec.structs import replace
 
+from benchmarks.harness import COMMAND, ROUNDS, Service, fleet_rows, open_rules, show
 from stream_monitor.model.connections import KafkaSettings
-from stream_monitor.model.times import HOUR, format_time
-from stream_monitor.service.kafka.clients import admin_client, producer_client
+from stream_monitor.service.kafka.clients import admin_client, consumer_client, producer_client
 from stream_monitor.service.kafka.offsets import group_offsets, partitions_of, written_ends
-from stream_monitor.service.kafka.topics import Wanted, create_missing
+from stream_monitor.service.kafka.reading import start_at
+from stream_monitor.service.kafka.topics import Topics, Wanted, create_missing
 from stream_monitor.service.kafka.writing import Outgoing, write
 
 HERE = Path(__file__).parent
 TRIALS, UNITS, PARTITIONS = 30, 10, 6
-# The equipment is 99% available, which these rules cannot settle: deciding saves no work.
-RULES = f"[defaults]\nunits = {UNITS}\nunacceptable = 0.98999\ntarget = 0.99001\nhalf_width = 0.000001\n"
 
 
 class Cost(NamedTuple):
-    seconds: float
+    seconds: float  # from when the group has formed
     cpu_seconds: float  # of the whole process, start-up included
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int, default=600_000)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=ROUNDS)
     parser.add_argument("--quix-python", default=sys.executable, help="a Python that has quixstreams")
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
     with broker() as settings, admin_client(settings) as admin, tempfile.TemporaryDirectory() as folder:
-        fill(admin, settings, options.events)
-        rounds = [
-            (ours(admin, settings, Path(folder), options.events), quix(admin, settings, folder, options.quix_python))
-            for _ in range(options.rounds)
-        ]
-    for field, label in enumerate(("a second", "a CPU second")):
-        mine, theirs = (median(options.events / pair[side][field] for pair in rounds) for side in (0, 1))
-        ratios = sorted(pair[1][field] / pair[0][field] for pair in rounds)
-        print(
-            f"Kafka, events {label}: stream-monitor {mine:,.0f}, Quix Streams {theirs:,.0f}; "
-            f"ratio {median(ratios):.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f}; must reach 1.5)"
-        )
+        bench = Bench(admin, settings, Path(folder), options.events)
+        rounds = [(bench.ours(), bench.quix(options.quix_python)) for _ in range(options.rounds)]
+        for field, label in enumerate(("a second", "a CPU second")):
+            mine, theirs = (median(options.events / pair[side][field] for pair in rounds) for side in (0, 1))
+            ratio = median(pair[1][field] / pair[0][field] for pair in rounds)
+            measured = f"{ratio:.1f} times ({mine:,.0f} and {theirs:,.0f})"
+            show(f"Kafka against Quix Streams, events {label}", measured, "at least 1.5 times")
+        show(f"a new Kafka worker restores {options.events:,} events", f"{bench.restore().cpu_seconds:.1f} s of CPU")
+        waits = [1000 * seconds for seconds in bench.waits()]
+        measured = f"median {median(waits):.0f} ms, worst {max(waits):.0f} ms"
+        show("from a Kafka record to its decision's, apart from `lateness`", measured)
+
+
+class Bench:
+    def __init__(self, admin: KafkaAdminClient, settings: KafkaSettings, folder: Path, events: int) -> None:
+        self._admin, self._settings, self._folder, self._events = admin, settings, folder, events
+        create_missing(admin, settings, {settings.topic: Wanted(PARTITIONS, {})})
+        with producer_client(settings, linger_ms=50) as producer:
+            produce(producer, settings.topic, fleet_rows(events, UNITS, TRIALS))
+
+    def ours(self) -> Cost:
+        """Until the figures show every event."""
+        self._settings = replace(self._settings, group=uuid.uuid4().hex)
+        with self._worker(self._settings, open_rules(UNITS)) as service:
+
+            def counted() -> bool:
+                results = json.loads(service.ask("/api/trials"))
+                outages = sum(trial["outages"] for trial in results["trials"])
+                return bool(results["events"]["read"] == self._events and 2 * (outages + TRIALS) >= self._events)
+
+            group, topic = self._settings.group, self._settings.topic
+            return self._cost(service.process, group, lambda: self._consumed(group, topic) and counted())
+
+    def quix(self, python: str) -> Cost:
+        """Until every regrouped event is committed."""
+        group, topic = uuid.uuid4().hex, self._settings.topic
+
+        def done() -> bool:
+            regrouped = (name for name in self._admin.list_topics() if name.startswith(f"repartition__{group}"))
+            return self._consumed(group, topic) and self._consumed(group, next(regrouped))
+
+        server = self._settings.bootstrap_servers[0]
+        with running([python, str(HERE / "kafka_quix.py"), server, topic, group, str(self._folder)]) as process:
+            return self._cost(process, group, done)
+
+    def restore(self) -> Cost:
+        with self._worker(self._settings, open_rules(UNITS)) as service:
+            return self._cost(service.process, self._settings.group, lambda: is_ready(service))
+
+    def waits(self) -> Iterator[float]:
+        settings = replace(self._settings, topic="prompt", group="prompt")
+        create_missing(self._admin, settings, {settings.topic: Wanted(PARTITIONS, {})})
+        rules = '[defaults]\nunits = 5\nunacceptable = 0.9\ntarget = 0.97\nlateness = "0s"\n'
+        with self._worker(settings, rules) as service, producer_client(settings) as producer:
+            wait_for(service.process, lambda: is_ready(service))
+            with consumer_client(settings) as reader:
+                start_at(reader, {TopicPartition(Topics.of(settings).decisions, 0): 0})
+                history = list(fleet_rows(400, 5))
+                for trial in range(30):
+                    array = json.dumps([row | {"trial": str(trial)} for row in history]).encode()
+                    began = time.perf_counter()
+                    write(producer, [Outgoing(settings.topic, array)])
+                    while not reader.poll(timeout_ms=1000):
+                        pass
+                    yield time.perf_counter() - began
+                    time.sleep(0.2 + trial / 60)
+
+    @contextmanager
+    def _worker(self, settings: KafkaSettings, rules: str) -> Iterator[Service]:
+        names = f'bootstrap_servers = "{settings.bootstrap_servers[0]}"\ntopic = "{settings.topic}"'
+        (plan := self._folder / "plan.toml").write_text(f'{rules}[kafka]\n{names}\ngroup = "{settings.group}"')
+        port = free_port()
+        with running([*COMMAND, "serve", f"--config={plan}", f"--port={port}", "--log-level=warning"]) as process:
+            yield Service(process, port)
+
+    def _consumed(self, group: str, topic: str) -> bool:
+        committed = group_offsets(self._admin, group)
+        ends = written_ends(self._admin, partitions_of(self._admin, topic))
+        return all(committed.get(partition, 0) >= end - 1 for partition, end in ends.items())  # less a commit's mark
+
+    def _cost(self, process: subprocess.Popen[bytes], group: str, done: Callable[[], bool]) -> Cost:
+        began = wait_for(process, lambda: self._admin.describe_groups([group])[group]["group_state"] == "Stable")
+        seconds = wait_for(process, done) - began
+        process.terminate()
+        usage = os.wait4(process.pid, 0)[2]
+        return Cost(seconds, usage.ru_utime + usage.ru_stime)
+
+
+def produce(producer: KafkaProducer, topic: str, rows: Iterable[dict[str, str]]) -> None:
+    """One event a record, keyed by unit."""
+    keyed = ((row["unit"].encode(), json.dumps(row).encode()) for row in rows)
+    records = (Outgoing(topic, value, key, zlib.crc32(key) % PARTITIONS) for key, value in keyed)
+    while some := list(islice(records, 10_000)):
+        write(producer, some)
+
+
+def is_ready(service: Service) -> bool:
+    with suppress(OSError, AssertionError):
+        return bool(service.ask("/-/ready"))
+    return False
+
+
+def wait_for(process: subprocess.Popen[bytes], condition: Callable[[], bool]) -> float:
+    while process.poll() is None:
+        with suppress(errors.KafkaError):
+            if condition():
+                return time.perf_counter()
+        time.sleep(0.1)
+    sys.exit(f"{process.args!r} has ended")
+
+
+@contextmanager
+def running(command: list[str], stdout: int | None = None) -> Iterator[subprocess.Popen[bytes]]:
+    with subprocess.Popen(command, stdout=stdout) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
 
 
 @contextmanager
 def broker() -> Iterator[KafkaSettings]:
     port = free_port()
-    command = [sys.executable, str(HERE.parent / "scripts" / "broker.py"), f"--port={port}"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as launcher:
-        try:
-            if not any("is listening" in line for line in launcher.stdout or ()):
-                sys.exit("the broker did not start")
-            yield KafkaSettings(bootstrap_servers=(f"127.0.0.1:{port}",), topic="events")
-        finally:
-            launcher.terminate()
-
-
-def fill(admin: KafkaAdminClient, settings: KafkaSettings, count: int) -> None:
-    """One event a record, keyed by unit, in order of time."""
-    chance, events = random.Random(1), []
-    for unit in range(TRIALS * UNITS):
-        at = 946_684_800_000.0
-        for number in range(-(-count // (TRIALS * UNITS))):
-            kind, mean = ("repair", HOUR / 2) if number % 2 else ("failure", 99 * HOUR / 2)
-            events.append((round(at := at + chance.expovariate(1 / mean)), unit, kind))
-    create_missing(admin, settings, {settings.topic: Wanted(PARTITIONS, {})})
-    records = []
-    for at, unit, kind in sorted(events)[:count]:
-        event = {"trial": f"trial-{unit % TRIALS}", "unit": f"unit-{unit}", "time": format_time(at), "event": kind}
-        key = event["unit"].encode()
-        records.append(Outgoing(settings.topic, json.dumps(event).encode(), key, zlib.crc32(key) % PARTITIONS))
-    with producer_client(settings, linger_ms=50) as producer:
-        for first in range(0, count, 10_000):
-            write(producer, records[first : first + 10_000])
-
-
-def ours(admin: KafkaAdminClient, settings: KafkaSettings, folder: Path, count: int) -> Cost:
-    group, port, plan = uuid.uuid4().hex, free_port(), folder / "plan.toml"
-    server = settings.bootstrap_servers[0]
-    plan.write_text(f'{RULES}[kafka]\nbootstrap_servers = "{server}"\ntopic = "{settings.topic}"\ngroup = "{group}"')
-    command = [sys.executable, "-m", "stream_monitor", "serve", f"--config={plan}", f"--port={port}"]
-    with httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=60, trust_env=False) as client:
-
-        def counted() -> bool:
-            trials = client.get("/api/trials").json()["trials"]
-            return sum(2 * trial["outages"] - trial["units_down"] for trial in trials) >= count - lost_to_ties
-
-        lost_to_ties = count // 10_000  # an outage or an up time under a millisecond long is none
-        return measure(command, admin, group, lambda: consumed(admin, group, settings.topic) and counted())
-
-
-def quix(admin: KafkaAdminClient, settings: KafkaSettings, folder: str, python: str) -> Cost:
-    group = uuid.uuid4().hex
-    command = [python, str(HERE / "kafka_quix.py"), settings.bootstrap_servers[0], settings.topic, group, folder]
-
-    def done() -> bool:
-        regrouped = (name for name in admin.list_topics() if name.startswith(f"repartition__{group}"))
-        return consumed(admin, group, settings.topic) and consumed(admin, group, next(regrouped))
-
-    return measure(command, admin, group, done)
-
-
-def consumed(admin: KafkaAdminClient, group: str, topic: str) -> bool:
-    committed: dict[TopicPartition, int] = group_offsets(admin, group)
-    ends = written_ends(admin, partitions_of(admin, topic))
-    return all(committed.get(partition, 0) >= end - 1 for partition, end in ends.items())  # less a commit's mark
-
-
-def measure(command: list[str], admin: KafkaAdminClient, group: str, done: Callable[[], bool]) -> Cost:
-    with tempfile.TemporaryFile() as log, subprocess.Popen(command, stderr=log) as process:
-
-        def await_that(condition: Callable[[], bool]) -> float:
-            while process.poll() is None:
-                with suppress(errors.KafkaError):
-                    if condition():
-                        return time.perf_counter()
-                time.sleep(0.1)
-            log.seek(0)
-            sys.exit(log.read().decode())
-
-        try:
-            began = await_that(lambda: admin.describe_groups([group])[group]["group_state"] == "Stable")
-            seconds, before = await_that(done) - began, os.times()
-        finally:
-            process.terminate()
-    after = os.times()
-    return Cost(seconds, after.children_user + after.children_system - before.children_user - before.children_system)
+    with running([sys.executable, str(HERE.parent / "scripts" / "broker.py"), f"--port={port}"], subprocess.PIPE) as it:
+        if not any(b"is listening" in line for line in it.stdout or ()):
+            sys.exit("the broker did not start")
+        yield KafkaSettings(bootstrap_servers=(f"127.0.0.1:{port}",), topic="events")
 
 
 def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
+    with socket.create_server(("127.0.0.1", 0)) as probe:
         return int(probe.getsockname()[1])
 
 

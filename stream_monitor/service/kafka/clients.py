@@ -23,6 +23,11 @@ PATIENCE = 10 * SECOND  # for any one answer from a broker
 logging.getLogger("kafka").setLevel(logging.CRITICAL)
 
 
+def transaction_patience(settings: KafkaSettings) -> int:
+    """For a dead worker's transaction to end. By default a broker looks for expired ones every 10 s."""
+    return settings.transaction_timeout + 3 * PATIENCE
+
+
 @contextmanager
 def admin_client(settings: KafkaSettings) -> Iterator[KafkaAdminClient]:
     with _connect(KafkaAdminClient, settings) as admin:
@@ -95,6 +100,8 @@ def _explained(error: Exception, settings: KafkaSettings) -> Exception:
             f"{kafka} denied access ({error}). This user must be allowed to read the topic {settings.topic}, and to "
             f"use the topics, the group and the transactional ids whose names begin with {settings.group}"
         )
+    if isinstance(error, errors.MessageSizeTooLargeError):
+        return InputError(f"{kafka} refused a record as too large. Raise max.message.bytes on {settings.group}.*")
     if isinstance(error, errors.InvalidSessionTimeoutError):
         return InputError(f"{kafka} does not allow kafka.session_timeout = {settings.session_timeout / SECOND:g}s")
     return UnavailableError(f"{kafka} did not complete a request ({error})")

@@ -3,17 +3,19 @@
 import logging
 from collections.abc import Iterable
 
-from kafka import ConsumerRebalanceListener, KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka import ConsumerRebalanceListener, KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
 from kafka.structs import ConsumerGroupMetadata
 
 from stream_monitor.model.connections import KafkaSettings
-from stream_monitor.service.kafka.clients import PATIENCE
+from stream_monitor.service.backend import steady_clock
+from stream_monitor.service.kafka.clients import transaction_patience
 from stream_monitor.service.kafka.offsets import Offsets, first_offsets, written_ends
 from stream_monitor.service.kafka.unpacking import Record
 from stream_monitor.service.kafka.writing import Outgoing, transact
 
 logger = logging.getLogger(__name__)
 
+_BATCHES = (500, 20_000)  # from small to large, so that a batch too slow to commit is not tried for ever
 _POLL = 100
 _JOIN_POLL = 1000  # the library throws away a join that ends between two polls
 
@@ -25,6 +27,8 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self._consumer, self._producer, self._settings = consumer, producer, settings
         self.identity: ConsumerGroupMetadata | None = None  # None during a rebalance
         self.just_assigned = False
+        self._batch = _BATCHES[0]
+        self._joining_since = steady_clock()
         self.committed: Offsets = {}  # of each partition that it holds
 
     def join(self, log_topic: str) -> None:
@@ -33,7 +37,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self._consumer.end_offsets([TopicPartition(log_topic, 0)])
 
     def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
-        self.identity, self.just_assigned = None, False
+        self.identity, self.just_assigned, self._joining_since = None, False, steady_clock()
 
     def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
         # Asked later, a consumer that has been dropped gives no generation, and Kafka does not fence such a commit.
@@ -43,16 +47,18 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
             self._consumer.pause(partition)
 
     def poll(self) -> dict[TopicPartition, list[Record]]:
-        records: dict[TopicPartition, list[Record]] = self._consumer.poll(
-            timeout_ms=_POLL if self.identity else _JOIN_POLL
-        )
+        records: dict[TopicPartition, list[Record]]
+        records = self._consumer.poll(timeout_ms=_POLL if self.identity else _JOIN_POLL, max_records=self._batch)
+        if sum(map(len, records.values())) == self._batch:
+            self._batch = min(2 * self._batch, _BATCHES[1])
+        if self.identity is None and steady_clock() > self._joining_since + 2 * transaction_patience(self._settings):
+            raise errors.KafkaTimeoutError("the group did not form")
         return records
 
     def take_over(self) -> None:
         """Learns the committed offsets, which waits for the last owners' open transactions to end."""
-        patience = self._settings.transaction_timeout + 3 * PATIENCE
         self.committed = {
-            partition: self._consumer.committed(partition, timeout_ms=patience) or 0
+            partition: self._consumer.committed(partition, timeout_ms=transaction_patience(self._settings)) or 0
             for partition in sorted(self._consumer.assignment())
         }
         self.just_assigned = False

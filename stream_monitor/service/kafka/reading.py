@@ -8,7 +8,7 @@ from stream_monitor.model.connections import KafkaSettings
 from stream_monitor.model.errors import UnavailableError
 from stream_monitor.model.times import format_duration
 from stream_monitor.service.backend import steady_clock
-from stream_monitor.service.kafka.clients import PATIENCE, consumer_client
+from stream_monitor.service.kafka.clients import PATIENCE, consumer_client, transaction_patience
 from stream_monitor.service.kafka.offsets import Offsets
 from stream_monitor.service.kafka.unpacking import Record
 
@@ -29,7 +29,7 @@ def start_at(consumer: KafkaConsumer, starts: Offsets) -> None:
 
 def read_up_to(consumer: KafkaConsumer, ends: Offsets, settings: KafkaSettings) -> Iterator[Record]:
     """Waits out the transactions that are open before the ends, as a dead worker's may be. It may read past them."""
-    patience = settings.transaction_timeout + 3 * PATIENCE
+    patience = transaction_patience(settings)
     deadline = steady_clock() + patience
     while behind := [partition for partition, end in ends.items() if consumer.position(partition, PATIENCE) < end]:
         if steady_clock() > deadline:

@@ -86,10 +86,11 @@ class Shard:
                 yield from self._judge(name, passed.steady if passed else -NEVER)
                 if steady_clock() > deadline:
                     break
-        for finding in self.findings:
-            for refusal in finding.refusals:
-                place = (self._topics.log, self.partition.partition, finding.offset)
-                yield refused_record(self._topics.refused, [refusal], refusal.content.encode(), place)
+        for offset, _, refusals in self.findings:
+            if refusals:
+                lines = "\n".join(refusal.content for refusal in refusals).encode()
+                place = (self._topics.log, self.partition.partition, offset)
+                yield refused_record(self._topics.refused, refusals, lines, place)
         yield from self._post("counts", self.partition.partition, msgspec.structs.replace(self._counts))
 
     def _apply(self, entry: Entry, offset: int, now: int) -> None:
