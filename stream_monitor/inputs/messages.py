@@ -28,6 +28,8 @@ _OWN_ARRAY = msgspec.json.Decoder(list[OwnRecord])
 
 def read_message(body: bytes, mapping: InputMapping, source: str) -> Batch:
     """One object, an array, or JSON Lines. Records count from 0, and bad content is refused, never raised."""
+    if len(body) > limits.MESSAGE_PARTS and sum(map(body.count, (b"{", b"[", b"\n"))) > limits.MESSAGE_PARTS:
+        return _refused_whole(body, f"over {limits.MESSAGE_PARTS:,} lines, objects and arrays, the limit", source)
     layouts = layouts_for(mapping)
     reader, batches, refused = Reader(source, layouts), [], 0
     try:

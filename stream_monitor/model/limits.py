@@ -24,6 +24,7 @@ WAITING_BYTES = 4 * REQUEST_BYTES  # in all of those, and in those still arrivin
 HEADER_BYTES = 64 * 1024
 HEADER_SECONDS = 10  # for a client to send its headers
 REQUEST_SECONDS = 30  # and then its body
+MESSAGE_PARTS = 3_000_000  # lines, objects and arrays in a request or a message
 REFUSALS_IN_MESSAGE = 50_000  # with more unreadable records, a request or a message is refused whole
 REFUSALS_SHOWN = 1000
 FUTURE = HOUR  # how far ahead of the service's clock an event may be dated

@@ -94,6 +94,7 @@ def test_an_envelope_cannot_multiply_a_long_value():
     assert sum(len(refusal.content) for refusal in refusals) < len(body)
 
 
-def test_a_message_of_endless_rubbish_is_refused_whole():
-    batch = read_message(GOOD.encode() + b"\n0" * 10 * MIB, mapping(), "POST")
+@pytest.mark.parametrize("lines", [limits.REFUSALS_IN_MESSAGE + 1, limits.MESSAGE_PARTS])
+def test_a_message_of_endless_rubbish_is_refused_whole(lines):
+    batch = read_message(GOOD.encode() + b"\n0" * lines, mapping(), "POST")
     assert (batch.events, list(reasons(batch))) == ([], [0])
