@@ -10,7 +10,7 @@ import numpy as np
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.stats.grouped_jackknife import runs_of
 
-_PLAINLY = 3.5  # standard errors
+_LIKELY, _PLAINLY = 2.3, 3.5  # standard errors
 _UNFINISHED_SHARE = 0.03  # leaving out more cycles than this would favour the short ones
 
 
@@ -113,6 +113,16 @@ class Cycles:
         """Whether either series' lag-1 rank correlation is plainly not zero."""
         series = (column.times[column.ended] for column in (self.up, self.down))
         return self.in_order and any(abs(_rank_score(times[1:], times[:-1])) > _PLAINLY for times in series)
+
+    @cached_property
+    def serial_correlations(self) -> list[float]:
+        """The up times' and the repairs' lag-1 rank correlation, or 0 where chance could well explain it."""
+        correlations = []
+        for column in (self.up, self.down):
+            pairs = np.flatnonzero(column.ended[1:] & column.ended[:-1])
+            score = _rank_score(column.times[pairs], column.times[pairs + 1])
+            correlations.append(score / math.sqrt(len(pairs) - 1) if self.in_order and score > _LIKELY else 0.0)
+        return correlations
 
     @cached_property
     def first_lives_differ(self) -> bool:

@@ -9,6 +9,7 @@ from stream_monitor.analysis import over_time
 from stream_monitor.analysis.cycles import Cycles
 from stream_monitor.analysis.intervals import AVAILABILITY, DEFAULT, Intervals
 from stream_monitor.analysis.question import Question
+from stream_monitor.analysis.renewal_bias import allow_for_bias
 from stream_monitor.analysis.results import Measure, Name
 from stream_monitor.analysis.subsamples import Figures, Subsamples, jackknife
 from stream_monitor.model.arrays import Floats
@@ -68,7 +69,9 @@ def default_rows(figures: dict[Name, Floats], intervals: Intervals) -> Iterator[
         elif name.measure == "reliability" or name.at == 0:
             yield intervals.share(name, replicates)
         elif name.measure == "renewal_function":
-            yield intervals.count(name, replicates)
+            yield allow_for_bias(intervals.count(name, replicates), intervals.cycles)
+        elif name.method == DEFAULT:
+            yield allow_for_bias(intervals.chance(name, replicates), intervals.cycles)
         else:
             yield intervals.chance(name, replicates)
 

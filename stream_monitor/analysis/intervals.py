@@ -44,12 +44,15 @@ class Intervals:
     def chance(self, name: Name, replicates: Floats) -> Measure:
         """For a probability that few cycles, or none, may bear on. It then gets the bounds of a binomial count."""
         estimate = self.estimate(_snapped(replicates))
-        lower, upper = estimate.log_odds(self.confidence)
-        if min(estimate.value, 1 - estimate.value) ** 2 > _FEWEST_CASES * estimate.error**2:
-            return self._row(name, estimate.value, (lower, upper))
-        least, most = clopper_pearson(estimate.value, self.cycles.up.count, self.confidence)
-        bounds = (least, np.fmax(upper, most)) if estimate.value > 0.5 else (np.fmin(lower, least), most)
-        return self._row(name, estimate.value, bounds, "few cycles bear on it, so its bounds are cautious")
+        value, (lower, upper) = estimate.value, estimate.log_odds(self.confidence)
+        cases = (min(value, 1 - value) / estimate.error) ** 2 if estimate.error > 0 else 0
+        least, most = clopper_pearson(value, self.cycles.up.count, self.confidence)
+        if cases <= _FEWEST_CASES:
+            bounds = (least, np.fmax(upper, most)) if value > 0.5 else (np.fmin(lower, least), most)
+            return self._row(name, value, bounds, "few cycles bear on it, so its bounds are cautious")
+        if cases <= 2 * _FEWEST_CASES:  # the odds' interval can still be wild on its far side
+            lower, upper = (max(lower, least), upper) if value > 0.5 else (lower, min(upper, most))
+        return self._row(name, value, (lower, upper))
 
     def share(self, name: Name, replicates: Floats) -> Measure:
         """For a share of the up times."""

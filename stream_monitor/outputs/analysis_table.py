@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from stream_monitor.analysis.intervals import DEFAULT
 from stream_monitor.analysis.results import Analysis, Basis, Caveat, Finding, Measure
 from stream_monitor.outputs.terminal import open_console
 from stream_monitor.outputs.wording import UNKNOWN, count, percent, stated_percent, terminal_safe
@@ -38,9 +39,7 @@ def print_analysis(analysis: Analysis, *, all_methods: bool = False) -> None:
     if analysis.measures and not any(row.at_seconds is not None for row in analysis.measures):
         _say(console, "For figures at a time t, add --at 24h,30d; for unbroken missions, --mission 8h.", "dim")
     if analysis.measures and not all_methods:
-        _say(
-            console, "These are the default methods. --all-methods adds the papers' own, and the fitted models.", "dim"
-        )
+        _say(console, f"The method is {DEFAULT} unless another is named; --all-methods shows the rest.", "dim")
 
 
 def _defaults(rows: Sequence[Measure]) -> list[Measure]:
@@ -62,35 +61,30 @@ def _figure(row: Measure) -> tuple[object, ...]:
 
 def _print_measures(console: Console, rows: Sequence[Measure], confidence: float, all_methods: bool) -> None:
     notes = list(dict.fromkeys(row.note for row in rows if row.note))
-    has_other_methods = all_methods or len({row.method for row in rows}) > 1
+    above = ["", *(row.measure for row in rows)]
     columns = {
-        "Measure": [
-            _label(row) if not place or rows[place - 1].measure != row.measure else "" for place, row in enumerate(rows)
-        ],
+        "Measure": [_label(row) * (row.measure != last) for row, last in zip(rows, above, strict=False)],
         "Of": [row.part or "" for row in rows],
         "At": ["" if row.at_seconds is None else _time(row.at_seconds) for row in rows],
         "Mission": ["" if row.mission_seconds is None else _time(row.mission_seconds) for row in rows],
         "Estimate": [_value(row, row.estimate) for row in rows],
         f"{stated_percent(confidence)} interval": [_interval(row) for row in rows],
-        "Method": [row.method * has_other_methods for row in rows],
+        "Method": [row.method * (all_methods or row.method != DEFAULT) for row in rows],
         "Note": [str(notes.index(row.note) + 1) if row.note else "" for row in rows],
     }
-    columns = {heading: cells for heading, cells in columns.items() if any(cells)}
-    table = Table(
-        box=box.SIMPLE,
-        padding=(0, 1, 0, 0),
-        caption=None if has_other_methods else f"Method: {rows[0].method}",
-        caption_justify="left",
-    )
-    for heading in columns:
-        table.add_column(
-            heading, justify="left" if heading in ("Measure", "Of", "Method") else "right", overflow="fold"
-        )
-    for cells in zip(*columns.values(), strict=True):
-        table.add_row(*(Text(terminal_safe(cell)) for cell in cells))
-    console.print(table)
+    console.print(_table({heading: cells for heading, cells in columns.items() if any(cells)}))
     for number, note in enumerate(notes, 1):
         _say(console, f"Note {number}: {note}.")
+
+
+def _table(columns: dict[str, list[str]]) -> Table:
+    table = Table(box=box.SIMPLE, padding=(0, 1, 0, 0), collapse_padding=True, pad_edge=False)
+    for heading in columns:
+        is_words = heading in ("Measure", "Of", "Method")
+        table.add_column(heading, justify="left" if is_words else "right", overflow="fold")
+    for cells in zip(*columns.values(), strict=True):
+        table.add_row(*(Text(terminal_safe(cell)) for cell in cells))
+    return table
 
 
 def _heading(basis: Basis) -> str:

@@ -4,12 +4,12 @@ With u = s E X and c_k = 1 + r + ... + r^(k - 1), the sum of n times has the tra
 
     1 / (1 + u c_n) times the product, over k < n, of (1 + r u c_k) / (1 + u c_k)
 
-and the transform of A(t) is the sum over n >= 0 of (X's at n - X's at n + 1) (Y's at n) / s.
+Failure n comes after n up times and n - 1 repairs, and A(t) is 1, less the failures expected by t, plus the repairs.
 Source: Mathew (2011), section 5.4.
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -24,16 +24,27 @@ _NEGLIGIBLE = 1e-9
 def point_availability(
     time: float, mean_up: Floats, mean_down: Floats, up_correlation: Floats, down_correlation: Floats
 ) -> Floats:
-    def transform(s: Transform) -> Transform:
-        total = np.zeros_like(s * mean_up)
-        ups, downs = pairwise(_sums(s * mean_up, up_correlation)), _sums(s * mean_down, down_correlation)
-        for (before, after), repairs in zip(ups, downs, strict=True):
-            total += (before - after) * repairs
-            if not np.abs(after * repairs).max() > _NEGLIGIBLE:
-                break
-        return total / s
+    failures, repairs = expected_counts(time, mean_up, mean_down, up_correlation, down_correlation)
+    availability: Floats = 1 - failures + repairs
+    return availability.clip(0, 1)
 
-    return invert(transform, min(time, _SETTLED * float(np.min(mean_up + mean_down)))).clip(0, 1)
+
+def expected_counts(
+    time: float, mean_up: Floats, mean_down: Floats, up_correlation: Floats, down_correlation: Floats
+) -> Floats:
+    """The failures and the repairs expected by t, or by when their difference has settled, if that is sooner."""
+
+    def transform(s: Transform) -> Transform:
+        failures, repairs = np.zeros_like(s * mean_up), np.zeros_like(s * mean_up)
+        ups, downs = islice(_sums(s * mean_up, up_correlation), 1, None), _sums(s * mean_down, down_correlation)
+        for up, (before, after) in zip(ups, pairwise(downs), strict=True):
+            failures += up * before
+            repairs += up * after
+            if not np.abs(up * before).max() > _NEGLIGIBLE:
+                break
+        return np.hstack([failures, repairs]) / s
+
+    return invert(transform, min(time, _SETTLED * float(np.min(mean_up + mean_down)))).reshape(2, -1)
 
 
 def variance_ratio(up_correlation: Floats, down_correlation: Floats) -> Floats:

@@ -11,7 +11,7 @@ from stream_monitor.analysis.periods import cycles_of_history
 from stream_monitor.analysis.question import Question
 from stream_monitor.engine.trial import Trial
 from stream_monitor.studies.worlds.world import Shocks, World
-from support.cycle_tables import EAR1, GAMMA, censored, events, row, table
+from support.cycle_tables import EAR1, GAMMA, censored, events, row, simulated_availability, table
 
 RUNS = 200
 SCHEMES = {
@@ -58,6 +58,12 @@ def test_independent_cycles(scheme):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_dependent_cycles(scheme):
     assert coverage(scheme, EAR1, EAR1_TRUTHS) == pytest.approx(dict.fromkeys(EAR1_TRUTHS, 0.945), abs=0.0451)
+
+
+def test_figures_at_a_time_allow_for_the_bias_that_dependence_brings():
+    [truth] = simulated_availability(EAR1, [5])
+    [share] = coverage("censored", EAR1, {("point_availability", 5): truth}, at=5).values()
+    assert 0.92 <= share <= 0.99
 
 
 def test_the_papers_interval_for_independent_cycles_falls_short_on_dependent_ones():
