@@ -11,7 +11,7 @@ from stream_monitor.ledger.history import History
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.times import NEVER
 from stream_monitor.rules.evidence import Evidence, Method, downtime_odds
-from stream_monitor.rules.incident_sums import IncidentSums
+from stream_monitor.rules.incident_sums import IncidentSums, Spread
 from stream_monitor.rules.incidents import Incidents
 from stream_monitor.rules.spaced_looks import spaced_looks
 from stream_monitor.rules.unit_patterns import UnitPatterns
@@ -19,18 +19,20 @@ from stream_monitor.rules.unit_patterns import UnitPatterns
 FEWEST_INCIDENTS = 20
 
 # These were fitted together by simulation, so a change to one needs the whole study again.
-_CORRELATION_ALLOWANCE = 6
+_CORRELATION_ALLOWANCE = 2
 _HIGHEST_CORRELATION = 0.9
-_BLOCK_WEIGHT = 0.65
-_OPEN_REPAIRS_AT_WORST = 1.5
-_OPEN_REPAIRS_AT_BEST = 0.7
+_BLOCK_WEIGHT = 0.75
+_UNFINISHED_AT_WORST = 1.4
+_UNFINISHED_AT_BEST = 0.7
+_UNSEEN_OUTAGE = 400
+_UNSEEN_OUTAGE_BY_LONGEST = 2
+_UNSEEN_CALM = 20
+_UNSEEN_CALM_BY_SPREAD = 150
+_UNSEEN_CALM_BY_DEPENDENCE = 300
+_SKEW = 0.75
 _LARGEST_HEAD_START = 15  # outages
-_UNSEEN_OUTAGE = 350
-_UNSEEN_OUTAGE_BY_TAIL = 9
-_UNSEEN_CALM = 50
-_UNSEEN_CALM_BY_TAIL = 125
-_UNSEEN_CALM_BY_DEPENDENCE = 280
 
+_TINY = 1e-9  # in place of a divisor of 0
 _BAND_INCIDENTS = 12.5  # Robbins' mixture is tightest at about eight times this
 _OPEN_OUTAGES_AT_ONCE = 2_000_000  # units times looks, which bounds the memory that one run of looks can take
 
@@ -70,36 +72,37 @@ class Calibrated(Method):
         # Each of these, once true, stays true.
         waiting = np.count_nonzero((times < self._first_evidence) | (up == 0) | (down == 0))
         if waiting < len(times):
-            figures[:, waiting:] = self._figures(*self._sides(times[waiting:], up[waiting:], down[waiting:]))
+            figures[:, waiting:] = self._figures(times[waiting:], up[waiting:], down[waiting:])
         return Evidence(up / np.where(up + down > 0, up + down, np.nan), *figures)
 
-    def _figures(self, n: Floats, bad: _Side, good: _Side) -> tuple[Floats, ...]:
-        z, ratio = self.z, n / _BAND_INCIDENTS
+    def _figures(self, times: Ints, up: Ints, down: Ints) -> tuple[Floats, ...]:
+        """The fields of `Evidence`, from `lower` to `reject_score`."""
+        spread = self._sums.spread_at(times, up, down)
+        bad, watched, good = self._sides(times, spread, np.log(down / up))
+        z, ratio = self.z, spread.count / _BAND_INCIDENTS
         band_z = np.sqrt((1 + 1 / ratio) * np.log((1 + ratio) / (1 - self.settings.confidence) ** 2))
         limits = self.settings.unacceptable, self.settings.target
         return (
             *(bad.availability(z), good.availability(-z)),
-            *(bad.availability(band_z), good.availability(-band_z)),
-            *(bad.score(*limits), good.score(*limits)),
+            *(watched.availability(band_z), good.availability(-band_z)),
+            *(watched.score(*limits), good.score(*limits)),
         )
 
-    def _sides(self, times: Ints, up: Ints, down: Ints) -> tuple[Floats, _Side, _Side]:
-        """The number of incidents, the bad side and the good side."""
-        spread = self._sums.spread_at(times, up, down)
+    def _sides(self, times: Ints, spread: Spread, log_odds: Floats) -> tuple[_Side, _Side, _Side]:
+        """The bad side, the bad side for whatever watches it at every look, and the good side."""
         n, (vx, vy), longest, still_open = spread.count, spread.variances, spread.longest, spread.open_share
         fx, fy = self._inflation(times, n)
-        unshared = np.maximum(1 - 2 * spread.covariance / (vx + vy + 1e-9), 0)
+        unshared = np.maximum(1 - 2 * spread.covariance / (vx + vy + _TINY), 0)
         variance = unshared * (vx * fx + vy * fy) / n
-        log_odds = np.log(down / up)
 
-        unfinished = _OPEN_REPAIRS_AT_WORST * still_open / np.maximum(1 - still_open, 1e-9)
-        unseen_outage = _UNSEEN_OUTAGE + _UNSEEN_OUTAGE_BY_TAIL * vy**2 + longest**2
-        bad = _Side(log_odds + unfinished, variance + unseen_outage / n**2)
+        worst = log_odds + _UNFINISHED_AT_WORST * still_open / np.maximum(1 - still_open, _TINY)
+        bad = _Side(worst, variance + (_UNSEEN_OUTAGE + _UNSEEN_OUTAGE_BY_LONGEST * longest**2) / n**2)
+        # Watching picks out the lulls between long outages, and the heavier the tail, the more those flatter.
+        watched = _Side(worst, bad.variance + vy * (longest / n) ** 2)
 
-        shift = _OPEN_REPAIRS_AT_BEST * still_open + 0.8 * longest / n - self._head_start(times)
-        unseen_calm = _UNSEEN_CALM + vx * (_UNSEEN_CALM_BY_TAIL * vx + _UNSEEN_CALM_BY_DEPENDENCE * (fx - 1))
-        good = _Side(log_odds + shift, variance + unseen_calm / n**2)
-        return n, bad, good
+        best = log_odds + _UNFINISHED_AT_BEST * still_open + _SKEW * longest / n - self._head_start(times)
+        unseen_calm = _UNSEEN_CALM + _UNSEEN_CALM_BY_SPREAD * vx**2 + _UNSEEN_CALM_BY_DEPENDENCE * (fx - 1)
+        return bad, watched, _Side(best, variance + unseen_calm / n**2)
 
     def _inflation(self, times: Ints, n: Floats) -> Floats:
         """What dependence multiplies the variance by. Two rows: for the up times, and for the downtimes."""
