@@ -10,6 +10,7 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -23,8 +24,8 @@ from stream_monitor.studies.calibration.run import history_of
 from stream_monitor.studies.worlds.world import World
 
 _LINE = '{"trial": "pumps", "unit": "p-1", "time": "2026-03-01T08:15:00Z", "event": "failure", "id": "wo-118"}'
-_OPEN = {"unacceptable": 0.989_999, "target": 0.990_001, "half_width": 1e-5}
-_USUAL = {"unacceptable": 0.98, "target": 0.99}
+_OPEN: dict[str, Any] = {"unacceptable": 0.989_999, "target": 0.990_001, "half_width": 1e-5}
+_USUAL: dict[str, Any] = {"unacceptable": 0.98, "target": 0.99}
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -50,10 +51,10 @@ def history_with(outages: int, units: int) -> History:
     return history_of(world.simulate(np.random.default_rng(1), world.duration_of(outages)))
 
 
-def looks(history: History, name: str, rules: dict[str, float]) -> Callable[[], object]:
+def looks(history: History, name: str, rules: dict[str, Any]) -> Callable[[], object]:
     """The history's own running totals are built afresh each time, and count."""
     # `bounded` would refute limits this close to the truth by chance, unless its bets were held small.
-    settings = TrialSettings(method=name, max_outage=(1000 if rules is _OPEN else 48) * HOUR, **rules)  # type: ignore[arg-type]
+    settings = TrialSettings(method=name, max_outage=(1000 if rules is _OPEN else 48) * HOUR, **rules)
 
     def work() -> None:
         method = method_for(History(history.timeline, history.moments), settings)
@@ -61,6 +62,12 @@ def looks(history: History, name: str, rules: dict[str, float]) -> Callable[[], 
         assert rules is _USUAL or not verdicts, f"{name} decided early"
 
     return work
+
+
+def warnings(history: History) -> Callable[[], object]:
+    method = method_for(history, TrialSettings(**_USUAL))
+    verdicts = judge(method, ["acceptance"], -NEVER, history.until)
+    return lambda: footing_warnings(method, verdicts)
 
 
 def main() -> None:
@@ -74,8 +81,7 @@ def main() -> None:
         name: (looks(small, name, _USUAL), looks(medium, name, _OPEN), looks(large, name, _OPEN))
         for name in sys.argv[1:] or method_names()
     }
-    methods = [method_for(history, TrialSettings(**_USUAL)) for history in (small, medium, large)]  # type: ignore[arg-type]
-    rows["the warnings"] = tuple(lambda method=method: footing_warnings(method, []) for method in methods)  # type: ignore[assignment, misc]
+    rows["the warnings"] = (warnings(small), warnings(medium), warnings(large))
     for name, (short, tenth, whole) in rows.items():
         took = seconds(whole)
         growth = f"{took / seconds(tenth, 3):.1f} | {peak_bytes(whole) / peak_bytes(tenth):.1f}"

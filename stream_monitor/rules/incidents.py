@@ -36,6 +36,7 @@ class Incidents:
         ended = spells.ended[self._spells]
         self.first_repaired = ended[self._first]  # when the outage that began it ended
         self.settled = np.maximum(np.maximum.reduceat(ended, self._first), self.began + window)
+        self._all_settled = np.maximum.accumulate(self.settled)  # each, and all before it
         self.downtime = np.add.reduceat(spells.downtime[self._spells], self._first)  # by `history.until`
 
     def __len__(self) -> int:
@@ -48,7 +49,8 @@ class Incidents:
 
     def unsettled(self, times: Ints) -> Unsettled:
         """At one or more ascending times."""
-        among = np.flatnonzero(self.settled[: self.began.searchsorted(times[-1], "right")] > times[0])
+        oldest, begun = self._all_settled.searchsorted(times[0], "right"), self.began.searchsorted(times[-1], "right")
+        among = oldest + np.flatnonzero(self.settled[oldest:begun] > times[0])
         first_look = times.searchsorted(self.began[among])
         which, look = _ranges(first_look, times.searchsorted(self.settled[among]) - first_look)
         incident = among[which]
