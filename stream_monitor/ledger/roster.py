@@ -26,9 +26,9 @@ class Roster:
 
 def draw_up_roster(corrected: Corrected, settings: TrialSettings) -> Roster:
     first_heard, first_start = _first_events(corrected)
-    name_of_code = [name or NO_NAME for name in corrected.table.unit_names]
-    seen = {name_of_code[code] for code in np.flatnonzero(first_heard < NEVER)}
     listed = _listed(settings)
+    name_of_code = _as_listed([name or NO_NAME for name in corrected.table.unit_names], listed)
+    seen = {name_of_code[code] for code in np.flatnonzero(first_heard < NEVER)}
     if len(named := listed or seen - {NO_NAME}) == 1 and not (isinstance(settings.units, int) and settings.units > 1):
         name_of_code[UNNAMED] = next(iter(named))
         seen = {name_of_code[UNNAMED] if name == NO_NAME else name for name in seen}
@@ -53,6 +53,12 @@ def _listed(settings: TrialSettings) -> set[str]:
         system.name for system in settings.systems
     }
     return parts | set(settings.units if isinstance(settings.units, tuple) else ())
+
+
+def _as_listed(names: list[str], listed: set[str]) -> list[str]:
+    """A log's "P-1" is the plan's "p-1", unless the plan itself tells units apart by letter case."""
+    spellings = {name.casefold(): name for name in listed}
+    return [spellings.get(name.casefold(), name) for name in names] if len(spellings) == len(listed) else names
 
 
 def _first_events(corrected: Corrected) -> tuple[Ints, Ints]:

@@ -182,3 +182,9 @@ def test_logs_as_other_programs_write_them(replay, log, mapping, expected):
 def test_refusals(replay, log, keys, words):
     with pytest.raises(stream_monitor.InputError, match=words):
         replay(log, keys)
+
+
+def test_a_listed_unit_is_found_in_any_letter_case(replay):
+    log = EVENTS + "FAN,10,failure\nFan,14,repair"
+    assert hours(replay(log, units='["fan", "belt"]')) == (396, 4, 0, 1)
+    assert hours(replay(log, units='["Fan", "FAN"]')) == (210, 190, 0, 1)

@@ -73,7 +73,8 @@ class Survey:
         spellings = Counter(unit.casefold() for unit in self._units if unit)
         if alike := sorted(unit for unit in self._units if unit and spellings[unit.casefold()] > 1):
             yield Caution(
-                "similar-units", f"These differ only in letter case, and are separate units: {listed(alike)}."
+                "similar-units",
+                f"These differ only in letter case, and are separate units unless the plan lists one: {listed(alike)}.",
             )
 
     def whole_file_warnings(self, any_left_out: bool) -> Iterator[Caution]:
