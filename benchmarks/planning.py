@@ -15,6 +15,7 @@ import sys
 import tempfile
 import time
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -49,13 +50,16 @@ class Batch(NamedTuple):
 
 
 def _fresh(batch: Batch, seed: int) -> tuple[Trial, Decision]:
-    """A trial that outlasts the first simulation is rare, and is left undecided at its end."""
-    slow = batch.world.variance > 3 or batch.world.units > 1
-    simulated = batch.world.simulate(np.random.default_rng((7, seed)), batch.world.duration_of(3500 if slow else 1200))
-    settings = batch.settings
-    trial = Trial("fresh", structs.replace(settings, units=batch.world.units, end=settings.end or simulated.end))
-    trial.add(simulated.events())
-    return trial, trial.assess().result.decisions[0]
+    """Most trials decide early, so the log is first replayed only in part."""
+    whole = batch.world.simulate(np.random.default_rng((7, seed)), batch.world.duration_of(5000))
+    for end in (whole.end // 27, whole.end // 9, whole.end // 3, whole.end):
+        settings = structs.replace(batch.settings, units=whole.units, end=end if end == whole.end else None)
+        trial = Trial("fresh", settings)
+        trial.add(replace(whole, end=end).events())
+        decisions = trial.assess().result.decisions
+        if decisions and (end == whole.end or from_datetime(decisions[0].time) < end):
+            break
+    return trial, decisions[0]
 
 
 def _endings(batch: Batch) -> list[tuple[bool, int, int]]:
@@ -80,15 +84,26 @@ def _holds(batch: Batch) -> list[tuple[float, float]]:
     ]
 
 
+@cache
 def _many(work, world: World, settings: TrialSettings, runs: int, usual_half: int = 0) -> np.ndarray:
     batches = [Batch(world, settings, range(at, min(at + _BATCH, runs)), usual_half) for at in range(0, runs, _BATCH)]
     return np.concatenate(on_all_cores(work, batches, "Replaying")).astype(float)
 
 
+def _pilot(world: World, outages: int) -> PilotFiles:
+    trial = Trial("pilot", TrialSettings())
+    trial.add(world.simulate(np.random.default_rng(8), world.duration_of(outages)).events())
+    return PilotFiles("pilot", {"pilot": trial.log.table()}, ())
+
+
 def lengths(runs: int) -> None:
     print("| repairs | rule | truth | accepted: plan, replay | mean outages | mean length |\n|---|---|---|---|---|---|")
-    for name, shape in (("exponential", "exponential"), ("heavy-tail", "lognormal:1.5")):
-        request = Request(today=0, mean_up=396 * HOUR, mean_repair=4 * HOUR, repair=shape_named(shape, Plan()))
+    described = Request(today=0, mean_up=396 * HOUR, mean_repair=4 * HOUR)
+    for name, shape, request in (
+        ("exponential", "exponential", described),
+        ("heavy-tail", "lognormal:1.5", replace(described, repair=shape_named("lognormal:1.5", Plan()))),
+        ("heavy-tail", "a pilot of those", replace(described, pilot=_pilot(WORLDS["heavy-tail"], 20_000))),
+    ):
         both = structs.replace(_ACCEPTANCE, half_width=_PRECISION.half_width, units=1, max_outage=None)
         (planned,) = request.answer(Plan(trials={"fresh": both})).trials
         rows = [("acceptance", row, _ACCEPTANCE) for row in planned.acceptance if 0.98 <= row.availability <= 0.99]

@@ -156,9 +156,9 @@ def _chance(share: float) -> str:
 def _print_table(console: Console, title: str, rows: Sequence[_Row]) -> None:
     console.print()
     _say(console, title, "bold")
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for place, heading in enumerate(rows[0]):
-        table.add_column(heading, justify="right" if place else "left", overflow="fold")
+        table.add_column(heading, justify="right" if place else "left", overflow="fold", no_wrap=not place)
     for row in rows:
         table.add_row(*map(Text, row.values()))
     console.print(table)

@@ -78,7 +78,7 @@ def _variance_to(edge: float, estimate: float, method: Method) -> float | None:
 
 def _incident_costs(method: Method) -> Floats:
     spells, settings = method.history.spells, method.settings
-    costs = spells.downtime + float(settings.mission or 0)
+    costs = (spells.downtime + (settings.mission or 0)).astype(np.float64)
     if method.history.units == 1 or not len(costs):
         return costs
     order = np.argsort(spells.began, kind="stable")

@@ -1,5 +1,6 @@
 """Where a plan cannot work, and what the simulation leaves out."""
 
+import math
 from collections.abc import Iterator
 
 from stream_monitor.model.results import Caution
@@ -85,4 +86,6 @@ def _left_out(setup: Setup) -> Iterator[Caution]:
 
 
 def _at(outlook: Outlook) -> str:
-    return f"{100 - float(f'{100 * (1 - outlook.availability):.3g}'):.12g}%"
+    """With three figures of its distance from 100%, or from none."""
+    distance = max(min(outlook.availability, 1 - outlook.availability), 1e-12)
+    return f"{round(100 * outlook.availability, -math.floor(math.log10(distance))):.12g}%"

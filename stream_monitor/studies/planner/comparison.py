@@ -74,7 +74,7 @@ def _grounds(outlook: MethodOutlook, settings: TrialSettings, equipment: Equipme
 def _beats(outlook: MethodOutlook, default: MethodOutlook) -> bool:
     if abs(gain := undecided_share(default) - undecided_share(outlook)) > OFTEN:
         return gain > 0
-    return _length(outlook) < _WORTH_AN_ASSUMPTION * _length(default)
+    return undecided_share(outlook) < 0.5 and _length(outlook) < _WORTH_AN_ASSUMPTION * _length(default)
 
 
 def _tempts(outlook: MethodOutlook, default: MethodOutlook) -> bool:
