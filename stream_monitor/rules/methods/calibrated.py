@@ -21,16 +21,16 @@ FEWEST_INCIDENTS = 20
 # These were fitted together by simulation, so a change to one needs the whole study again.
 _CORRELATION_ALLOWANCE = 2
 _HIGHEST_CORRELATION = 0.9
-_BLOCK_WEIGHT = 0.75
-_UNFINISHED_AT_WORST = 1.4
-_UNFINISHED_AT_BEST = 0.7
-_UNSEEN_OUTAGE = 400
-_UNSEEN_OUTAGE_BY_LONGEST = 2
-_UNSEEN_CALM = 20
+_BLOCK_WEIGHT = 0.8
+_UNFINISHED_AT_WORST = 1.25
+_UNFINISHED_AT_BEST = 0.6
+_UNSEEN_OUTAGE = 450
+_UNSEEN_CALM = 10
 _UNSEEN_CALM_BY_SPREAD = 150
 _UNSEEN_CALM_BY_DEPENDENCE = 300
-_SKEW = 0.75
-_LARGEST_HEAD_START = 15  # outages
+_SKEW = 0.65
+_HEAD_START_OF_A_UNIT = 2  # outages, at most
+_HEAD_START_OF_A_FLEET = 25
 
 _TINY = 1e-9  # in place of a divisor of 0
 _BAND_INCIDENTS = 12.5  # Robbins' mixture is tightest at about eight times this
@@ -82,9 +82,10 @@ class Calibrated(Method):
         z, ratio = self.z, spread.count / _BAND_INCIDENTS
         band_z = np.sqrt((1 + 1 / ratio) * np.log((1 + ratio) / (1 - self.settings.confidence) ** 2))
         limits = self.settings.unacceptable, self.settings.target
+        observed = up / (up + down)  # with much downtime still open, even the good side can fall short of this
         return (
-            *(bad.availability(z), good.availability(-z)),
-            *(watched.availability(band_z), good.availability(-band_z)),
+            *(bad.availability(z), np.maximum(good.availability(-z), observed)),
+            *(watched.availability(band_z), np.maximum(good.availability(-band_z), observed)),
             *(watched.score(*limits), good.score(*limits)),
         )
 
@@ -96,7 +97,7 @@ class Calibrated(Method):
         variance = unshared * (vx * fx + vy * fy) / n
 
         worst = log_odds + _UNFINISHED_AT_WORST * still_open / np.maximum(1 - still_open, _TINY)
-        bad = _Side(worst, variance + (_UNSEEN_OUTAGE + _UNSEEN_OUTAGE_BY_LONGEST * longest**2) / n**2)
+        bad = _Side(worst, variance + (_UNSEEN_OUTAGE + longest**2) / n**2)
         # Watching picks out the lulls between long outages, and the heavier the tail, the more those flatter.
         watched = _Side(worst, bad.variance + vy * (longest / n) ** 2)
 
@@ -118,8 +119,8 @@ class Calibrated(Method):
         if self.history.units == 1:
             return 0.0
         outages, units, dispersion = self._patterns.dispersion_at(times)
-        for_each_unit = np.minimum(np.maximum(dispersion - 1, 0) / 2, 1)  # from the renewal function's constant term
-        return np.minimum(for_each_unit * (units - 1), _LARGEST_HEAD_START) / outages
+        for_each_unit = np.minimum(np.maximum(dispersion - 1, 0), _HEAD_START_OF_A_UNIT)
+        return np.minimum(for_each_unit * (units - 1), _HEAD_START_OF_A_FLEET) / outages
 
     @cached_property
     def _first_evidence(self) -> int:
