@@ -27,6 +27,28 @@ def choose_block(phases: Floats, lengths: Floats) -> float:
     return float(shares[min(first + (first > 0), len(shares) - 1)])
 
 
+def are_independent(ups: Floats, lengths: Floats) -> bool:
+    """Whether one unit's cycles show no dependence, between neighbours or over longer stretches.
+
+    It goes by ranks, since two long repairs that fall close together by chance would outweigh all the others.
+    """
+    count = len(ups)
+    series = np.array(
+        [(np.sort(each).searchsorted(each) + np.sort(each).searchsorted(each, "right")) for each in (ups, lengths)]
+    )
+    ranks = series / count - 1
+    ranks /= np.maximum(ranks.std(axis=1, keepdims=True), 1e-9)
+    correlations = np.append(ranks[:, 1:] @ ranks[:, :-1].T, ranks[0] @ ranks[1]) / count
+    if np.abs(correlations).max() * math.sqrt(count) > 2.6:
+        return False
+    totals = np.cumsum(np.hstack([ranks, ranks]), axis=1)
+    for size in 4 ** np.arange(1, math.floor(math.log(count / _FEWEST_BLOCKS, 4)) + 1):
+        spread = ((totals[:, size : size + count] - totals[:, :count]) ** 2).mean(axis=1) / size
+        if spread.max() > 1 + 3 * math.sqrt(4 / 3 * size / count):
+            return False
+    return True
+
+
 def dispersion(phases: Floats, weights: Floats, share: float) -> float:
     """n times the relative variance of the n weights' total, when it is made up of blocks of this share."""
     windows = min(math.ceil(16 / share), 200_000)

@@ -10,8 +10,9 @@ import numpy as np
 from stream_monitor.ledger.history import History
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.times import SECOND, format_duration
-from stream_monitor.studies.planner.blocks import choose_block, dispersion
-from stream_monitor.studies.planner.equipment import FIRST_DRAW, Equipment, Outages
+from stream_monitor.studies.planner.blocks import are_independent, choose_block, dispersion
+from stream_monitor.studies.planner.equipment import FIRST_DRAW, Equipment, Outages, Renewing, Shape
+from stream_monitor.studies.worlds.distributions import Resampled
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,7 @@ class PilotLog:
 class Pilot(Equipment):
     log: PilotLog
     block: float  # as a share of the pilot
+    shapes: tuple[Shape, Shape] | None = None  # of a lone unit with no bursts to keep, where blocks only add noise
 
     @staticmethod
     def of(history: History, block: int | None = None) -> "Pilot":
@@ -47,9 +49,17 @@ class Pilot(Equipment):
         before = history.up_at(began) / up, history.down_at(began) / down
         log = PilotLog(history.units, history.until - history.start, unit, *before, lengths / lengths.mean())
         share = choose_block(log.up_before, log.lengths) if block is None else block / log.duration
-        return Pilot(up / len(order), down / len(order), log, share)
+        ups = np.diff(log.up_before, prepend=log.up_before[-1] - 1)
+        renews = block is None and log.units == 1 and are_independent(ups, log.lengths)
+        shapes = Shape("up", Resampled(ups)), Shape("repair", Resampled(log.lengths))
+        return Pilot(up / len(order), down / len(order), log, share, shapes if renews else None)
 
     def unfold(self, seed: int, run: int, units: int) -> Iterator[Outages]:
+        if self.shapes:
+            return Renewing(self.mean_up, self.mean_repair, *self.shapes).unfold(seed, run, units)
+        return self._in_blocks(seed, run, units)
+
+    def _in_blocks(self, seed: int, run: int, units: int) -> Iterator[Outages]:
         """A larger fleet than the pilot's is several copies of it, each with blocks of its own."""
         log, random = self.log, np.random.default_rng((seed, run))
         copies, period = math.ceil(units / log.units), self.cycle * len(log.unit) / log.units
@@ -63,15 +73,19 @@ class Pilot(Equipment):
 
     @cached_property
     def variance(self) -> float:
+        if self.shapes:
+            return max(sum(shape.series.variance for shape in self.shapes), 1e-3)
         of_downtime_share = dispersion(self._phases[: len(self.log.unit)], self.log.lengths, self.block)
         return max(of_downtime_share, 1e-3) * (self.cycle / self.mean_up) ** 2
 
     @property
     def description(self) -> str:
         log = self.log
+        blocks = f"in blocks of {format_duration(self.block * log.duration)}"
+        how = "cycle by cycle, as it has no bursts" if self.shapes else blocks
         return (
             f"a pilot of {len(log.unit):,} outages in {log.units:,} unit{'s' * (log.units > 1)} over "
-            f"{format_duration(log.duration)}, resampled in blocks of {format_duration(self.block * log.duration)}"
+            f"{format_duration(log.duration)}, resampled {how}"
         )
 
     @cached_property

@@ -65,6 +65,12 @@ def test_blocks_grow_with_the_dependence():
     assert dependent.block > 3 * independent.block
 
 
+@pytest.mark.parametrize("name", WORLDS)
+def test_only_a_lone_unit_with_independent_times_is_resampled_cycle_by_cycle(name):
+    independent = name in ("exponential", "wear-out", "heavy-tail")
+    assert ("cycle by cycle" in pilot_of(WORLDS[name], 1000).description) == independent
+
+
 def test_a_longer_run_begins_with_the_shorter_one():
     pilot = pilot_of(WORLDS["uneven-fleet"], 300)
     *short, length = resampled(pilot, 50, 400)
