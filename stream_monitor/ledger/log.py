@@ -10,11 +10,13 @@ import numpy as np
 from stream_monitor.ledger.heartbeats import HeartbeatLog, PackedDay
 from stream_monitor.ledger.table import KIND_CODES, TICKS, EventTable
 from stream_monitor.model import limits
+from stream_monitor.model.arrays import Ints
 from stream_monitor.model.events import Event, Kind
 from stream_monitor.model.times import NEVER
 
 Value = TypeVar("Value", bound=Hashable)
 _Shape = tuple[str | None, Kind, str | None, str | None, str | None]  # unit, kind, category, ref, reason
+_PACKED = frozenset(("heartbeat", "tick"))
 
 
 class _Codes(dict[Value, int], Generic[Value]):
@@ -53,9 +55,10 @@ class EventLog:
         self._shape_codes = array("q")  # kind, unit and category of each shape
         self._rows = array("q")  # time, end, shape and key of each event
         self._ids: list[str | None] = []
-        self._row_of_id: dict[str, int] = {}
+        self._known: set[Hashable] = set()  # each event's id, or else its content
+        self._row_of_id: dict[str | None, int] = {}  # filled in only once an id is repeated or corrected
+        self._rows_indexed = 0
         self._twin_rows: dict[int, int] = {}  # an outage reported both open and ended, under one id
-        self._contents: set[Hashable] = set()  # of the events that have no id
         self._corrections: dict[int, Event] = {}
         self._heartbeats = HeartbeatLog()
 
@@ -65,7 +68,7 @@ class EventLog:
     def add(self, events: Sequence[Event]) -> Admission:
         admission, first_row, beats = Admission(), len(self._ids), []
         # Every event of a replay passes through this loop, so it calls nothing on its usual path.
-        shapes, keys, ids, contents, row_of_id = self._shapes, self._keys, self._ids, self._contents, self._row_of_id
+        shapes, keys, ids, known = self._shapes, self._keys, self._ids, self._known
         rows: list[int] = []
         for position, event in enumerate(events):
             shape = shapes.get((event.unit, event.kind, event.category, event.ref, event.reason))
@@ -73,21 +76,17 @@ class EventLog:
                 admission.refused.append((position, f"unit {event.unit!r}: a trial has at most {limits.UNITS:,} units"))
                 continue
             time, name, key, end = event.time, event.id, keys[event.outage], event.end
-            if name is not None:
-                if row_of_id.setdefault(name, len(ids)) != len(ids):
-                    self._rows.fromlist(rows)
-                    rows.clear()
-                    if not self._admit_twin(event, row_of_id[name], position, admission):
-                        continue
-            elif event.kind == "heartbeat" or event.kind == "tick":
+            if name is None and event.kind in _PACKED:
                 if self._heartbeats.add(TICKS if event.kind == "tick" else self._units[event.unit], time):
                     beats.append(time)
                 continue
-            else:
-                content = (time, end, shape, key) if key or end is not None else time + (shape << 50)
-                if content in contents:
+            identity = name or ((time, end, shape, key) if key or end is not None else time + (shape << 50))
+            if identity in known:
+                self._rows.fromlist(rows)
+                rows.clear()
+                if name is None or not self._admit_twin(event, name, position, admission):
                     continue
-                contents.add(content)
+            known.add(identity)
             if event.ref is not None and event.kind in ("reclassify", "retract"):
                 self._corrections[len(ids)] = event
                 admission.earliest = -NEVER
@@ -100,21 +99,21 @@ class EventLog:
 
     def table(self) -> EventTable:
         """The events so far. Later additions do not change it."""
-        time, end, shape, key = np.frombuffer(self._rows, dtype=np.int64).reshape(-1, 4).T.copy()
+        time, end, shape, key = np.frombuffer(self._rows, dtype=np.int64).reshape(-1, 4).T
         kind, unit, category = np.array(self._shape_codes, dtype=np.int64).reshape(-1, 3).T
-        refs = {correction.ref for correction in self._corrections.values()}
+        refs = {correction.ref for correction in self._corrections.values() if correction.ref}
         return EventTable(
-            time=time,
-            end=end,
+            time=time.copy(),
+            end=_column(end),
             kind=kind[shape],
             unit=unit[shape],
-            key=key,
-            category=category[shape],
+            key=_column(key),
+            category=_column(category[shape]),
             ids=self._ids,
             unit_names=tuple(self._units.decoded),
             category_names=tuple(self._categories.decoded),
             corrections=dict(self._corrections),
-            targets={ref: self._rows_from(self._row_of_id[ref]) for ref in refs if ref in self._row_of_id},
+            targets={ref: self._rows_with(ref) for ref in refs if ref in self._known},
             heartbeats=self._heartbeats.frozen(),
         )
 
@@ -135,15 +134,16 @@ class EventLog:
         self._shape_codes.extend((KIND_CODES[event.kind], self._units[event.unit], self._categories[event.category]))
         return self._shapes[event.unit, event.kind, event.category, event.ref, event.reason]
 
-    def _admit_twin(self, event: Event, first_row: int, position: int, admission: Admission) -> bool:
+    def _admit_twin(self, event: Event, name: str, position: int, admission: Admission) -> bool:
         """Whether an event whose id is taken is the same outage, once open and once ended."""
-        known = [self._event(event.trial, row) for row in self._rows_from(first_row)]
+        rows = self._rows_with(name)
+        known = [self._event(event.trial, row) for row in rows]
         if event in known:
             return False
         first = known[0]
         same_outage = first.kind == event.kind == "outage" and (first.unit, first.time) == (event.unit, event.time)
         if same_outage and len(known) == 1 and (first.end is None) != (event.end is None):
-            self._twin_rows[first_row] = len(self)
+            self._twin_rows[rows[0]] = len(self)
             return True
         admission.refused.append((position, f"id {event.id!r} already belongs to {event.difference_from(known[-1])}"))
         return False
@@ -156,7 +156,10 @@ class EventLog:
             admission.earliest = min(admission.earliest, min(times))
             admission.latest = max(max(times), max(ends, default=-NEVER))
 
-    def _rows_from(self, first_row: int) -> list[int]:
+    def _rows_with(self, name: str) -> list[int]:
+        for row in range(self._rows_indexed, len(self)):
+            self._row_of_id.setdefault(self._ids[row], row)
+        self._rows_indexed, first_row = len(self), self._row_of_id[name]
         return [first_row, self._twin_rows[first_row]] if first_row in self._twin_rows else [first_row]
 
     def _event(self, trial: str | None, row: int) -> Event:
@@ -164,3 +167,9 @@ class EventLog:
         unit, kind, category, ref, reason = self._shapes.decoded[shape]
         ended = None if end == NEVER else end
         return Event(trial, unit, time, kind, self._ids[row], self._keys.decoded[key], category, ended, ref, reason)
+
+
+def _column(values: Ints) -> Ints:
+    """A copy, which takes no memory where a long log never uses the field."""
+    is_constant = len(values) > 1000 and values.min() == values.max()
+    return np.broadcast_to(values[0], values.shape) if is_constant else values.copy()
