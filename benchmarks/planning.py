@@ -28,7 +28,7 @@ from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.plan import load_plan
 from stream_monitor.model.plan import Plan, TrialSettings
 from stream_monitor.model.results import Decision
-from stream_monitor.model.times import DAY, HOUR, NEVER, SECOND, from_datetime
+from stream_monitor.model.times import DAY, HOUR, SECOND, from_datetime
 from stream_monitor.studies.parallel import on_all_cores
 from stream_monitor.studies.planner.equipment import shape_named
 from stream_monitor.studies.planner.pilot_reading import PilotFiles
@@ -131,7 +131,7 @@ def forecasts(runs: int, method: str) -> None:
 def pilot(plan_file: Path, log: str) -> None:
     plan = load_plan(plan_file)
     (planned,) = Request(today=0, pilot=PilotFiles.read([log], plan)).answer(plan).trials
-    assessment = replay_batches(read_files([log], plan.input), plan, today=-NEVER)[0].assess(planned.trial)
+    assessment = replay_batches(read_files([log], plan.input), plan)[0].assess(planned.trial)
     own = [row for row in planned.acceptance if row.availability == planned.equipment.availability]
     print(planned.equipment.description)
     for decision in assessment.result.decisions:

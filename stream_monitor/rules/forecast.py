@@ -17,6 +17,8 @@ from stream_monitor.rules.evidence import Evidence, Method
 from stream_monitor.rules.forecast_futures import Futures, futures_of, log_odds
 from stream_monitor.rules.forecast_paths import AGES, PATHS, paths
 
+_NEAR_THE_LIMITS = 0.85  # narrows the moves: equipment on trial is likelier near the limits than far from them
+_ALLOWANCE_FADES = 2.5  # as this power of the age
 _RANGE = [PATHS // 10, PATHS // 2, PATHS - 1 - PATHS // 10]
 
 
@@ -42,8 +44,8 @@ def _from_a_verdict(method: Method, now: Evidence, futures: Futures) -> Floats:
     for (sign, score, limit), variance in zip(sides, futures.variances, strict=True):
         if not math.isinf(score):
             allowance = 0 if math.isnan(score) else sign * (lead - score * variance / (worse - better))
-            needed = sign * limit / (worse - better) * futures.variance(variance) + allowance / AGES
-            nearest = np.minimum(nearest, needed - sign * (lead - futures.moved))
+            needed = sign * limit / (worse - better) * futures.variance(variance) + allowance / AGES**_ALLOWANCE_FADES
+            nearest = np.minimum(nearest, needed - sign * (lead - _NEAR_THE_LIMITS * futures.moved))
     return nearest
 
 

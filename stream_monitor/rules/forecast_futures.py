@@ -10,17 +10,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from stream_monitor.model.arrays import Floats
+from stream_monitor.model.times import NEVER
 from stream_monitor.rules.evidence import Evidence, Method, downtime_odds
 from stream_monitor.rules.forecast_paths import AGES, paths
 from stream_monitor.rules.incidents import first_failures
 
 _FEWEST_INCIDENTS = 3
-_STEADYING = 10  # so many exponential outages are mixed in with the real ones
-_CAUTION_LASTS = 200  # what is left of it after about so many incidents is taken for dependence, which stays
-_CAUTION_WANDERS = 4.0  # n times the variance of the log of an allowance for dependence
-_FIRST_CAUTION = 300  # that of `calibrated` on the bad side before it shows its own, times n squared
-_GOOD_SIDES_SHARE = 0.6  # of that
-_MIDDLE_OF_A_TAIL = 0.9  # a heavy tail's usual moves are smaller than its variance says: the power of its deviation
+_STEADYING = 2  # so many exponential outages are mixed in with the real ones
+_CAUTION_LASTS = 130  # what is left of it after about so many incidents is taken for dependence, which stays
+_CAUTION_WANDERS = 4  # n times the variance of the log of an allowance for dependence
+_FIRST_CAUTIONS = (450, 50)  # those of `calibrated` on each side before it shows its own, times n squared
+_MIDDLE_OF_A_TAIL = 0.75  # a heavy tail's usual moves are smaller than its deviation: this power of it
+_UNFINISHED = 0.7  # of their length so far, what repairs under way will add
+_SPREAD_ALONE, _SPREAD_IN_A_FLEET = 0.9, 1.1  # of the real futures, over that of the paths
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,23 +59,30 @@ def futures_of(method: Method, now: Evidence) -> Futures | None:
         return None
     of_mean, shared, own = _spreads(costs * (count / total))
     plain = (1 + of_mean**2) / count
-    first = _FIRST_CAUTION / count**2 if method.settings.method == "calibrated" else 0
-    bad = _variance_to(now.lower[0], estimate, method) or plain + first
-    good = _variance_to(now.upper[0], estimate, method) or plain + first * _GOOD_SIDES_SHARE
+    bad, good = (
+        _variance_to(edge, estimate, method) or plain + first / count**2 * (method.settings.method == "calibrated")
+        for edge, first in zip((now.lower[0], now.upper[0]), _FIRST_CAUTIONS, strict=True)
+    )
 
     excess = max(min(bad, good) / plain, 1)
     dependence = excess ** (count / (count + _CAUTION_LASTS))
-    error = math.sqrt(dependence / count)
+    error = math.sqrt(dependence / count) * (_SPREAD_ALONE if method.history.units == 1 else _SPREAD_IN_A_FLEET)
     failures, lengths = error * paths(0), error * paths(1)
     wander = shared * lengths + math.sqrt((own**2 + _CAUTION_WANDERS * (1 - 1 / excess)) / count) * paths(2)
     per_incident = np.exp(-failures) / AGES
     shrunk = per_incident * np.exp(wander), per_incident**2
-    moved = failures + of_mean**_MIDDLE_OF_A_TAIL * lengths
+    moved = failures + of_mean**_MIDDLE_OF_A_TAIL * lengths + _UNFINISHED * _open_share(method, total) * (1 - 1 / AGES)
     return Futures(count, log_odds(estimate), (bad, good), plain * dependence, moved, *shrunk)
 
 
 def _variance_to(edge: float, estimate: float, method: Method) -> float | None:
     return ((log_odds(edge) - log_odds(estimate)) / method.z) ** 2 if 0 < edge < 1 else None
+
+
+def _open_share(method: Method, total: float) -> float:
+    """An estimate from a fresh start is too good while much of its downtime is in repairs under way."""
+    spells = method.history.spells
+    return float(spells.downtime[spells.ended == NEVER].sum()) / total
 
 
 def _incident_costs(method: Method) -> Floats:
