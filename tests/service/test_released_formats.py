@@ -1,0 +1,43 @@
+"""What a release stored must open in every later one. Never change these fixtures: add others beside them."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from support.service import Service
+
+STORES = sorted((Path(__file__).parents[1] / "fixtures").glob("store-format-*"))
+
+
+def assert_holds(trials, expected, but=()):
+    for trial, wanted in zip(trials, expected["trials"], strict=True):
+        assert {key: trial[key] for key in wanted if key not in but} == {
+            key: wanted[key] for key in wanted if key not in but
+        }
+
+
+@pytest.mark.parametrize("fixture", STORES, ids=lambda path: path.name)
+@pytest.mark.parametrize("checkpoint", [True, False])
+def test_a_data_folder_opens_whole(fixture, checkpoint, tmp_path, cli):
+    expected = json.loads((fixture / "expected.json").read_text())
+    data = shutil.copytree(fixture / "data", tmp_path / "data")
+    if not checkpoint:
+        with closing(sqlite3.connect(data / "store.sqlite3")) as database, database:
+            assert database.execute("DELETE FROM checkpoint").rowcount == 1
+    with Service(tmp_path, (fixture / "plan.toml").read_text()) as service:
+        results = service.get("/api/trials")
+        assert_holds(results["trials"], expected)
+        assert (results["events"], service.get("/api/refused")["refused"]) == (expected["events"], expected["refused"])
+        assert "settings-changed" not in json.dumps(results)
+    exported = cli("export", "--config", "plan.toml", "--data", data).stdout
+    assert sorted(exported.splitlines()) == sorted((fixture / "export.jsonl").read_text().splitlines())
+
+
+@pytest.mark.parametrize("fixture", STORES, ids=lambda path: path.name)
+def test_an_export_replays(fixture, cli):
+    replay = json.loads(cli("replay", fixture / "export.jsonl", "--config", fixture / "plan.toml", "--json").stdout)
+    assert_holds(replay["trials"], json.loads((fixture / "expected.json").read_text()), but=["decisions"])
