@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 VERSION = "4.2.0"
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "stream-monitor" / f"kafka-{VERSION}"
@@ -45,8 +46,7 @@ def main() -> int:
     parser.add_argument("--listener", action="append", default=[], metavar="PROTOCOL:PORT", help="such as SSL:9093")
     parser.add_argument("--fetch-only", action="store_true", help="fill the cache and stop")
     options = parser.parse_args()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    signal.signal(signal.SIGINT, signal.default_int_handler)
+    on_interrupt(signal.default_int_handler)
     try:
         fetch()
         if options.fetch_only:
@@ -113,9 +113,15 @@ def run(config: Path, port: int) -> int:
             print(f"Kafka {VERSION} is listening on 127.0.0.1:{port}", flush=True)
         return broker.wait()
     finally:
+        on_interrupt(signal.SIG_IGN)  # a second one must not remove the data from under it
         broker.terminate()
         if not ended(broker, seconds=30):
             broker.kill()
+
+
+def on_interrupt(handler: Any) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, handler)
 
 
 def ended(process: subprocess.Popen[bytes], seconds: float) -> bool:

@@ -3,9 +3,11 @@
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import httpx
+from kafka import errors
 
 from stream_monitor.service.kafka.topics import Wanted, create_missing
 from support.kafka_trials import PARTITIONS, RULES, read_topic
@@ -76,8 +78,9 @@ class Group:
 
     def await_members(self, count):
         def members():
-            group = self.admin.describe_groups([self.settings.group])[self.settings.group]
-            return len(group["members"]) if group["group_state"] == "Stable" else None
+            with suppress(errors.RetriableError):
+                group = self.admin.describe_groups([self.settings.group])[self.settings.group]
+                return len(group["members"]) if group["group_state"] == "Stable" else None
 
         eventually(lambda: members() == count, PATIENCE)
 

@@ -38,6 +38,8 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
         self.identity, self.just_assigned, self._joining_since = None, False, steady_clock()
+        # Unless told, a leader that rejoins because of a new partition forgets to finish, and never gets any again.
+        self._consumer._coordinator.request_rejoin()
 
     def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
         # Asked later, a consumer that has been dropped gives no generation, and Kafka does not fence such a commit.

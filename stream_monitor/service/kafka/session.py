@@ -50,6 +50,7 @@ class Session:
         self._router, self._member, self._admin = router, member, admin
         self._topics = Topics.of(settings)
         self._barrier = barrier
+        self.restored = False  # it has its partitions, and has posted each of their trials' results
         self._goals: dict[TopicPartition, Goal] = {}
         self._restoring: set[TopicPartition] = set()
         self._next_survey = self._intake_until = -NEVER
@@ -58,7 +59,7 @@ class Session:
     def step(self) -> None:
         polled = self._member.poll()
         if self._member.identity is None:
-            self._state.ready = False
+            self.restored = False
         elif self._member.just_assigned:
             self._take_over()
         else:
@@ -68,7 +69,7 @@ class Session:
 
     def _take_over(self) -> None:
         state = self._state
-        state.ready = False
+        self.restored = state.ready = False
         state.rebalances += 1
         self._member.take_over()
         state.shards = {
@@ -97,9 +98,8 @@ class Session:
         current = [partition for partition, goal in self._goals.items() if positions[partition] >= goal.offset]
         settled = self._settle([shards[partition] for partition in current])
         # A shard's offset goes only with its findings, so that each is reported once.
-        self._commit(
-            routed.records + settled, {p: at for p, at in positions.items() if p in current or p not in shards}
-        )
+        waiting = shards.keys() - current
+        self._commit(routed.records + settled, {each: at for each, at in positions.items() if each not in waiting})
         self._state.count(read=routed.accepted + len(routed.refusals), refused=len(routed.refusals))
         for partition in current:
             self._conclude(shards[partition])
@@ -111,7 +111,7 @@ class Session:
         for turn, shard in enumerate(shards, 1):
             records += shard.settle(self._goals[shard.partition].passed, began + _JUDGING_TIME * turn // len(shards))
         ended = steady_clock()
-        self._intake_until = max(self._intake_until, ended + _INTAKE_SHARE * (ended - began))
+        self._intake_until = max(self._intake_until, ended + _INTAKE_SHARE * min(ended - began, _JUDGING_TIME))
         return records
 
     def _commit(self, records: list[Outgoing], offsets: Offsets) -> None:
@@ -147,4 +147,4 @@ class Session:
             for partition, end in (feed_ends | log_ends).items()
             if partition in self._member.committed
         }
-        self._state.ready = not self._restoring
+        self.restored = not self._restoring

@@ -77,8 +77,12 @@ class Worker(threading.Thread):
             for records in board_reader.poll().values():
                 for record in records:
                     state.board.take(record)
-            if state.ready:
+            if session.restored and not state.ready:  # once ready, it answers with what it has just posted
+                posted = written_ends(admin, partitions_of(admin, self._topics.status))
+                for record in read_up_to(board_reader, posted, settings):
+                    state.board.take(record)
                 self._pause = _PAUSES[0]
+            state.ready = session.restored
 
     def _lose_touch(self) -> None:
         self.state.router, self.state.ready = None, False

@@ -1,6 +1,7 @@
 """Whatever befalls the workers, the broker or the feed, a reader sees the decisions that `replay` gives, each once."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -143,7 +144,7 @@ def test_one_partition_is_held_back_far_past_lateness(group, replayed):
 def test_one_partition_has_a_long_backlog_and_one_stays_empty(group, replayed):
     group.create_feed()
     group.write_plan(RULES + 'lateness = "0s"\n[input]\nwhere = { site = "ours" }')
-    chatter = json.dumps([{"site": "theirs", "note": "x" * 100}] * 4000).encode()
+    chatter = json.dumps([{"site": "theirs", "note": os.urandom(50).hex()} for _ in range(7000)]).encode()
     with producer_client(group.settings) as producer:
         write(producer, [Outgoing(group.settings.topic, chatter, partition=0)] * 100)
     produce(group.settings, [each | {"site": "ours"} for each in EVENTS], partitions=5)

@@ -32,7 +32,7 @@ class Seat:
         options = {"transactional_id": uuid.uuid4().hex, "transaction_timeout_ms": transaction_timeout}
         self.producer = clients.enter_context(producer_client(settings, **options))
         self.producer.init_transactions()
-        options = {"group_id": settings.group, "heartbeat_interval_ms": 100}
+        options = {"group_id": settings.group, "heartbeat_interval_ms": 100, "metadata_max_age_ms": 200}
         self.consumer = clients.enter_context(consumer_client(settings, **options))
         self.member = Member(self.consumer, self.producer, settings)
         self.member.join(settings.topic)
@@ -109,6 +109,16 @@ def test_a_new_assignment_yields_nothing_until_it_is_placed(seat, feed, settings
     assert member.poll() == {}
     member.resume({feed: 1})
     assert [record.value for record in eventually(member.poll)[feed]] == [b"new"]
+
+
+def test_a_join_that_a_new_partition_set_off_is_finished_though_it_ends_between_polls(seat, admin, settings):
+    leader = seat()
+    generation = leader.member.identity.generation_id
+    admin.create_partitions({settings.topic: 2})
+    eventually(lambda: leader.consumer.poll(timeout_ms=0) or leader.member.identity is None)
+    eventually(lambda: leader.consumer.group_metadata().generation_id > generation)
+    eventually(lambda: leader.member.poll() or leader.member.just_assigned, seconds=30)
+    assert len(leader.consumer.assignment()) == 2
 
 
 def test_events_that_expired_unread_are_reported(seat, feed, admin, settings, caplog):
