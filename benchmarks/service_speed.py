@@ -69,7 +69,7 @@ def heartbeats(folder: Path, million: Cost) -> None:
 
 
 def latency(folder: Path, _: Cost) -> None:
-    plan, waits = '[defaults]\nunits = 5\nunacceptable = 0.9\ntarget = 0.97\nlateness = "0s"\n', []
+    plan, waits = '[defaults]\nunits = 5\nunacceptable = 0.9\ntarget = 0.97\nlateness = "0.5s"\n', []
     rows = list(fleet_rows(400, 5))
     with serving(folder / "latency", plan) as service:
         for trial in range(50):
@@ -77,8 +77,8 @@ def latency(folder: Path, _: Cost) -> None:
             began = time.perf_counter()
             service.ask("/events", body)
             while not json.loads(service.ask(f"/api/trials/{trial}"))["decisions"]:
-                pass
-            waits.append(1000 * (time.perf_counter() - began))
+                time.sleep(0.002)
+            waits.append(1000 * (time.perf_counter() - began) - 500)
             time.sleep(0.2)
     show(
         "from a POST to its decision, apart from `lateness`",

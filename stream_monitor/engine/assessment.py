@@ -9,10 +9,11 @@ from msgspec.structs import replace
 from stream_monitor.engine.decisions import decision_from, in_order
 from stream_monitor.ledger.history import History
 from stream_monitor.ledger.ledger import Ledger
+from stream_monitor.ledger.warnings import ledger_warnings
 from stream_monitor.model.entries import Amendment
 from stream_monitor.model.plan import TrialSettings
-from stream_monitor.model.results import Band, Caution, Interval, TrialResult
-from stream_monitor.model.times import SECOND, format_time, to_datetime
+from stream_monitor.model.results import Band, Interval, TrialResult
+from stream_monitor.model.times import SECOND, to_datetime
 from stream_monitor.rules.evidence import Evidence, Method
 from stream_monitor.rules.footing import footing_warnings
 from stream_monitor.rules.judge import Verdict, probability
@@ -51,11 +52,11 @@ def summarise(name: str, ledger: Ledger, method: Method, verdicts: Sequence[Verd
     plain = method_for(history, replace(settings, mission=None)).evidence(now) if settings.mission else evidence
     decided = {verdict.rule for verdict in verdicts}
     open_rules = [rule for rule in settings.rules if rule not in decided and ledger.roster.complete]
-    has_figures = ledger.clock is not None or ledger.until > ledger.start
+    as_of = ledger.until if ledger.until > ledger.start else ledger.clock
     return TrialResult(
         trial=name,
         method=settings.method,
-        as_of=to_datetime(ledger.until) if has_figures else None,
+        as_of=None if as_of is None else to_datetime(as_of),
         units=history.units,
         units_down=int(np.count_nonzero(lanes.time(history.timeline.down.ends) > history.until)),
         outages=outages,
@@ -68,9 +69,9 @@ def summarise(name: str, ledger: Ledger, method: Method, verdicts: Sequence[Verd
         interval_reliability=_observed(history.for_mission(settings.mission), evidence) if settings.mission else None,
         band=_band(plain),
         interval_reliability_band=_band(evidence) if settings.mission else None,
-        progress=measure_progress(method, evidence, open_rules if _clock_is_current(ledger) else ()),
+        progress=measure_progress(method, evidence, open_rules if ledger.vouched >= ledger.until else ()),
         decisions=in_order(decision_from(verdict, name, settings) for verdict in verdicts),
-        warnings=(*ledger.warnings, *_unvouched_time(ledger), *footing_warnings(method, verdicts)),
+        warnings=(*ledger_warnings(ledger), *footing_warnings(method, verdicts)),
     )
 
 
@@ -83,18 +84,3 @@ def _observed(history: History, evidence: Evidence) -> Interval:
 
 def _band(evidence: Evidence) -> Band:
     return Band(probability(evidence.band_lower[0]), probability(evidence.band_upper[0]))
-
-
-def _clock_is_current(ledger: Ledger) -> bool:
-    return ledger.clock is not None and ledger.clock >= ledger.until
-
-
-def _unvouched_time(ledger: Ledger) -> list[Caution]:
-    if ledger.until == ledger.start or _clock_is_current(ledger):
-        return []
-    last = "has no events" if ledger.clock is None else f"stops at {format_time(ledger.clock)}"
-    message = (
-        f"The log {last}, but the figures run on to the trial's end as if nothing more happened. The rules do not. "
-        f"If the log is complete, say so with --until {format_time(ledger.until)}."
-    )
-    return [Caution("log-ends-early", message)]

@@ -86,5 +86,5 @@ class LiveMonitor:
 def _needs_tick(live: LiveTrial, wall: int) -> bool:
     settings, (least, most) = live.settings, _TICK_INTERVALS
     begun = live.newest > -NEVER if settings.start is None else wall >= settings.start
-    ended = settings.end is not None and live.newest >= settings.end
+    ended = settings.end is not None and live.newest >= settings.end + settings.min_outage
     return begun and not ended and wall >= live.newest + min(max(settings.lateness, least), most)

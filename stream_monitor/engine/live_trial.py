@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import datetime
 
+import numpy as np
 from msgspec import Struct, structs
 
 from stream_monitor.engine.assessment import Assessment
@@ -15,7 +16,10 @@ from stream_monitor.model.entries import Amendment, Entry
 from stream_monitor.model.events import Event, Kind
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Caution, Decision
-from stream_monitor.model.times import NEVER, from_datetime
+from stream_monitor.model.times import NEVER, SECOND, from_datetime
+
+_LEAST_LATENESS = SECOND // 4  # so that none falls between two requests of one log
+_PATIENCE = 10  # times `lateness`
 
 
 class Checkpoint(Struct):
@@ -40,6 +44,8 @@ class LiveTrial:
         self.last_received: int | None = None
         self.waits = False  # a decision or a review is ready but for `lateness`
         self._ripeness = Ripeness()
+        self._fleet: object = None
+        self._ready_since: dict[str, int] = {}
         self._fault: tuple[Caution, ...] = ()
         self._input_warnings: dict[str, Caution] = {}
 
@@ -70,15 +76,28 @@ class LiveTrial:
         return admission
 
     def due(self, now: int) -> list[Decision]:
-        """The decisions and reviews to publish. They stay due until they are added to `published`."""
+        """The decisions and reviews to publish. They stay due until they are added to `published`.
+
+        `now` is -NEVER for a driver that cannot yet tell up to when it has all the events.
+        """
         computed = self._computed()
-        self._ripeness.advance(now, self.settings.lateness)
+        ledger, lateness = computed.ledger, max(self.settings.lateness, _LEAST_LATENESS)
+        fleet = ledger.start, ledger.roster.complete, np.sort(ledger.roster.joined).tobytes()
+        if self._fleet not in (None, fleet):
+            self._ripeness.rewrite_past()
+        self._fleet = fleet
+        self._ripeness.advance(now, lateness)
 
         def is_ripe(time: datetime) -> bool:
-            return self._ripeness.covers(computed.ledger.doubts.known_by(from_datetime(time)))
+            return self._ripeness.covers(ledger.doubts.known_by(from_datetime(time)))
 
-        self.waits = not self._fault and bool(reconcile(self.published, computed.result, lambda _: True))
-        return reconcile(self.published, computed.result, is_ripe) if self.waits else []
+        ready = [] if self._fault else reconcile(self.published, computed.result, lambda _: True)
+        self._ready_since = {each.id: self._ready_since.get(each.id, now) for each in ready if now > -NEVER}
+        self.waits = bool(ready)
+        ripe = reconcile(self.published, computed.result, is_ripe) if ready else []
+        # Old events that trickle in for ever, from a unit with a wrong clock, must not hold back what they leave unchanged.
+        overdue = now - _PATIENCE * max(lateness, SECOND)
+        return [each for each in ready if each in ripe or self._ready_since.get(each.id, now) <= overdue]
 
     def assess(self) -> Assessment:
         """The current figures, with the decisions as they were published."""
@@ -86,7 +105,7 @@ class LiveTrial:
         warnings = self._fault or (
             *computed.result.warnings,
             *self._input_warnings.values(),
-            *self._settings_warnings(),
+            *self.settings_warnings(),
         )
         result = structs.replace(computed.result, decisions=in_order(self.published), warnings=warnings)
         return replace(computed, result=result, amendments=self.amendments, last_received=self.last_received)
@@ -120,7 +139,7 @@ class LiveTrial:
                 self._fault = (Caution("no-figures", message),)
         return Trial(self.trial.name, TrialSettings(method=self.settings.method)).assess()
 
-    def _settings_warnings(self) -> list[Caution]:
+    def settings_warnings(self) -> list[Caution]:
         if self.planned is None:
             message = "The plan no longer has this trial. It goes on under the settings that were recorded for it."
         elif self.planned is self.settings or self.planned == self.settings:

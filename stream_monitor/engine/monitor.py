@@ -31,6 +31,7 @@ class Monitor:
         self._until = until
         self._today = today
         self._sources: dict[str, set[str]] = {}  # by trial
+        self._feeding: set[str] = set()  # a warning about any other source, such as an empty file, is for every trial
         self._input_warnings: dict[str, dict[str, Caution]] = {}  # by source, then by code
         for name, settings in plan.trials.items():
             self._begin(name, settings)
@@ -48,6 +49,7 @@ class Monitor:
             self.counts.duplicate += admission.duplicate
             refusals += [parcel.refusal(*refused) for refused in admission.refused]
             self._sources.setdefault(name, set()).add(batch.source)
+            self._feeding.add(batch.source)
         self._input_warnings.setdefault(batch.source, {}).update({each.code: each for each in batch.warnings})
         self.counts.refused += len(refusals)
         return sorted(refusals, key=lambda refusal: refusal.index)
@@ -63,7 +65,7 @@ class Monitor:
         trial = self.trials[name]
         to_end = self._until is None and trial.settings.end is not None and trial.settings.end <= self._today
         assessment = trial.assess(cut=NEVER if self._until is None else self._until, to_end=to_end)
-        sources = sorted(self._sources.get(name, ()))
+        sources = sorted(self._sources.get(name, set()) | self._input_warnings.keys() - self._feeding)
         about_reading = {code: each for source in sources for code, each in self._input_warnings[source].items()}
         warnings = (*assessment.result.warnings, *about_reading.values())
         return replace(assessment, result=structs.replace(assessment.result, warnings=warnings))

@@ -25,6 +25,11 @@ class Ripeness:
             earliest, latest = min(earliest, other_earliest), max(latest, other_latest)
         self._waiting.append(_Arrival(now, earliest, latest))
 
+    def rewrite_past(self) -> None:
+        """What has arrived changes the history before its own times."""
+        if self._waiting:
+            self._waiting[-1] = self._waiting[-1]._replace(earliest=-NEVER)
+
     def advance(self, now: int, lateness: int) -> None:
         while self._waiting and self._waiting[0].arrived + lateness <= now:
             self._ripe_clock = max(self._ripe_clock, self._waiting.popleft().latest)

@@ -71,4 +71,8 @@ class Trial:
 def _judgeable_through(ledger: Ledger) -> int:
     if ledger.clock is None or not ledger.roster.complete:
         return -NEVER
-    return ledger.clock if ledger.clock == ledger.settings.end else ledger.doubts.settled_at(ledger.clock)
+    if (
+        ledger.vouched == ledger.settings.end
+    ):  # the log is said to be complete, so an open outage stays in doubt no longer
+        return ledger.vouched
+    return min(ledger.clock, ledger.doubts.settled_at(ledger.vouched))

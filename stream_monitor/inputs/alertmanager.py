@@ -1,4 +1,4 @@
-"""Alertmanager's webhook: an alert that fires is a failure, and its resolution is the repair."""
+"""Alertmanager's webhook: an alert that fires opens an outage, and its resolution ends it."""
 
 from collections.abc import Iterator
 from typing import Literal
@@ -52,18 +52,15 @@ def read_alerts(body: bytes, mapping: AlertMapping) -> Batch:
 
 
 def _events(alert: _Alert, mapping: AlertMapping) -> Iterator[dict[str, str | None]]:
-    """A resolution repeats the failure, in case that was lost. The ids make every repeat a duplicate."""
-    # The key leaves the start out, so that the alert's next resolution also ends an outage whose own was lost.
-    common = {
-        "trial": alert.labels.get(mapping.trial),
-        "unit": alert.labels.get(mapping.unit),
-        "outage": alert.fingerprint,
-    }
-    name = f"{alert.fingerprint}/{alert.starts_at}"
-    category = alert.labels.get(mapping.category)
-    yield common | {"time": alert.starts_at, "event": "failure", "id": f"{name}/firing", "category": category}
-    if alert.status == "resolved":
-        yield common | {"time": alert.ends_at, "event": "repair", "id": f"{name}/resolved"}
+    """Rows, since one alert can resolve more than once: the longest then covers the rest. Ids make repeats duplicates."""
+    labels, name = alert.labels, f"{alert.fingerprint}/{alert.starts_at}"
+    common = {"trial": labels.get(mapping.trial), "unit": labels.get(mapping.unit), "outage": alert.fingerprint}
+    row = common | {"start": alert.starts_at, "category": labels.get(mapping.category)}
+    if alert.status == "firing":
+        yield row | {"end": "", "id": f"{name}/firing"}
+    else:
+        yield row | {"end": alert.ends_at, "id": f"{name}/{alert.ends_at}"}
+        yield common | {"time": alert.ends_at, "event": "repair"}  # for an earlier firing whose resolution was lost
 
 
 def _refusal(index: int, content: bytes, reason: str) -> Refusal:

@@ -2,6 +2,7 @@
 
 from stream_monitor.engine.routing import refusal_of
 from stream_monitor.inputs.messages import read_message
+from stream_monitor.inputs.values.names import read_name
 from stream_monitor.model import limits
 from stream_monitor.model.batch import Batch
 from stream_monitor.model.mapping import InputMapping
@@ -19,14 +20,19 @@ def read_publication(topic: str, payload: bytes, pattern: str, mapping: InputMap
     levels = pattern.split("/")
     if levels[0] == "$share":  # $share/GROUP/ is part of the subscription, not of the topic
         levels = levels[2:]
-    named = {level: name for level, name in zip(levels, topic.split("/"), strict=False) if level in _PLACEHOLDERS}
-    if any(len(name) > limits.NAME_LENGTH for name in named.values()):
-        reason = f"a name in the topic is longer than {limits.NAME_LENGTH} characters"
+    try:
+        named = {
+            level: read_name(name)
+            for level, name in zip(levels, topic.split("/"), strict=False)
+            if level in _PLACEHOLDERS
+        }
+    except ValueError as error:
+        reason = f"a name in the topic {error}"
         refused = [
             refusal_of(event, reason, batch.source, row) for event, row in zip(batch.events, batch.rows, strict=True)
         ]
         return Batch(batch.source, [], [], batch.refusals + refused)
     for event in batch.events:
-        event.unit = event.unit or named.get("{unit}") or None
-        event.trial = event.trial or named.get("{trial}") or None
+        event.unit = event.unit or named.get("{unit}")
+        event.trial = event.trial or named.get("{trial}")
     return batch

@@ -90,13 +90,12 @@ class HeartbeatLog:
     def add(self, unit: int, time: int) -> bool:
         """False where the heartbeat was already there."""
         beats = self._open.get((time // DAY, unit)) or self._unpack(time // DAY, unit)
-        if time in beats:
-            return False
+        is_new = time not in beats
         beats.add(time)
         self._until_packing -= 1
         if self._until_packing <= 0:
             self._pack()
-        return True
+        return is_new
 
     def restore(self, days: Iterable[tuple[int, PackedDay]]) -> None:
         """Fills an empty log."""

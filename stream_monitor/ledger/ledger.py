@@ -19,8 +19,7 @@ from stream_monitor.ledger.table import EventTable
 from stream_monitor.ledger.timeline import Timeline
 from stream_monitor.model.arrays import distinct
 from stream_monitor.model.plan import TrialSettings
-from stream_monitor.model.results import Caution, some_of
-from stream_monitor.model.times import NEVER, format_time
+from stream_monitor.model.times import NEVER
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +37,7 @@ class Ledger:
     start: int
     until: int  # where the figures stop
     clock: int | None  # the newest event, or `end` if that is earlier; None with no events
+    vouched: int  # the newest event but for corrections, which say nothing of the time before them; or -NEVER
     moments: Moments
     corrected: Corrected
     roster: Roster
@@ -48,11 +48,6 @@ class Ledger:
     units: Timeline  # before `min_outage`
     judged: Timeline  # the units, or the outermost systems, from `start` through the instant `until`
     doubts: Doubts
-
-    @property
-    def warnings(self) -> list[Caution]:
-        own = [*_outside_trial(self), *_outside_systems(self), *_silent_while_down(self)]
-        return [*self.roster.warnings, *self.corrected.warnings, *own]
 
 
 def account(table: EventTable, settings: TrialSettings, *, cut: int = NEVER, to_end: bool = False) -> Ledger:
@@ -81,13 +76,35 @@ def account(table: EventTable, settings: TrialSettings, *, cut: int = NEVER, to_
     judged, doubts = _judged(units, outages, settings)
     judged = judged.within(start, until + 1)
     return Ledger(
-        settings, start, until, clock, moments, corrected, roster, outages, unobserved, claims, units, judged, doubts
+        settings,
+        start,
+        until,
+        clock,
+        min(_vouched(corrected, moments), cut),
+        moments,
+        corrected,
+        roster,
+        outages,
+        unobserved,
+        claims,
+        units,
+        judged,
+        doubts,
     )
 
 
 def _moments(corrected: Corrected) -> Moments:
     table, standing = corrected.table, corrected.standing
     return Moments(distinct(table.time[standing], table.end[standing & (table.end < NEVER)]), table.heartbeats)
+
+
+def _vouched(corrected: Corrected, moments: Moments) -> int:
+    table = corrected.table
+    if not table.corrections:
+        return moments.newest()
+    reports = corrected.standing & ~table.of_kind("reclassify", "retract")
+    newest = np.where(table.end < NEVER, table.end, table.time)[reports].max(initial=-NEVER)
+    return max(int(newest), table.heartbeats.newest())
 
 
 def _window(moments: Moments, settings: TrialSettings, cut: int, to_end: bool) -> tuple[int, int, int | None]:
@@ -104,40 +121,3 @@ def _judged(units: Timeline, outages: Periods, settings: TrialSettings) -> tuple
     faulted = outages.spans(units.lanes) if settings.min_outage else NOTHING
     judged, faulted = combine(units, faulted, settings.systems) if settings.systems else (units, faulted)
     return drop_chatter(judged, faulted, settings.min_outage) if settings.min_outage else (judged, NO_DOUBTS)
-
-
-def _outside_trial(ledger: Ledger) -> list[Caution]:
-    """Dates that were misread would otherwise pass for a flawless trial."""
-    outages, end = ledger.outages, NEVER if ledger.settings.end is None else ledger.settings.end
-    if not len(outages.start) or ((outages.end >= ledger.start) & (outages.start <= end)).any():
-        return []
-    message = (
-        f"Every outage lies outside the trial, so none counts: they begin from {format_time(outages.start.min())} to "
-        f"{format_time(outages.start.max())}. Check `start` and `end` in the plan, and how the log's times are read."
-    )
-    return [Caution("outages-outside-trial", message)]
-
-
-def _outside_systems(ledger: Ledger) -> list[Caution]:
-    parts = {part for system in ledger.settings.systems for part in system.parts}
-    if not parts or not (outside := set(ledger.roster.names) - parts):
-        return []
-    message = (
-        f"Only systems are judged, and these units are in none: {some_of(outside)}. Add them to a system's `parts`."
-    )
-    return [Caution("units-outside-systems", message)]
-
-
-def _silent_while_down(ledger: Ledger) -> list[Caution]:
-    lanes, unobserved = ledger.units.lanes, ledger.unobserved
-    if not unobserved.silent:
-        return []
-    hidden = (ledger.outages.spans(lanes) & unobserved.silent) - (unobserved.suspended | unobserved.closed)
-    if not (hidden := hidden & lanes.in_all(ledger.start, ledger.until)):
-        return []
-    names = {ledger.roster.names[lane] for lane in np.unique(lanes.lane(hidden.starts))}
-    message = (
-        f"{some_of(names)} fell silent during an outage, and `silence` excludes that time instead of counting it as "
-        "down, which flatters availability. Keep heartbeats coming for a unit that is down, or lengthen `silence`."
-    )
-    return [Caution("silent-while-down", message)]

@@ -9,6 +9,7 @@ from stream_monitor.ledger.lanes import Lanes
 from stream_monitor.ledger.pairing import Signals, find_closers
 from stream_monitor.ledger.roster import Roster
 from stream_monitor.ledger.spans import Spans
+from stream_monitor.ledger.table import UNNAMED
 from stream_monitor.model.arrays import Flags, Ints
 from stream_monitor.model.events import Kind
 from stream_monitor.model.times import NEVER
@@ -68,11 +69,17 @@ class Reports:
         return self._counted & self._table.of_kind(*kinds)
 
     def _never_ended(self, still_open: Ints, ended: Ints) -> Ints:
-        """The open rows to which no row with the same unit and start gives an end."""
-        lane, time = self._lane, self._table.time
-        ended = ended[np.isin(time[ended], time[still_open])] if len(still_open) else still_open
-        closed = set(zip(lane[ended], time[ended], strict=True))
-        return still_open[[(lane[row], time[row]) not in closed for row in still_open]]
+        """The open rows to which no row with the same unit and start gives an end. Two keys are two outages."""
+        lane, time, key = self._lane, self._table.time, self._table.key
+        keys_ended: dict[tuple[int, int], set[int]] = {}
+        for row in ended[np.isin(time[ended], time[still_open])] if len(still_open) else ():
+            keys_ended.setdefault((lane[row], time[row]), set()).add(key[row])
+
+        def has_ended(row: int) -> bool:
+            keys = keys_ended.get((lane[row], time[row]), set())
+            return bool(keys if key[row] == UNNAMED else keys & {key[row], UNNAMED})
+
+        return still_open[[not has_ended(row) for row in still_open]]
 
     def _pair(self, opens: Flags, closes: Flags, keys: Ints | None = None) -> Periods:
         if not opens.any():

@@ -2,8 +2,9 @@
 
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
+from stream_monitor.model import limits
 from stream_monitor.model.times import format_time
 
 Kind = Literal[
@@ -71,6 +72,10 @@ class Refusal(Struct, frozen=True):
     source: str = ""  # the file, route or topic
     content: str = ""  # what was sent
     trial: str | None = None
+
+    def abridged(self) -> "Refusal":
+        """For a list that is kept in memory. The store keeps the whole."""
+        return structs.replace(self, content=self.content[: limits.REASON_LENGTH])
 
     def __str__(self) -> str:
         return f"{self.source}, row {self.index}: {self.reason}"

@@ -24,7 +24,7 @@ def curves_of(assessment: Assessment, decisions: Sequence[Decision]) -> tuple[Cu
     method, ledger = method_for(assessment.history, assessment.settings), assessment.ledger
     if ledger.until <= ledger.start:
         return Curve([], [], [], []), Path([], [])
-    clock = ledger.start if ledger.clock is None else ledger.clock
+    clock = max(ledger.start, min(ledger.vouched, ledger.until))
     ends = [each.time for each in decisions if each.rule == "acceptance"]
     last = min(ends[-1], clock) if ends else clock
     has_path = "acceptance" in assessment.settings.rules and last > ledger.start

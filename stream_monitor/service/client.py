@@ -35,9 +35,9 @@ class ServiceClient:
             self._url = httpx.URL(address if "://" in address else f"http://{address}")
         except httpx.InvalidURL as error:
             raise InputError(f"--url {url!r}: {error}") from None
-        headers = {"content-type": "application/x-ndjson"}
+        headers = {b"content-type": b"application/x-ndjson"}
         if secret := token():
-            headers["authorization"] = f"Bearer {secret}"
+            headers[b"authorization"] = f"Bearer {secret}".encode()
         self._client = httpx.Client(
             base_url=self._url, headers=headers, timeout=60, trust_env=not _is_local(self._url.host)
         )

@@ -11,7 +11,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from stream_monitor.inputs.topics import read_publication, topic_filter
 from stream_monitor.model.connections import MqttSettings
-from stream_monitor.model.errors import InputError, UnavailableError
+from stream_monitor.model.errors import InputError
 from stream_monitor.model.mapping import InputMapping
 from stream_monitor.service.backend import Backend
 
@@ -76,8 +76,8 @@ class MqttFeed:
                     self._backend.submit(
                         read_publication(message.topic, bytes(message.payload), self._settings.topic, self._mapping)
                     )
-            except UnavailableError as error:
-                logger.error("an MQTT message waits to be stored", extra={"reason": str(error)})
+            except Exception as error:  # any that escaped would end the client's thread unseen
+                logger.error("an MQTT message waits to be stored", extra={"reason": repr(error)})
                 self._stopping.wait(_RETRY_SECONDS)
                 in_backlog = True
             else:

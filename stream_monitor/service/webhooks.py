@@ -8,7 +8,6 @@ import logging
 import os
 import threading
 import time
-from contextlib import suppress
 
 import httpx
 import msgspec
@@ -50,8 +49,13 @@ class Webhook:
         pause = _POLL_SECONDS
         with httpx.Client(timeout=_TIMEOUT_SECONDS) as client:
             while not self._stopping.wait(pause):
-                with suppress(UnavailableError):
+                try:
                     self.working = all(self._deliver(client, decision) for decision in self._pending())
+                except UnavailableError:
+                    continue
+                except Exception:
+                    self.working = False
+                    logger.exception("a webhook failed", extra={"webhook": self.name})
                 pause = _POLL_SECONDS if self.working else min(2 * pause, _LONGEST_BACKOFF_SECONDS)
 
     def _pending(self) -> list[Decision]:

@@ -127,3 +127,19 @@ def test_a_trial_that_cannot_be_assessed_says_so_and_stops_no_other(monkeypatch)
     monkeypatch.setattr(live.monitor.trials["t"].trial, "assess", lambda: 1 / 0)
     assert [decision.trial for decision in live.wait()] == ["other"]
     assert [warning.code for warning in live.result.warnings] == ["no-figures"]
+
+
+def test_an_event_that_changes_the_fleets_past_restarts_the_wait():
+    joins = {"trial": "t", "time": EVENTS[-1]["time"] + 2, "event": "start"}
+    live = Live("[trials.t]\nunits = 50").send(fleet_events("t", 0.8))
+    assert [decision.outcome for decision in live.wait()] == ["accept"]
+    strangers = [joins | {"unit": f"new-{number}"} for number in range(45)]
+    assert live.send(strangers).wait(SECOND) == []
+    heard_before = [each | {"time": each["time"] - 1, "event": "heartbeat"} for each in strangers]
+    assert live.send(heard_before).wait() == []
+
+
+def test_old_events_that_never_stop_do_not_hold_a_decision_back_for_ever():
+    live = Live().send(EVENTS)
+    waits = [live.send([{"trial": "t", "time": step, "event": "heartbeat"}]).wait(MINUTE // 2) for step in range(22)]
+    assert [step for step, due in enumerate(waits) if due] == [20]

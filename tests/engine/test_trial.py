@@ -5,10 +5,12 @@ import random
 import pytest
 
 from stream_monitor.engine.monitor import Monitor
+from stream_monitor.inputs.feeding import replay_batches
+from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.plan import parse_plan
 from stream_monitor.model.times import SECOND
 from stream_monitor.rules.methods import method_names
-from support.feeds import HOUR, START, batch_of, fleet_events, replayed
+from support.feeds import HOUR, START, batch_of, fleet_events, replayed, write_lines
 
 RULES = 'unacceptable = 0.9\ntarget = 0.97\nhalf_width = 0.02\nmax_outage = "12h"\n'
 FLEET = "start = 2023-11-14T22:13:20Z\nunits = 5\n"
@@ -117,3 +119,38 @@ def test_an_event_that_no_trial_can_take_is_refused(fields, words):
     (refusal,) = Monitor(plan).add(batch_of([event(1, "failure"), event(2, "repair") | fields], plan))
     assert words in refusal.reason
     assert "repair" in refusal.content
+
+
+def test_a_correction_does_not_vouch_for_a_dead_feed():
+    plan = plan_with(f'{FLEET}{RULES}method = "bounded"')
+    events = [event(1, "failure", id="f"), event(2, "repair"), event(9000, "reclassify", ref="f", category="seal")]
+    (trial,) = replayed(events, plan).trials
+    assert (trial.up_seconds, trial.decisions) == ((5 * 9000 - 1) * HOUR, ())
+    assert "log-ends-early" in [warning.code for warning in trial.warnings]
+    assert replayed([*events, event(9000, "heartbeat")], plan).trials[0].decisions
+
+
+def test_the_verdict_at_the_end_waits_for_an_outage_that_may_prove_too_short():
+    plan = plan_with(
+        f'{FLEET}unacceptable = 0.99\ntarget = 0.999\nend = 2023-11-15T08:13:20Z\nat_end = "decide"\nmin_outage = "2h"'
+    )
+    events = [event(9, "failure"), event(10.1, "heartbeat")]
+
+    def outcomes(*later):
+        return [decision.outcome for decision in replayed([*events, *later], plan).trials[0].decisions]
+
+    assert (outcomes(), outcomes(event(10.5, "repair")), outcomes(event(11, "heartbeat"))) == (
+        [],
+        ["accept"],
+        ["reject"],
+    )
+
+
+@pytest.mark.parametrize(
+    ("lines", "code"),
+    [('categories = { grid = "up" }', "no-categories"), ('[input]\nwhere = { unit = "b" }', "no-rows-kept")],
+)
+def test_a_log_that_does_not_fit_its_plan_warns(lines, code, tmp_path):
+    plan, log = plan_with(f"units = 1\n{lines}"), write_lines(tmp_path / "log.jsonl", [event(1, "failure")])
+    (trial,) = replay_batches(read_files([log], plan.input), plan)[0].results().trials
+    assert code in [warning.code for warning in trial.warnings]

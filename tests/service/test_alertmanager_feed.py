@@ -44,6 +44,15 @@ def test_a_lost_resolution_is_ended_by_the_next():
     assert down_hours(notification(alert("firing", 1)), notification(alert("resolved", 5, until=6))) == (5, 0)
 
 
+def test_an_alert_that_resolves_twice_lasts_until_the_later():
+    assert down_hours(*(notification(alert("resolved", 1, until=hour)) for hour in (2, 9, 2))) == (8, 0)
+
+
+def test_two_alerts_that_begin_together_end_apart():
+    other = alert("firing", 1) | {"fingerprint": "f2"}
+    assert down_hours(notification(alert("firing", 1), other), notification(alert("resolved", 1, until=3))) == (2, 1)
+
+
 def test_a_bad_alert_is_refused_alone():
     batch = notification({"status": "firing"}, alert("firing", 1), alert("firing", 99), truncatedAlerts=1)
     assert (len(batch.events), sorted(each.index for each in batch.refusals)) == (1, [0, 2])

@@ -2,6 +2,7 @@ import gzip
 import json
 import signal
 import time
+from urllib.parse import quote
 
 import pytest
 
@@ -58,19 +59,19 @@ def test_a_web_page_cannot_write(service, headers, status):
 
 
 def test_any_name_stays_text_in_the_api_and_the_metrics(service):
-    name = 'site/1 "a" \\ <b>é{x}'
+    name = 'site/1 "a" \\ <b>é\n{x}'
     service.post([FAILURE | {"trial": name}, FAILURE | {"trial": name, "time": START + 2 * HOUR, "event": "repair"}])
     eventually(lambda: name in service.trials())
-    assert service.get(f"/api/trials/{name}")["down_seconds"] == HOUR
+    assert service.get(f"/api/trials/{quote(name)}")["down_seconds"] == HOUR
     assert service.metric("stream_monitor_availability_ratio", trial=name) == 0.9
-    assert service.get(f"/api/breakdown/{name}?by=unit")["breakdown"][0]["name"] == "a"
-    assert ",3600," in service.http.get(f"/api/ledger/{name}").text
+    assert service.get(f"/api/breakdown/{quote(name)}?by=unit")["breakdown"][0]["name"] == "a"
+    assert ",3600," in service.http.get(f"/api/ledger/{quote(name)}").text
     assert service.http.get("/api/trials/unknown").status_code == 404
-    assert service.http.get(f"/api/breakdown/{name}?by=colour").status_code == 400
+    assert service.http.get(f"/api/breakdown/{quote(name)}?by=colour").status_code == 400
 
 
 def test_writes_need_the_token_and_reads_do_not(tmp_path, cli):
-    token = {"STREAM_MONITOR_TOKEN": "open sesame"}
+    token = {"STREAM_MONITOR_TOKEN": "öpen sesame"}
     with Service(tmp_path, QUICK, env=token) as service:
         for route in ("/events", "/alertmanager"):
             for headers in ({}, {"authorization": "Bearer open"}, {"authorization": "Bearer é".encode()}):

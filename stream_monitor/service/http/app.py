@@ -5,6 +5,7 @@ from typing import NoReturn, cast, get_args
 
 import msgspec
 from starlette.applications import Starlette
+from starlette.convertors import PathConvertor, register_url_convertor
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
@@ -22,6 +23,13 @@ from stream_monitor.outputs.ledger_csv import ledger_csv
 from stream_monitor.service.backend import Backend, Receipt
 from stream_monitor.service.http.intake import Intake
 from stream_monitor.service.pages import page_routes
+
+
+class _AnyText(PathConvertor):
+    regex = r"[\s\S]*"  # a name may hold slashes, and line ends too
+
+
+register_url_convertor("text", _AnyText())
 
 
 def application(backend: Backend, plan: Plan, token: str | None, links: Callable[[], Mapping[str, bool]]) -> Starlette:
@@ -78,10 +86,10 @@ def _api_routes(backend: Backend) -> list[Route]:
         return Response("".join(lines), 200, {"Content-Disposition": 'attachment; filename="ledger.csv"'}, "text/csv")
 
     return [
-        Route("/api/breakdown/{name:path}", slices),
-        Route("/api/ledger/{name:path}", ledger),
+        Route("/api/breakdown/{name:text}", slices),
+        Route("/api/ledger/{name:text}", ledger),
         Route("/api/trials", lambda _: _json(backend.results())),
-        Route("/api/trials/{name:path}", trial),
+        Route("/api/trials/{name:text}", trial),
         Route("/api/decisions", lambda _: _json({"decisions": in_order(backend.decisions())})),
         Route("/api/refused", lambda _: _json({"refused": backend.refusals()})),
     ]

@@ -45,7 +45,7 @@ class Board:
     def take(self, record: Record) -> None:
         with suppress(msgspec.DecodeError, UnicodeDecodeError):  # nothing is decided from these topics
             if record.topic == self._topics.refused:
-                self.refusals.appendleft(msgspec.json.decode(record.value, type=Refused).shown())
+                self.refusals.appendleft(msgspec.json.decode(record.value, type=Refused).shown().abridged())
             else:
                 self._post(record.key.decode(), record.value)
 

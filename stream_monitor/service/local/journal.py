@@ -125,6 +125,6 @@ class Journal:
 
     def _note(self, refusals: Sequence[Refusal], decisions: Sequence[Decision]) -> None:
         self._refused += len(refusals)
-        self.refusals.extendleft(refusals)
+        self.refusals.extendleft(refusal.abridged() for refusal in refusals[-limits.REFUSALS_SHOWN :])
         self.decisions += decisions
         self.monitor.record(decisions)

@@ -38,7 +38,7 @@ class Store:
         return [msgspec.json.decode(record, type=Decision) for record in self._records("decisions", after)]
 
     def refusals(self, after: int) -> list[Refusal]:
-        return [msgspec.json.decode(record, type=Refusal) for record in self._records("refusals", after)]
+        return [msgspec.json.decode(record, type=Refusal).abridged() for record in self._records("refusals", after)]
 
     def refusal_count(self) -> int:
         return int(self._database.execute("SELECT coalesce(max(number), 0) FROM refusals").fetchone()[0])
