@@ -95,7 +95,7 @@ class LiveTrial:
         self._ready_since = {each.id: self._ready_since.get(each.id, now) for each in ready if now > -NEVER}
         self.waits = bool(ready)
         ripe = reconcile(self.published, computed.result, is_ripe) if ready else []
-        # Old events that trickle in for ever, from a unit with a wrong clock, must not hold back what they leave unchanged.
+        # Endless old events, as from a unit with a wrong clock, must not hold back what they leave unchanged.
         overdue = now - _PATIENCE * max(lateness, SECOND)
         return [each for each in ready if each in ripe or self._ready_since.get(each.id, now) <= overdue]
 

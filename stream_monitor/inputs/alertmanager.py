@@ -52,7 +52,7 @@ def read_alerts(body: bytes, mapping: AlertMapping) -> Batch:
 
 
 def _events(alert: _Alert, mapping: AlertMapping) -> Iterator[dict[str, str | None]]:
-    """Rows, since one alert can resolve more than once: the longest then covers the rest. Ids make repeats duplicates."""
+    """Rows, since an alert can resolve more than once, and the longest must count. Ids make repeats duplicates."""
     labels, name = alert.labels, f"{alert.fingerprint}/{alert.starts_at}"
     common = {"trial": labels.get(mapping.trial), "unit": labels.get(mapping.unit), "outage": alert.fingerprint}
     row = common | {"start": alert.starts_at, "category": labels.get(mapping.category)}

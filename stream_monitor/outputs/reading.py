@@ -10,6 +10,7 @@ from rich.text import Text
 from stream_monitor.engine.monitor import Monitor
 from stream_monitor.inputs.inspection import Inspection
 from stream_monitor.inputs.values.cells import listed, shown
+from stream_monitor.ledger.warnings import ledger_warnings
 from stream_monitor.model.events import Event
 from stream_monitor.model.mapping import FIELDS
 from stream_monitor.model.plan import Plan, TrialSettings
@@ -59,7 +60,7 @@ def fit_lines(monitor: Monitor) -> Iterator[Line]:
     duplicates = count(counts.duplicate, "duplicate")
     yield f"In all: {count(counts.read, 'row')} read, {duplicates}, {counts.refused:,} refused.", "bold"
     for name in list(monitor.trials)[:_TRIALS_SHOWN] if counts.read > counts.refused else ():
-        for warning in monitor.assess(name).ledger.warnings:
+        for warning in ledger_warnings(monitor.assess(name).ledger):
             yield f"  warning ({warning.code}) for {shown(name)}: {warning.message}", "yellow"
 
 
