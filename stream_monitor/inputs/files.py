@@ -42,8 +42,10 @@ class LogReader:
         self.reader = Reader(log.source, layouts, lambda: log.runs(None), separator, [self._survey.see, *watchers])
         self.problem = None  # why no row can be read
         if log.grid and not log.grid.header.merit[0]:
-            why = layouts.of(log.grid.header.headings, True).problem or "the table has only one column"
-            self.problem = f"{log.source}, row {log.grid.header.number}: {why}"
+            header = log.grid.header
+            why = layouts.of(header.headings, True).problem or "the table has only one column"
+            where = f"row {header.number + 1}: there is no header, and" if header.is_absent else f"row {header.number}:"
+            self.problem = f"{log.source}, {where} {why}"
 
     def batches(self, on_progress: Progress | None = None) -> Iterator[Batch]:
         log = self._log

@@ -5,9 +5,12 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from math import inf
 
 from stream_monitor.inputs.layout.layout import Layout
 from stream_monitor.inputs.layout.rows import Block
+from stream_monitor.inputs.layout.vocabulary import bare
+from stream_monitor.inputs.reading.survey import NOT_A_UNIT
 from stream_monitor.inputs.values.cells import is_blank
 from stream_monitor.inputs.values.dates import numeric_date
 from stream_monitor.inputs.values.halves import is_open
@@ -20,11 +23,16 @@ _Columns = dict[str, list[str]]  # a field's headings
 _Values = dict[str, list[str]]  # a heading's cells, as text
 
 _MOST_WORDS = 12
+_LIKELY = 1e9  # a smaller number is seldom a time
 _TIME_HEADING = re.compile("time|date|start|begin|end|stamp|second|minute|hour|day|^t$", re.IGNORECASE)
 _UNIT_HEADING = re.compile("unit|asset|equip|machine|device|host|node|tag|name|serial|id$", re.IGNORECASE)
 _EVENT_HEADING = re.compile("event|stat|type|cond|code|result|mode", re.IGNORECASE)
-_SOUNDS_UP = re.compile(r"end|clear|clos|resol|restor|recov|normal|rtn|inactive|gone|good|\bup\b|\bok\b|run|^2\d\d$")
-_SOUNDS_DOWN = re.compile(r"start|begin|fail|fault|down|err|trip|stop|alarm|alm|raise|active|open|out|bad|^[45]\d\d$")
+_SOUNDS_UP = re.compile(
+    r"end|clear|clos|resol|restor|recov|normal|rtn|inactive|gone|good|^succ|\bup\b|\bok\b|run|^2\d\d$"
+)
+_SOUNDS_DOWN = re.compile(
+    r"start|begin|fail|fault|down|err|trip|stop|alarm|alm|raise|active|open|out|bad|unav|^[45]\d\d$"
+)
 _HAS_OFFSET = re.compile(r"(Z|UTC|GMT|:\d\d(\.\d+)? ?[+-][\d:]+)$")
 _EITHER_WAY = (InputMapping(time_format="%d/%m/%Y", decimal=".", time_unit=1), InputMapping(time_format="%m/%d/%Y"))
 
@@ -43,7 +51,7 @@ def suggest_mapping(block: Block, layout: Layout, mapping: InputMapping) -> str:
     lines = ["[input]", *_time_keys(values.get(moments[0], []), mapping), _columns_key(columns)]
     if "event" in columns and not mapping.states:
         lines += _events_key(values.get(columns["event"][0], []), mapping)
-    if "start" not in columns and not {"time", "event"} <= columns.keys():
+    if "start" not in columns and not ("time" in columns and columns.keys() & {"event", "duration"}):
         lines.append("# A log needs columns for time and event, or for start and end.")
     if unused := _free(columns, values):
         lines.append(f"# The other columns: {', '.join(map(_toml, unused[:50]))}")
@@ -65,8 +73,10 @@ def _free(columns: _Columns, values: _Values) -> list[str]:
 def _guess_times(columns: _Columns, values: _Values) -> None:
     if any(pair <= columns.keys() for pair in ({"time", "event"}, {"start", "end"}, {"start", "duration"})):
         return
-    instants = {heading: _instants(heading, values[heading]) for heading in _free(columns, values)}
-    free = sorted((heading for heading in instants if instants[heading]), key=lambda heading: min(instants[heading]))
+    earliest = {heading: min(found) for heading, texts in values.items() if (found := _instants(heading, texts))}
+    floor = _LIKELY if max(earliest.values(), default=0) > _LIKELY else -inf  # beside dates, small numbers are no times
+    free = [heading for heading in _free(columns, values) if earliest.get(heading, -inf) > floor]
+    free.sort(key=earliest.__getitem__)
     first = columns.pop("start", None) or columns.pop("time", None) or free[:1]
     later = columns.get("end") or [heading for heading in free if heading not in first][:1]
     if first and later:
@@ -85,7 +95,7 @@ def _instants(heading: str, texts: list[str]) -> list[int]:
             with suppress(ValueError):
                 instants.append(reader.read(text))
                 break
-    is_likely = _TIME_HEADING.search(heading) or all(instant > 1e9 for instant in instants)
+    is_likely = _TIME_HEADING.search(heading) or all(instant > _LIKELY for instant in instants)
     return instants if is_likely and len(instants) > 0.8 * len(filled) else []
 
 
@@ -106,7 +116,9 @@ def _guess_names(columns: _Columns, values: _Values) -> None:
     few = [heading for heading in _free(columns, values) if 0 < len(distinct[heading]) <= _MOST_WORDS]
     if few and "time" in columns and "event" not in columns:
         columns["event"] = [max(few, key=as_event)]
-    names = [heading for heading in _free(columns, values) if any(as_unit(heading))]
+    names = [
+        heading for heading in _free(columns, values) if any(as_unit(heading)) and not NOT_A_UNIT.search(bare(heading))
+    ]
     if names and "unit" not in columns:
         columns["unit"] = [max(names, key=as_unit)]
 

@@ -23,6 +23,11 @@ def test_it_says_how_a_file_is_read(cli):
     [
         "Kiln;Went Cold;Lit Again\nk1;25/03/2026 08:00;25/03/2026 09:00\n"
         "k2;25/03/2026 09:00;25/03/2026 10:00\nk1;25/03/2026 10:00;25/03/2026 10:00",
+        "k1,2026-03-25 08:00,2026-03-25 09:00\nk2,2026-03-25 09:00,2026-03-25 10:00\n"
+        "k1,2026-03-25 10:00,2026-03-25 10:00",
+        "Title,Kiln,Logged,T,Cond\n"
+        "x,k1,2026-03-25 08:00,1,unavailable now\ny,k1,2026-03-25 09:00,2,success\n"
+        "x,k2,2026-03-25 09:00,3,unavailable now\nx,k2,2026-03-25 10:00,4,success\n",
         "".join(
             json.dumps({"src": {"tag": tag}, "at": 1774425600000 + hour * 3600000, "cond": word}) + "\n"
             for tag, hour, word in [("k1", 0, "ALM"), ("k1", 1, "RTN"), ("k2", 1, "ALM"), ("k2", 2, "RTN")]

@@ -33,16 +33,15 @@ def delimited_grid(file: File, merit: Merit) -> Grid | None:
     headers = {mark: header for mark in separators if (header := _header(glance, mark, skipped, merit))}
     if not headers:
         return None
-    separator = max(headers, key=lambda mark: headers[mark].merit)
+    # With no header to go by, a comma is the likeliest to lie inside a value.
+    separator = max(headers, key=lambda mark: (headers[mark].merit, headers[mark].is_absent and mark not in ", "))
     header = headers[separator]
 
     def rows(on_progress: Progress | None) -> Iterator[Rows]:
         return _rows_below(header, file.name, _lines(file.name, pieces(file.reads(on_progress))), separator)
 
     between = _SEPARATORS.get(separator, shown(separator))
-    description = (
-        f"a table in {encoding_name(file.head)}, separated by {between}, with its header on row {header.number}"
-    )
+    description = f"a table in {encoding_name(file.head)}, separated by {between}, with {header}"
     return Grid(file.name, description, separator, header, rows)
 
 

@@ -28,13 +28,19 @@ def runs_of(records: Sequence[Any], rows: Sequence[int], layouts: Layouts, is_wh
     rows = range(1, len(rows) + 1) if is_whole and len(records) == 1 else rows
     records = [record for inner in unwrapped for record in inner]
     for at in range(0, len(records), RUN_LENGTH):
-        yield run_of(records[at : at + RUN_LENGTH], rows[at : at + RUN_LENGTH], layouts.ignores_absence)
+        yield from runs_of(records[at : at + RUN_LENGTH], rows[at : at + RUN_LENGTH], layouts)
 
 
 def _suspects(run: Run, layouts: Layouts) -> Iterator[int]:
     for block in run.blocks:
-        if layouts.mapping.records in block.headings or layouts.of(block.headings, False).problem:
+        # An envelope can pass for an event, by its status and timestamp, or the from and to that were asked for.
+        has_list = layouts.mapping.records in block.headings or any(map(_is_usual, block.headings))
+        if has_list or layouts.of(block.headings, False).problem:
             yield from block.places
+
+
+def _is_usual(path: str) -> bool:
+    return path.rpartition(".")[2].lower() in _USUAL_KEYS
 
 
 def _unwrap(envelope: dict[str, Any], layouts: Layouts) -> list[Any] | None:
@@ -49,6 +55,8 @@ def _unwrap(envelope: dict[str, Any], layouts: Layouts) -> list[Any] | None:
 
     if layouts.mapping.records in lists:
         return unwrapped(lists[layouts.mapping.records])
+    if outer and not outer.problem:
+        lists = {path: items for path, items in lists.items() if _is_usual(path)}
     full = {path: items for path, items in lists.items() if items and isinstance(items[0], dict)}
     readable = [path for path, items in full.items() if _is_event(items[0], layouts)]
     if len(readable) > 1:
@@ -56,9 +64,11 @@ def _unwrap(envelope: dict[str, Any], layouts: Layouts) -> list[Any] | None:
         return [Unreadable("", reason)]
     if readable:
         return unwrapped(full[readable[0]])
+    if lists.get("outages") == [] and outer and outer.form == "outages":
+        return []
     if outer is None or outer.fields.keys() & {"time", "start", "event"}:
         return None  # a faulty event that happens to hold a list
-    if any(not items and path.rpartition(".")[2] in _USUAL_KEYS for path, items in lists.items()):
+    if any(not items and _is_usual(path) for path, items in lists.items()):
         return []
     return unwrapped(max(full.values(), key=len)) if full else None
 

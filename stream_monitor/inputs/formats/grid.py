@@ -38,6 +38,10 @@ class Header(Struct):
     headings: tuple[str, ...]
     number: int
     merit: tuple[int, ...]  # the first is Merit's; the rest choose among rows of an unknown layout
+    is_absent: bool = False  # the columns are only numbered, and `number` is that of the row above the first
+
+    def __str__(self) -> str:
+        return "no header" if self.is_absent else f"its header on row {self.number}"
 
 
 class Grid(Struct):
@@ -56,6 +60,8 @@ class Grid(Struct):
         if not texts or list(map(plain, texts)) == [plain(heading) for heading in self.header.headings if heading]:
             return True
         if _total_label(row) or _TOTAL.fullmatch(plain(texts[0])):
+            return True
+        if plain(texts[0]) == "units" and not any(map(str.isdigit, "".join(texts))):
             return True
         is_note = _FOOTER.match(texts[0]) and (len(texts) == 1 or texts[0].startswith(("# ", "--")))
         return bool(is_note) or all(_UNIT.fullmatch(text.lower()) for text in texts)
@@ -93,7 +99,17 @@ def find_header(rows: Rows, merit: Merit) -> Header | None:
         # A line above the table, such as "Start:, 2026-01-01, End:, 2026-02-01", has values among its words.
         fit = merit(headings) if words else 0
         headers.append(Header(headings, number, (min(fit, 1), len(named) > 1, words == len(named), fit, words)))
-    return max(headers, key=lambda header: header.merit, default=None)
+    best = max(headers, key=lambda header: header.merit, default=None)
+    return _numbered(headers, merit) if best and best.merit[:3] == (0, True, False) else best
+
+
+def _numbered(rows: list[Header], merit: Merit) -> Header:
+    """For a table in which every row of several cells holds a value."""
+    first = next(place for place, row in enumerate(rows) if row.merit[1])
+    headings = tuple(f"column {place + 1}" for place in range(len(rows[first].headings)))
+    fit = merit(headings)
+    above = rows[first - 1].number if first else 0
+    return Header(headings, above, (min(fit, 1), True, False, fit, 0), is_absent=True)
 
 
 def _total_label(row: Row) -> object:

@@ -16,6 +16,8 @@ from stream_monitor.model.errors import InputError
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]{1,7})([0-9]{1,10})["'][^<>]*(?<!/)>""")
+_ERROR = re.compile(rb""" t=["']e["']""")
+_NOT_WORKED_OUT = re.compile(rb"""(<c r="\w+"(?: s="[0-9]+")?)><f>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>""")
 
 
 def is_spreadsheet(file: File) -> bool:
@@ -36,7 +38,7 @@ def sheet_grids(file: File, merit: Merit, wanted: str | None) -> dict[str, Grid]
     for name, cells in sheets.items():
         if header := find_header(Rows(cells, range(1, len(cells) + 1)), merit):
             source = file.name if len(sheets) == 1 else f"{file.name}, sheet {shown(name)}"
-            description = f"the sheet {shown(name)} of a workbook, with its header on row {header.number}"
+            description = f"the sheet {shown(name)} of a workbook, with {header}"
             grids[name] = Grid(source, description, "", header, partial(_rows_below, cells, header.number))
     return grids
 
@@ -53,8 +55,24 @@ def _content(file: File) -> io.BytesIO:
         if content.write(part) and content.tell() > limits.DOCUMENT_BYTES:
             raise InputError(too_large(limits.DOCUMENT_BYTES, "a workbook"))
     if file.head.startswith(ZIP):
-        _check_size(zipfile.ZipFile(content))
+        _check_size(archive := zipfile.ZipFile(content))
+        content = _with_errors_as_text(archive) or content
     content.seek(0)
+    return content
+
+
+def _with_errors_as_text(archive: zipfile.ZipFile) -> io.BytesIO | None:
+    """The library takes #REF!, or a formula saved without its value, for an empty cell: an outage that never ended."""
+    mended = {}
+    for name in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):
+        sheet = archive.read(name)
+        if (text := _NOT_WORKED_OUT.sub(rb'\1 t="str"><v>=\2</v></c>', _ERROR.sub(b' t="str"', sheet))) != sheet:
+            mended[name] = text
+    if not mended:
+        return None
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as copy:
+        for name in dict.fromkeys(archive.namelist()):
+            copy.writestr(name, mended.get(name) or archive.read(name))
     return content
 
 

@@ -25,6 +25,7 @@ class Layout(Struct, kw_only=True):
     guessed: set[str]  # the fields that are neither mapped nor under their own names
     absent: list[str]  # the columns that the mapping names and these rows lack
     needs_unit: bool  # the mapping says where units are named, so a row without one is not for the only unit
+    may_be_counts: bool  # a number beside a date counts time_unit, and is no time of day
     rivals: list[Column]  # other columns that could name the unit
     unused: list[Column]
     labels: dict[str, str] = {}  # each field as a message names it

@@ -54,6 +54,7 @@ class Layouts:
             guessed=match.guessed & match.fields.keys(),
             absent=[] if is_own else absent,
             needs_unit="unit" in mapping.columns and ("unit" in match.mapped or not is_own),
+            may_be_counts=match.may_be_counts,
             rivals=match.rivals,
             unused=[column for column in match.headings.columns if column.place not in used and column.heading],
         )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from stream_monitor.inputs.layout.headings import Column, Headings
 from stream_monitor.inputs.layout.layout import OWN_KEYS
+from stream_monitor.inputs.layout.vocabulary import WHOLE_UNITS
 from stream_monitor.inputs.values.cells import listed
 from stream_monitor.inputs.values.words import plain
 from stream_monitor.model.mapping import FIELDS, InputMapping
@@ -11,6 +12,7 @@ from stream_monitor.model.mapping import FIELDS, InputMapping
 _MAY_SHARE = ("category", "reason")  # with a field that the mapping takes from the same column
 _TIMES = ("time", "start", "end")
 _KEYS = ("id", "outage", "ref", "reason")
+_SORTS = ("type", "kind", "event", "eventtype", "reason")
 
 
 class Match:
@@ -24,6 +26,7 @@ class Match:
         self.absent: list[str] = []
         self.ties: dict[str, str] = {}  # field -> why it cannot be told which column holds it
         self.rivals: list[Column] = []
+        self.may_be_counts = False  # beside a date that was not asked for, 0930 is a count of time_unit
         self._mapping = mapping
         self._is_table = is_table
         for field, names in mapping.columns.items():
@@ -33,8 +36,7 @@ class Match:
                 if field not in self.fields:
                     take(field)
         self._choose_form()
-        if mapping.time_unit is None:
-            self._add_halves()
+        self._add_halves()
 
     def named(self, name: str) -> list[Column]:
         return [column for column in self.headings.named(name) if not (column.path and self._is_table)]
@@ -67,6 +69,9 @@ class Match:
         columns = [column for column in self.headings.named(field) if column.place not in taken and not column.path]
         if columns and field != "duration":
             self.fields[field] = (self._only(field, columns),)
+            if field == "unit":  # often just a number within its plant, or a unit of measure
+                others = (column for group in self.headings.usual(field, self.taken()) for column in group)
+                self.rivals = [column for column in others if self.headings.rank(field, column) in WHOLE_UNITS]
 
     def _take_usual(self, field: str) -> None:
         if field in self._mapping.columns:
@@ -113,8 +118,9 @@ class Match:
         elif self.has("start") or (self.has("time") and (self.has("end") or self._has_downtime())):
             if not self.has("start"):
                 self._rename("time", "start")
-            if self._event_is_a_category():
-                self._rename("event", "category")
+            if stand_in := self._stand_in_for_category():
+                self._rename(stand_in, "category")
+                self.guessed.add("category")
             self._drop("time", "event", *(["end"] if self.has("duration") else []))
 
     def _is_events(self) -> bool:
@@ -135,10 +141,14 @@ class Match:
         is_plain = self.is_stated("start") or not self._is_beside_time(self.fields["event"][0], "start")
         return not self._is_table and (is_plain or "end" in self._mapping.columns)
 
-    def _event_is_a_category(self) -> bool:
-        """An outage's "type" says what sort of outage it was."""
-        is_free = "event" in self.guessed and not self.has("category") and "category" not in self._mapping.columns
-        return is_free and self.headings.name(self.fields["event"][0]) in ("type", "kind", "eventtype")
+    def _stand_in_for_category(self) -> str | None:
+        """An outage's "type" or "reason" says what sort of outage it was."""
+        if self.has("category") or "category" in self._mapping.columns:
+            return None
+        free = [field for field in ("event", "reason") if self.has(field) and field not in self.mapped]
+        # In JSON, a documented key must mean the same whichever others a record has.
+        fields = (field for field in free if self._is_table or field in self.guessed)
+        return next((field for field in fields if self.headings.name(self.fields[field][0]) in _SORTS), None)
 
     def _has_downtime(self) -> bool:
         """A plain "duration" beside a time is as likely to be how long a probe took."""
@@ -158,7 +168,7 @@ class Match:
 
     def _add_halves(self) -> None:
         """Gives a time of day the date that stands in a column of its own, and a date its time of day."""
-        taken = self.taken()
+        taken, counts = self.taken(), self._mapping.time_unit is not None
 
         def free(field: str, half: str) -> list[Column]:
             columns = [column for group in self.headings.usual(field, taken) for column in group]
@@ -170,5 +180,6 @@ class Match:
                 continue
             if dates := free(field, "date") or free("time", "date"):
                 self.fields[field] = (*dates, *columns)
-            elif self._is_table and field != "time" and half is None and field not in self.guessed:
+                self.may_be_counts = counts
+            elif self._is_table and field != "time" and half is None and field not in self.guessed and not counts:
                 self.fields[field] = (*columns, *free(field, "time"))

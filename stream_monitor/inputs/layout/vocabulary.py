@@ -7,6 +7,7 @@ from stream_monitor.inputs.values.durations import UNITS
 from stream_monitor.inputs.values.words import Flag, plain
 
 LONGEST_HEADING = 200  # characters that are compared
+WHOLE_UNITS = (1, 2, 5)  # the ranks of unit headings that name a machine or its site, and never a part of it
 
 _ID = "(?:id|name|no|nr|num|number|code|tag|key|ref)?"
 _OF = "(?:actual)?(?:outage|downtime|down|failure|fault|malfunction|incident|problem|prob|event|alarm)?"
@@ -23,7 +24,8 @@ def _moment(words: str) -> str:
 
 def _dated(words: str) -> str:
     """For words that name a time only with another beside them: "down at" does, "down" and "downtime" do not."""
-    return f"(?!downtime|uptime|outagetime)(?:{_WHEN}(?:of)?(?:{words})|(?:{words})(?:at|on|since|{_WHEN})){_ZONE}"
+    either_order = f"{_WHEN}(?:of)?(?:{words})|(?:outage)?(?:{words})(?:at|on|since|{_WHEN})"
+    return f"(?!downtime|uptime|outagetime)(?:{either_order}){_ZONE}"
 
 
 _PATTERNS = {
@@ -50,21 +52,20 @@ _PATTERNS = {
     ],
     "start": [
         _moment("start|started|begin|began|beginn|anfang|debut|inicio|inizio") + "|from|von|since|desde",
-        _dated("down|failure|fault|outage|out|off|offline|trip|breakdown|outofservice")
-        + "|"
-        + _moment("failed|tripped"),
+        # Not "off": a machine goes off when an outage starts, but an alarm when it ends.
+        _dated("down|failure|fault|outage|out|offline|trip|breakdown|outofservice") + "|" + _moment("failed|tripped"),
         _moment("opened|reported|raised|detected") + "|" + _dated("open"),
     ],
     "end": [
         _moment("end|ended|finish|finished|stop|ende|fin|fine|einde") + "|to|until|bis|hasta",
         _dated("up|repair|restoration|restore|recovery|resolution|online|inservice|backinservice|returntoservice")
         + "|"
-        + _moment("restored|repaired|fixed|resolved|recovered|cleared|returnedtoservice"),
+        + _moment("restored|repaired|repairend|fixed|resolved|recovered|cleared|returnedtoservice"),
         _moment("closed|completed") + "|" + _dated("close|completion"),
     ],
     "duration": [
         f"(?:downtime|ausfalldauer|(?:outage|downtime|down)(?:duration|length))(?:{_LENGTH})?"
-        f"|(?:outage|down){_LENGTH}|{_LENGTH}down",
+        f"|(?!outages$)(?:outage|down){_LENGTH}|{_LENGTH}down",
         f"(?:duration|dauer|duree|duracion|durata)(?:{_LENGTH})?",
     ],
     "category": [

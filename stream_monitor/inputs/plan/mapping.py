@@ -1,5 +1,7 @@
 """The [input] table: how other people's logs are read."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from stream_monitor.inputs.plan import values
@@ -16,7 +18,11 @@ _SHORT_UNITS = {"ms": 1, "s": SECOND, "m": MINUTE, "min": MINUTE, "h": HOUR, "d"
 
 def read_mapping(table: Table) -> InputMapping:
     def each(key: str, parser: Parser) -> Parser:
-        return lambda _: (inner := table.child(key)).read(dict.fromkeys(inner.entries, parser))
+        def read(_: object) -> dict[str, Any]:
+            entries = _dotted((inner := table.child(key)).entries)
+            return replace(inner, entries=entries).read(dict.fromkeys(entries, parser))
+
+        return read
 
     timezone = table.parse("timezone", values.zone) if "timezone" in table.entries else None
     parsers: dict[str, Parser] = {
@@ -32,6 +38,15 @@ def read_mapping(table: Table) -> InputMapping:
     if mapping.events and mapping.states:
         raise table.error("states", "give events or states, not both", quote=False)
     return mapping
+
+
+def _dotted(entries: Mapping[str, Any]) -> dict[str, Any]:
+    """TOML takes a bare key such as fault.level for a table within a table."""
+    flat: dict[str, Any] = {}
+    for key, value in entries.items():
+        is_table = value and isinstance(value, Mapping)
+        flat |= {f"{key}.{rest}": inner for rest, inner in _dotted(value).items()} if is_table else {key: value}
+    return flat
 
 
 def _time_format(value: object) -> str:

@@ -10,6 +10,7 @@ from stream_monitor.inputs.plan.calendars import read_calendar
 from stream_monitor.inputs.plan.roster import read_roster
 from stream_monitor.inputs.plan.systems import check_parts, read_systems
 from stream_monitor.inputs.plan.table import Parser, Table
+from stream_monitor.inputs.values.names import without_point
 from stream_monitor.model import limits
 from stream_monitor.model.plan import Category, State, TrialSettings
 from stream_monitor.model.times import format_time
@@ -110,7 +111,7 @@ def _category(name: str, categories: Table) -> Category:
             raise table.error("allowance", 'time past an allowance is down, so it needs counts = "excluded" or "up"')
     else:
         keys = {"counts": categories.parse(name, state)}
-    return Category(values.name_of_key(categories, name), **keys)
+    return Category(without_point(values.name_of_key(categories, name)), **keys)
 
 
 def _checked(settings: TrialSettings, table: Table, defaults: Table) -> TrialSettings:

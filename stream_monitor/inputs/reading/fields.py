@@ -67,8 +67,8 @@ def _words(part: Part, faults: Faults) -> Sequence[Any]:
 def _reader(part: Part, field: str) -> Callable[[Any], str | None]:
     if part.is_exported:
         return names.verbatim_reasons if field == "reason" else names.verbatim_names
-    if field == "category" and field in part.layout.guessed:
-        return names.descriptions
+    if field == "category":
+        return names.descriptions if field in part.layout.guessed else names.categories
     return names.reasons if field == "reason" else names.names
 
 

@@ -29,23 +29,30 @@ class Part(Struct):
         columns = self.columns(field)
         if len(columns) < 2:
             return columns[0] if columns else [None] * len(self.block.places)
-        moments = list(map(joined, *columns))
-        if field == "end" and self.layout.fields["end"][0] == self.layout.fields["start"][0]:  # one date for both
-            return [None if is_open(clock) else moment for moment, clock in zip(moments, columns[-1], strict=True)]
+        moments, clocks = list(map(joined, *columns)), columns[-1]
+        if self.layout.may_be_counts:
+            moments = [cell if str(cell).strip().isdecimal() else at for at, cell in zip(moments, clocks, strict=True)]
+        if field == "end" and self.has_one_date():
+            return [None if is_open(clock) else at for at, clock in zip(moments, clocks, strict=True)]
         return moments
+
+    def has_one_date(self) -> bool:
+        """Whether an outage's start and end take their date from the same column."""
+        start, end = self.layout.fields["start"], self.layout.fields["end"]
+        return len(end) > 1 and end[0] == start[0]
 
     def time_cells(self) -> list[Any]:
         fields = ("start", "end", "duration") if self.is_outages else ("time",)
         return [cell for field in fields if field in self.layout.fields for cell in self.moments(field)]
 
 
-def parts_of(run: Run, layouts: Layouts, faults: Faults) -> Iterator[Part]:
+def parts_of(run: Run, layouts: Layouts, faults: Faults, heed_where: bool = True) -> Iterator[Part]:
     """Rows that cannot be read go into `faults`, and those that `where` leaves out go nowhere."""
     for block in run.blocks:
         mapped = layouts.of(block.headings, run.is_table)
         for is_exported, rows in _by_marker(block, mapped, faults):
             layout = UNMAPPED.of(block.headings, run.is_table) if is_exported else mapped
-            kept = _kept(rows, layout)
+            kept = _kept(rows, layout) if heed_where else rows
             if layout.problem:
                 faults |= dict.fromkeys(kept.places, layout.problem)
             elif kept.places:

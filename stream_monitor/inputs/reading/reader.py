@@ -36,7 +36,7 @@ class Reader:
         self._watchers = watchers
         self.rows_left_out = 0  # by `where`
         self._warnings: dict[Caution, None] = {}
-        time_cells = (lambda: _time_cells(look_ahead(), layouts)) if look_ahead else None
+        time_cells = (lambda: _time_cells(look_ahead, layouts)) if look_ahead else None
         self.spelling = Spelling(layouts.mapping, self._warnings.setdefault, time_cells, separator)
         self._spans = SpanReader(layouts.mapping, self.spelling, self._warnings.setdefault)
 
@@ -102,10 +102,12 @@ class Reader:
         return f"{self._source}: {shown(error.cell)} {error}"
 
 
-def _time_cells(runs: Iterable[Run], layouts: Layouts) -> Iterator[list[Any]]:
-    for run in runs:
-        if cells := [cell for part in parts_of(run, layouts, {}) for cell in part.time_cells()]:
-            yield cells
+def _time_cells(runs: Callable[[], Iterable[Run]], layouts: Layouts) -> Iterator[list[Any]]:
+    """The rows that `where` leaves out are asked last."""
+    for heed_where in (True, False) if layouts.mapping.where else (True,):
+        for run in runs():
+            if cells := [cell for part in parts_of(run, layouts, {}, heed_where) for cell in part.time_cells()]:
+                yield cells
 
 
 def _merged(found: list[tuple[list[Event], Sequence[int]]]) -> tuple[list[Event], Sequence[int]]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from stream_monitor.inputs.layout.vocabulary import bare, rank
 from stream_monitor.inputs.reading.parts import Part
 from stream_monitor.inputs.values.cells import is_blank, listed, read_column, shown
+from stream_monitor.inputs.values.halves import is_open
 from stream_monitor.inputs.values.words import word_keys
 from stream_monitor.model.events import Event
 from stream_monitor.model.results import Caution
@@ -14,11 +15,22 @@ from stream_monitor.model.results import Caution
 _CLOSE_LOOK = 20_000  # rows; after these, only a few of each part are looked at
 _GLANCE = 20
 _MOST_COLUMNS = 100
-_NOT_A_UNIT = re.compile(
+NOT_A_UNIT = re.compile(
     "comment|note|remark|descr|message|detail|summary|duration|time|date|status|state|operator|technician|latency|cost"
+    "|title|impact|severity|priority|category|cause|reason|incident|ticket|attempts|count$|^(code|year|month|day)$"
 )
 _FRACTION = re.compile(r"-?\d*[.,]\d*[1-9]\d*")
-_SAYS_UP = frozenset({"up", "run", "running", "online", "operating", "producing", "informational", "info"})
+_SAYS_UP = re.compile("up|run|running|online|operating|producing|info(rmational)?|warning|cancell?ed")
+_TIED_STATES = Caution(
+    "tied-states",
+    "Some rows give a unit two states at the same instant. The order of rows never counts, so the later one does not "
+    "prevail. Give finer times, or remove the row that was overruled.",
+)
+_STATE_ENDS = Caution(
+    "state-ends-unused",
+    "A state holds until the unit's next row, but some rows end when no other begins. To count such rows from start "
+    "to end, drop [input] states, and keep only the outages with [input] where.",
+)
 _NONE_KEPT = Caution("no-rows-kept", "[input] where leaves out every row of a file. Check its values.")
 
 
@@ -32,6 +44,9 @@ class Survey:
         self._split: dict[tuple[str, str], None] = {}  # the unit's column, and a rival that tells its rows apart
         self._says_up: dict[str, None] = {}
         self._has_ends = False
+        self._has_ties = False
+        self._state_starts: set[tuple[str | None, str]] = set()  # each with its unit, as they are written
+        self._state_ends: set[tuple[str | None, str]] = set()
         self._could_be_ends: dict[str, None] = {}
 
     def see(self, part: Part, events: list[Event]) -> None:
@@ -49,6 +64,8 @@ class Survey:
             self._look_for_units(part, step)
         if part.is_outages:
             self._look_at_outages(part, step)
+        elif step == 1 and (events[0].kind or "").startswith("state-"):
+            self._look_at_states(part, events)
 
     def warnings(self) -> Iterator[Caution]:
         """Those that hold for any rows seen together."""
@@ -68,8 +85,10 @@ class Survey:
             yield Caution(
                 "outages-say-up",
                 f"Every row with a start and an end is an outage, but some say in {shown(heading)} that the unit was "
-                "up. If the rows are states, give [input] states; to keep only some, give [input] where.",
+                "not down. If the rows are states, give [input] states; to keep only some, give [input] where.",
             )
+        if self._has_ties:
+            yield _TIED_STATES
         spellings = Counter(unit.casefold() for unit in self._units if unit)
         if alike := sorted(unit for unit in self._units if unit and spellings[unit.casefold()] > 1):
             yield Caution(
@@ -80,6 +99,8 @@ class Survey:
     def whole_file_warnings(self, any_left_out: bool) -> Iterator[Caution]:
         if any_left_out and not self._rows:
             yield _NONE_KEPT
+        if self._rows <= _CLOSE_LOOK and self._state_ends - self._state_starts:
+            yield _STATE_ENDS
         if self._absent:
             yield Caution("column-not-found", f"[input] names {listed(sorted(self._absent))}, which no record has.")
         if self._could_be_ends and not self._has_ends:
@@ -99,7 +120,7 @@ class Survey:
 
     def _look_for_units(self, part: Part, step: int) -> None:
         for column in part.layout.unused:
-            if len(self._unused) < _MOST_COLUMNS and not _NOT_A_UNIT.search(bare(column.heading)):
+            if len(self._unused) < _MOST_COLUMNS and not NOT_A_UNIT.search(bare(column.heading)):
                 self._unused.setdefault(column.heading, set())
             values = self._unused.get(column.heading)
             if values is not None and len(values) < 2:
@@ -114,8 +135,19 @@ class Survey:
         for column in [*layout.unused, *layout.fields.get("event", ())]:
             if rank("event", bare(column.heading)) is not None:
                 words = read_column(word_keys, column.cells(part.block.columns)[::step], "", {})
-                if not _SAYS_UP.isdisjoint(words):
+                if any(map(_SAYS_UP.fullmatch, filter(None, set(words)))):
                     self._says_up[column.heading] = None
+
+    def _look_at_states(self, part: Part, events: list[Event]) -> None:
+        states = {(event.unit, event.time, event.kind) for event in events if event.kind}
+        self._has_ties |= len({state[:2] for state in states}) < len(states)
+        ends = [column for column in part.layout.unused if rank("end", bare(column.heading)) == 0]
+        if len(ends) == 1:
+            rows = list(zip(events, part.columns("time")[-1], ends[0].cells(part.block.columns), strict=True))
+            self._state_starts |= {(event.unit, str(start)) for event, start, _ in rows}
+            self._state_ends |= {
+                (event.unit, str(end)) for event, _, end in rows if event.kind != "state-up" and not is_open(end)
+            }
 
 
 def _could_be_a_name(cell: object) -> bool:

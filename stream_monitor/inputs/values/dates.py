@@ -30,10 +30,11 @@ _MONTHS = {
     for length in range(3, len(name) + 1)
     if name[:length] != "jui"  # juin or juillet
 }
-_FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}|st|nd|rd|th|of|at|de|t")
+_FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}|st|nd|rd|th|of|at|de|a|um|t")
 _NUMERIC = re.compile(r"([0-9]{1,2})([-/.]) ?([0-9]{1,2})\2 ?([0-9]{4}|[0-9]{2})(?![0-9])")
 _NUMERIC_WITHIN = re.compile(f"(?<![0-9:]){_NUMERIC.pattern}")
 _YEAR_FIRST = re.compile(r"([0-9]{4})[-/.年년] ?([0-9]{1,2})[-/.月월] ?([0-9]{1,2})[.日일]?")
+_WEEK_DATE = re.compile("[0-9]{4}-?W[0-9]{2}-?[1-7]")
 _CLOCK = (
     r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:[.,]([0-9]+)|:([0-9]{3}))?)?(?![0-9])"
     r"(?: ?([ap])\.? ?m\b\.?)?"
@@ -43,7 +44,7 @@ _FIRST_CLOCK = re.compile(f"(?<![-+0-9]){_CLOCK}", re.IGNORECASE)
 _OTHER_CLOCKS = (  # rewritten with colons
     (re.compile(r"(?<=[0-9])([T ][0-9]{2})([0-5][0-9])([0-5][0-9])(?![0-9])"), r"\1:\2:\3"),
     (re.compile(r"([-/.0-9]{6}[T ][0-9]{2})([0-5][0-9])(?![0-9])"), r"\1:\2"),
-    (re.compile(r"(?<=[0-9])( [0-9]{1,2})\.([0-5][0-9])\.([0-5][0-9])$"), r"\1:\2:\3"),
+    (re.compile(r"(?<=[0-9])( [0-9]{1,2})\.([0-5][0-9])\.([0-5][0-9])(?![0-9])"), r"\1:\2:\3"),
     (re.compile(r"(?<=[0-9])( [0-9]{1,2})[.h]([0-5][0-9])$"), r"\1:\2"),
     (re.compile(r"(?<=[0-9])(T[0-9]{2})(?=Z|[+-]|$)"), r"\1:00"),
     (re.compile(r"( [0-9]{1,2})(?= ?[ap]\.?m\b)", re.IGNORECASE), r"\1:00"),
@@ -94,10 +95,10 @@ def _since_midnight(clock: re.Match[str]) -> int:
 
 def midnight(text: str, day_first: DayFirst) -> int | None:
     """The wall time at which a date begins, or None where the text does not look like a date."""
-    if not (parts := _year_month_day(text, day_first)):
+    if not (parts := _year_month_day(text, day_first)) and not _WEEK_DATE.fullmatch(text):
         return None
     try:
-        return (date(*parts).toordinal() - _UNIX_DAY) * DAY
+        return ((date(*parts) if parts else date.fromisoformat(text)).toordinal() - _UNIX_DAY) * DAY
     except ValueError:
         raise ValueError("is not a date in the calendar") from None
 

@@ -6,14 +6,22 @@ from datetime import date, datetime, time
 from stream_monitor.inputs.values.cells import is_blank
 from stream_monitor.inputs.values.dates import is_time_of_day
 
-_NO_END = frozenset(
-    ("", "-", "--", "\u2013", "\u2014", "na", "n/a", "nan", "nat", "null", "none", "\\n", "open", "ongoing", "offen")
-)
+_NO_END = frozenset(("", "-", "--", "\u2013", "\u2014", "na", "n/a", "nan", "nat", "null", "none", "\\n")) | {
+    "open",
+    "still open",
+    "still down",
+    "ongoing",
+    "offen",
+}
+# What databases write where a date may not be empty.
+_NO_DATE = ("0000-00-00", "00.00.0000", "0001-01-01", "9999-12-31", "31.12.9999", "31/12/9999", "12/31/9999")
 _MIDNIGHT = re.compile(r"[T ](0?0:00(:00(\.0+)?)?|12:00:00 AM)$")
 
 
 def is_open(end: object) -> bool:
-    return end.strip().lower() in _NO_END if isinstance(end, str) else is_blank(end)
+    if isinstance(end, str):
+        return end.strip().lower() in _NO_END or end.startswith(_NO_DATE)
+    return is_blank(end) or (isinstance(end, date) and end.year == date.max.year)
 
 
 def joined(*cells: object) -> object:
@@ -22,14 +30,17 @@ def joined(*cells: object) -> object:
     if any(isinstance(cell, list | dict) for cell in cells):
         return []
     day = "-".join(map(_date_text, days))
-    if is_open(clock):
-        return day
-    if isinstance(clock, time) or (isinstance(clock, str) and _is_clock(clock.strip())):
-        return f"{day} {clock}"
-    return clock  # it has a date of its own
+    if is_open(day) and (is_open(clock) or _MIDNIGHT.match(f" {clock}")):
+        return ""
+    if is_open(clock):  # midnight would be a guess, so a date alone is made unreadable
+        return days[0] if ":" in _MIDNIGHT.sub("", str(days[0])) else f"{day} ??:??"
+    return f"{day} {clock}" if is_clock(clock) else clock  # or else it has a date of its own
 
 
-def _is_clock(text: str) -> bool:
+def is_clock(cell: object) -> bool:
+    if not isinstance(cell, str):
+        return isinstance(cell, time)
+    text = cell.strip()
     return is_time_of_day(text) or bool(re.fullmatch(r"[0-9]{4}|[0-9]{6}|[0-9]{1,2}(h[0-9]{2}| ?[AaPp][Mm])", text))
 
 

@@ -43,7 +43,7 @@ class TimeReader:
         second_pass: bool = False,
     ) -> None:
         self._spelling = spelling
-        self._zone = Zone(mapping.timezone, warn, second_pass)
+        self.zone = Zone(mapping.timezone, warn, second_pass)
         self._counted = CountedTimes(mapping, spelling, warn, is_wary)
         self._counts_days = mapping.time_format == SPREADSHEET
         self._codes = mapping.time_format if mapping.time_format not in (None, SPREADSHEET, "%s") else None
@@ -74,7 +74,7 @@ class TimeReader:
             return _milliseconds(msgspec.convert(cells, _WITH_OFFSETS), _EPOCH)
         with suppress(ValueError):
             walls = _milliseconds(msgspec.convert(cells, _WITHOUT_OFFSETS), _EPOCH.replace(tzinfo=None))
-            return self._zone.instants(walls)
+            return self.zone.instants(walls)
         with suppress(ValueError, OverflowError):
             if not self._format:
                 return self._counted.all_at_once(cells)
@@ -82,7 +82,7 @@ class TimeReader:
             halves = map(str.partition, cells, repeat(self._separator))
             walls = [self._times_of_day[clock] + self._midnights[day] for day, _, clock in halves]  # type: ignore[operator]
             if min(walls) > times.EARLIEST + DAY and max(walls) < times.LATEST - DAY:
-                return self._zone.instants(walls)
+                return self.zone.instants(walls)
         return None
 
     def _instant(self, cell: object) -> int:
@@ -91,7 +91,7 @@ class TimeReader:
             if clock and (elapsed := self._times_of_day[clock]) is not None:
                 midnight = self._midnights[day]
                 if midnight is not None:
-                    return self._zone.instant(midnight + elapsed)
+                    return self.zone.instant(midnight + elapsed)
             return self._from_text(cell)
         if isinstance(cell, datetime):
             return self._from_datetime(cell)
@@ -103,7 +103,7 @@ class TimeReader:
 
     def _from_datetime(self, moment: datetime) -> int:
         if moment.utcoffset() is None:
-            return self._zone.instant(times.from_datetime(moment.replace(tzinfo=UTC)))
+            return self.zone.instant(times.from_datetime(moment.replace(tzinfo=UTC)))
         return times.from_datetime(moment)
 
     def _from_text(self, text: str) -> int:
@@ -127,14 +127,14 @@ class TimeReader:
             midnight = self._midnight(day)  # in a usual spelling, with the day and month in time_format's order
         if midnight is None:
             raise ValueError(f"does not fit time_format {shown(self._codes)}" if self._format else dates.NOT_A_TIME)
-        return self._zone.instant_in(midnight + elapsed, zone) if zone else self._zone.instant(midnight + elapsed)
+        return self.zone.instant_in(midnight + elapsed, zone) if zone else self.zone.instant(midnight + elapsed)
 
     def _midnight(self, text: str) -> int | None:
         return dates.midnight(text, self._spelling.day_first) if len(text) <= _LONGEST_TEXT else None
 
     def _from_number(self, number: float) -> int:
         if self._counts_days:  # to the second, since spreadsheets print these with few decimals
-            return self._zone.instant(_SPREADSHEET_EPOCH + round(number * (DAY // SECOND)) * SECOND)
+            return self.zone.instant(_SPREADSHEET_EPOCH + round(number * (DAY // SECOND)) * SECOND)
         if self._counted.is_unstated and self._codes and re.fullmatch("(%[YymdjHMS])+", self._codes):
             raise ValueError(f"does not fit time_format {shown(self._codes)}")
         digits = self._counted.is_doubtful(number) and COMPACT_DATE.fullmatch(as_text(number))

@@ -52,18 +52,27 @@ def read_verbatim(cell: object, longest: int = limits.NAME_LENGTH) -> str | None
 
 
 def _read_key(cell: object) -> str | None:
-    """An id or an outage key. Exports write a missing one as NULL, and then the others as 118.0."""
-    key = read_name(cell)
-    if key is None or key in _NO_KEY:
-        return None
-    return whole[1] if (whole := _WHOLE_NUMBER.fullmatch(key)) else key
+    """An id or an outage key. Exports write a missing one as NULL."""
+    key = _read_code(cell)
+    return None if key in _NO_KEY else key
+
+
+def _read_code(cell: object) -> str | None:
+    name = read_name(cell)
+    return name and without_point(name)
+
+
+def without_point(name: str) -> str:
+    """pandas writes 4 as 4.0 in a column that has gaps."""
+    return whole[1] if (whole := _WHOLE_NUMBER.fullmatch(name)) else name
 
 
 def _read_description(cell: object) -> str | None:
-    return read_name(as_text(cell)[: limits.NAME_LENGTH])
+    return _read_code(as_text(cell)[: limits.NAME_LENGTH])
 
 
 names = Memo(read_name).__getitem__
+categories = Memo(_read_code).__getitem__
 verbatim_names = Memo(read_verbatim).__getitem__
 descriptions = Memo(_read_description).__getitem__  # free text that stands in for a category
 reasons = partial(read_name, longest=limits.REASON_LENGTH)

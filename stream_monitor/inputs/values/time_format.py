@@ -16,12 +16,14 @@ class TimeFormat:
         self._codes = codes.replace("%H", "%I") if "%p" in codes else codes  # with %H, strptime ignores PM
         # strptime drops a zone's name, and takes a missing year for 1900. Both are left to the general reader.
         self._is_usable = "%Z" not in codes and bool(re.search("%[YyGcx]", codes))
+        self._in_utc = bool(re.search("(?<!%)(Z|UTC|GMT)(?! ?%z)", codes))  # to strptime, these are mere letters
         halves = _HALVES.fullmatch(self._codes)
         self._date_codes, self.separator, self._clock_codes = halves.groups() if halves else ("", " ", "")
         self._is_plain_clock = bool(re.fullmatch(r"%[HI]:%M(:%S(\.%f)?)?( ?%p)?", self._clock_codes))
 
     def read(self, text: str) -> datetime | None:
-        return _parse(text, self._codes) if self._is_usable else None
+        moment = _parse(text, self._codes) if self._is_usable else None
+        return moment.replace(tzinfo=moment.tzinfo or UTC) if moment and self._in_utc else moment
 
     def midnight(self, text: str) -> int | None:
         return _wall(text, self._date_codes) if self._is_usable else None

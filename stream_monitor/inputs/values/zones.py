@@ -100,6 +100,11 @@ class Zone:
             raise ValueError("names a zone that is unknown or not unique: give [input] timezone, or write an offset")
         raise ValueError(NOT_A_TIME)
 
+    def a_day_after(self, instant: int) -> int:
+        """When the clocks next show the same time."""
+        offset = times.to_datetime(instant).astimezone(self._zone).utcoffset() or timedelta()
+        return self.instant(instant + offset // _MILLISECOND + DAY)
+
     def _steady_offset(self, day: int) -> int | None:
         offsets = {self._offset(wall, fold) for wall in (day * DAY, (day + 1) * DAY) for fold in (0, 1)}
         return offsets.pop() if len(offsets) == 1 else None

@@ -62,6 +62,7 @@ SAVED = {
     "empty rows": HEADER + ",,\n" + FIRST + "\n   \n" + SECOND + ",,\n\n",
     "an empty column": CLEAN.replace("\n", ",\n"),
     "units row": HEADER + ",(UTC),(UTC)\n" + FIRST + SECOND,
+    "units in words": HEADER + 'Units,"Month Day, Year",Hour:Minute\n' + FIRST + SECOND,
     "total and footer": CLEAN + "Total,,2 outages\n(2 rows affected)\n",
     "two files joined": "\ufeff" + HEADER + FIRST + "\ufeff" + HEADER + SECOND,
     "code fence": f"```csv\n{CLEAN}```\n",
@@ -85,6 +86,21 @@ SAVED = {
 def test_an_ordinary_file_reads_as_a_clean_one(name):
     batch = read(SAVED[name], timezone="UTC")
     assert (batch.events, batch.refusals, batch.warnings) == (EXPECTED, [], [])
+
+
+@pytest.mark.parametrize("title", ["", "\nOutages\n"])
+@pytest.mark.parametrize("mark", [",", ", ", ";", "\t"])
+def test_a_table_with_no_header_is_read_by_numbered_columns(title, mark):
+    log = title + (FIRST + SECOND).replace(",", mark)
+    with pytest.raises(InputError, match=r'there is no header.*"column 3"\.'):
+        read(log)
+    assert events(log, columns={"unit": "column 1", "start": "column 2", "end": "column 3"}) == EXPECTED
+
+
+@pytest.mark.parametrize("cell", ["#REF!", "=B2+30"])
+def test_a_cell_that_a_workbook_could_not_work_out_is_no_open_outage(cell):
+    batch = read(workbook(log=[["unit", "start", "end"], ["a", 10, cell], ["b", 10, 20]]), time_unit="minutes")
+    assert (batch.rows, reasons(batch)[2].startswith(f'end "{cell}" ')) == ([3], True)
 
 
 def test_an_accent_far_down_a_windows_file():

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from stream_monitor.inputs.plan import plan_from_tables
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Event
 from support.logs import at, codes, events, read, reasons
@@ -29,6 +30,8 @@ def lines(*records):
         "service,created_at,resolved_at",
         "equipmentNo,Reported,Completed",
         "host,from,to",
+        "plant,OUTAGE.START.DATE,OUTAGE.RESTORATION.DATE",
+        "asset,Failure date,Repair end",
         "Équipement,Début,Fin",
         "Anlage,Beginn,Ende",
         "# unit,start,end",
@@ -70,6 +73,24 @@ def test_times_in_parts(log):
     assert events(log) == [OUTAGE]
 
 
+def test_times_in_parts_under_a_plan_for_counted_times():
+    keys = {"time_unit": "minutes", "origin": FROM}
+    assert events("unit,date,start,end\na,2026-03-25,08:00,09:30", **keys) == [OUTAGE]
+    assert events("unit,date,start,end\na,2026-03-25,0000,0090", **keys) == [OUTAGE]
+
+
+def test_a_date_without_its_time_of_day_is_not_midnight():
+    header = "unit,Start date,Start time,End date,End time\n"
+    batch = read(f"{header}a,2026-03-25,,,\na,2026-03-25,08:00,2026-03-26,\na,2026-03-25,08:00,,00:00:00\n")
+    assert (list(reasons(batch)), [event.end for event in batch.events]) == ([2, 3], [None])
+
+
+def test_a_night_outage_under_one_date_ends_the_next_day():
+    rows = "a,2026-03-28,23:30,04:00\na,2026-03-25,10:00,09:00\na,2026-03-25,23:30,2026-03-25 00:10\n"
+    batch = read(f"unit,date,start,end\n{rows}", timezone="Europe/Berlin")
+    assert ([event.end for event in batch.events], list(reasons(batch))) == ([at("2026-03-29T02:00")], [3, 4])
+
+
 def test_a_date_beside_a_time_of_day():
     assert events("unit,date,time,event\na,2026-03-25,08:00,down\na,2026-03-25,09:30,up") == PAIR
     assert events("unit,date,start,end\na,2026-03-25,08:00,\n")[0].end is None
@@ -88,6 +109,7 @@ def test_a_probes_duration_does_not_make_it_an_outage():
         ("unit,Start (planned),Start (actual),end", "any of the columns"),
         ("unit,time,time,event", "any of the columns"),
         ("tag,logged,what", '"tag", "logged", "what"'),
+        ("turbine,time_on,time_off,duration", "time is missing"),
         ("up,down", "time is missing"),
     ],
 )
@@ -103,7 +125,10 @@ def test_a_table_that_cannot_be_told_is_refused_whole(header, words):
         (f"kiln,start,end\n1,{FROM},{TO}\n2,{FROM},{TO}", "no-unit-column"),
         (lines({"kiln": "k1", "start": FROM, "end": TO}, {"kiln": "k2", "start": FROM, "end": TO}), "no-unit-column"),
         (f"station,lift,start,end\neast,1,{FROM},{TO}\nwest,1,{FROM},{TO}", "unsure-unit-column"),
+        (f"plant,unit,start,end\neast,1,{FROM},{TO}\nwest,1,{FROM},{TO}", "unsure-unit-column"),
+        (f"unit,component,start,end\na,seal,{FROM},{TO}\na,motor,{FROM},{TO}", None),
         (f"unit,start,end,state\na,{FROM},{TO},Running", "outages-say-up"),
+        (f"unit,start,end,status\na,{FROM},,Cancelled", "outages-say-up"),
         (f"unit,start,end\nP-1,{FROM},{TO}\np-1,{FROM},{TO}", "similar-units"),
         (lines({"unit": "a", "start": FROM, "back": TO}), "no-end-column"),
         (f"unit,start,end\na,{FROM}", "short-rows"),
@@ -114,6 +139,19 @@ def test_a_table_that_cannot_be_told_is_refused_whole(header, words):
 )
 def test_a_doubtful_reading_warns(log, code):
     assert codes(read(log)) == ([code] if code else [])
+
+
+@pytest.mark.parametrize(
+    ("log", "code"),
+    [
+        (f"unit,time,state\na,{TO},JAM\na,{TO},RUN", "tied-states"),
+        (f"unit,time,state\na,{TO},JAM\nb,{TO},RUN\nb,{TO},RUN", None),
+        (f"unit,start,end,state\na,{FROM},{TO},JAM\nb,{TO},,RUN", "state-ends-unused"),
+        (f"unit,start,end,state\na,{FROM},{TO},JAM\na,{TO},,JAM", None),
+    ],
+)
+def test_doubtful_states_warn(log, code):
+    assert codes(read(log, states={"RUN": "up", "*": "down"})) == ([code] if code else [])
 
 
 def test_nested_json_with_and_without_a_mapping():
@@ -139,13 +177,38 @@ def test_an_open_incident_is_not_read_as_its_last_update():
     assert (outage.kind, outage.time, outage.end) == ("outage", at(FROM), None)
 
 
-def test_an_outages_type_is_its_category():
-    assert events(f"unit,start,end,Type\na,{FROM},{TO},planned")[0].category == "planned"
+@pytest.mark.parametrize("heading", ["Type", "Reason", "event"])
+def test_an_outages_type_or_reason_is_its_category(heading):
+    assert events(f"unit,start,end,{heading}\na,{FROM},{TO},planned")[0].category == "planned"
+
+
+@pytest.mark.parametrize("listed", ["4", "4.0"])
+def test_a_numbered_category_in_a_column_with_gaps(listed):
+    plan = plan_from_tables({"trials": {"t": {"categories": {listed: "up"}}}})
+    [outage] = events(f"unit,start,end,category\na,{FROM},{TO},4.0")
+    assert outage.category == plan.trials["t"].categories[0].name == "4"
+
+
+@pytest.mark.parametrize(
+    "envelope",
+    [{"from": "2026-03-01", "to": "2026-04-01"}, {"date": "2026-03-25"}, {"status": "ok", "timestamp": TO}],
+)
+@pytest.mark.parametrize("key", ["outages", "data"])
+def test_an_envelope_is_no_event_itself(envelope, key):
+    assert events(json.dumps(envelope | {key: [{"unit": "a", "start": FROM, "end": TO}]})) == [OUTAGE]
+
+
+def test_an_empty_list_of_outages_is_none_and_an_outages_own_list_hides_nothing():
+    assert events(json.dumps({"from": FROM, "to": TO, "outages": []})) == []
+    outage = {"unit": "a", "start": FROM, "end": TO}
+    assert events(lines(outage | {"incidents": []}, outage | {"items": [{"part": "seal"}]})) == [OUTAGE] * 2
 
 
 def test_an_envelope_names_the_unit_for_its_records():
     assert events(json.dumps([{"unit": "a", "outages": [{"start": FROM, "end": TO}]}])) == [OUTAGE]
     assert events('{"events": []}') == []
+    fleet = [{"unit": "a", "outages": [{"start": FROM, "end": TO}]}, {"unit": "b", "outages": []}]
+    assert events(json.dumps({"units": fleet})) == [OUTAGE]
 
 
 def test_several_columns_make_a_name_and_where_keeps_rows():
@@ -153,6 +216,11 @@ def test_several_columns_make_a_name_and_where_keeps_rows():
     batch = read(log, columns={"unit": ["site", "node"]}, where={"site": 20})
     assert (batch.events[0].unit, batch.rows, batch.refusals) == ("20/7", [2, 4], [])
     assert "no-rows-kept" in codes(read(log, where={"site": "22"}))
+
+
+def test_a_dotted_key_needs_no_quotes_in_the_plan():
+    log = lines(*({"unit": "a", "time": FROM, "event": "link.down", "at": {"site": site}} for site in (1, 2)))
+    assert events(log, where={"at": {"site": 1}}, events={"link": {"down": "failure"}}) == PAIR[:1]
 
 
 def test_a_mapped_column_that_is_not_there():
@@ -206,7 +274,7 @@ def test_events_and_outages_in_one_table():
     assert events(log) == [PAIR[0], OUTAGE, PAIR[1]]
 
 
-@pytest.mark.parametrize("end", ["", " ", "NULL", "NaT", "-", "ongoing"])
+@pytest.mark.parametrize("end", ["", " ", "NULL", "NaT", "-", "ongoing", "0000-00-00 00:00:00", "9999-12-31"])
 def test_an_end_that_has_not_come(end):
     assert events(f"unit,start,end\na,{FROM},{end}\n")[0].end is None
 

@@ -36,6 +36,9 @@ def instants(*times, separator=",", **keys):
         "20260325T201500Z",
         "20260325T211500+01:00",
         "20260325201500",
+        "2026-W13-3T20:15:00Z",
+        "25-MAR-26 08.15.00.000000 PM",
+        "25 mars 2026 à 20:15",
         "2026/3/25 20:15",
         "2026年3月25日 20:15",
         "25/03/2026 20:15",
@@ -127,6 +130,21 @@ def test_one_late_row_settles_the_order_of_every_date(witness, expected):
 def test_an_outages_end_can_settle_the_order():
     [outage] = events("start,end\n03/04/2026,13/04/2026\n")
     assert outage.time == at("2026-04-03T00:00")
+
+
+def test_rows_that_are_left_out_settle_the_order_only_if_those_kept_do_not():
+    rows = "site,start,end\n1,03/04/2026,\n2,04/25/2026,\n2,04/26/2026,\n"
+    assert events(rows, where={"site": 1})[0].time == at("2026-03-04T00:00")
+    assert events(f"{rows}1,25/04/2026,\n", where={"site": 1})[0].time == at("2026-04-03T00:00")
+
+
+@pytest.mark.parametrize(("heading", "hour"), [("Time (UTC)", 20), ("timestamp_utc", 20), ("Time (UTC+1)", 21)])
+def test_a_heading_that_says_utc_outweighs_the_plans_zone(heading, hour):
+    assert events(f"{heading},event\n2026-03-25 {hour}:15,failure", timezone="Europe/Berlin")[0].time == QUARTER_PAST
+
+
+def test_a_z_in_time_format_means_utc():
+    assert instants("2026-03-25T20:15Z", time_format="%Y-%m-%dT%H:%MZ", timezone="Europe/Berlin") == [QUARTER_PAST]
 
 
 def test_true_ambiguity_stops_the_file():
