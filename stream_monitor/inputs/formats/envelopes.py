@@ -17,25 +17,25 @@ _DEEPEST = 3
 def runs_of(records: Sequence[Any], rows: Sequence[int], layouts: Layouts, is_whole: bool = False) -> Iterator[Run]:
     """An unwrapped record takes its envelope's row, or its place in it (from 1) where that is the whole source."""
     run = run_of(records, rows, layouts.ignores_absence)
-    opened = {
-        place: inner for place in _suspects(run, layouts) if (inner := _unwrap(records[place], layouts)) is not None
-    }
+    is_alone = is_whole and len(records) == 1
+    found = ((place, _unwrap(records[place], layouts, is_alone)) for place in _suspects(run, layouts, is_alone))
+    opened = {place: inner for place, inner in found if inner is not None}
     if not opened:
         yield run
         return
     unwrapped = [opened.get(place, [record]) for place, record in enumerate(records)]
     rows = [row for row, inner in zip(rows, unwrapped, strict=True) for _ in inner]
-    rows = range(1, len(rows) + 1) if is_whole and len(records) == 1 else rows
+    rows = range(1, len(rows) + 1) if is_alone else rows
     records = [record for inner in unwrapped for record in inner]
     for at in range(0, len(records), RUN_LENGTH):
         yield from runs_of(records[at : at + RUN_LENGTH], rows[at : at + RUN_LENGTH], layouts)
 
 
-def _suspects(run: Run, layouts: Layouts) -> Iterator[int]:
+def _suspects(run: Run, layouts: Layouts, is_alone: bool) -> Iterator[int]:
     for block in run.blocks:
         # An envelope can pass for an event, by its status and timestamp, or the from and to that were asked for.
         has_list = layouts.mapping.records in block.headings or any(map(_is_usual, block.headings))
-        if has_list or layouts.of(block.headings, False).problem:
+        if is_alone or has_list or layouts.of(block.headings, False).problem:
             yield from block.places
 
 
@@ -43,8 +43,9 @@ def _is_usual(path: str) -> bool:
     return path.rpartition(".")[2].lower() in _USUAL_KEYS
 
 
-def _unwrap(envelope: dict[str, Any], layouts: Layouts) -> list[Any] | None:
-    lists = dict(_lists(envelope, "", _DEEPEST + (layouts.mapping.records or "").count(".")))
+def _unwrap(envelope: Any, layouts: Layouts, is_alone: bool) -> list[Any] | None:
+    levels = _DEEPEST + (layouts.mapping.records or "").count(".")
+    lists = dict(_lists(envelope, "", levels)) if isinstance(envelope, dict) else {}
     if not lists:
         return None
     outer = _layout(envelope, layouts)
@@ -55,7 +56,7 @@ def _unwrap(envelope: dict[str, Any], layouts: Layouts) -> list[Any] | None:
 
     if layouts.mapping.records in lists:
         return unwrapped(lists[layouts.mapping.records])
-    if outer and not outer.problem:
+    if outer and not outer.problem and not is_alone:
         lists = {path: items for path, items in lists.items() if _is_usual(path)}
     full = {path: items for path, items in lists.items() if items and isinstance(items[0], dict)}
     readable = [path for path, items in full.items() if _is_event(items[0], layouts)]
@@ -64,8 +65,8 @@ def _unwrap(envelope: dict[str, Any], layouts: Layouts) -> list[Any] | None:
         return [Unreadable("", reason)]
     if readable:
         return unwrapped(full[readable[0]])
-    if lists.get("outages") == [] and outer and outer.form == "outages":
-        return []
+    if "outages" in lists and outer and outer.form == "outages":
+        return unwrapped(lists["outages"])
     if outer is None or outer.fields.keys() & {"time", "start", "event"}:
         return None  # a faulty event that happens to hold a list
     if any(not items and _is_usual(path) for path, items in lists.items()):

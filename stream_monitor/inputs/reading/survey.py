@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from stream_monitor.inputs.layout.vocabulary import bare, rank
 from stream_monitor.inputs.reading.parts import Part
 from stream_monitor.inputs.values.cells import is_blank, listed, read_column, shown
+from stream_monitor.inputs.values.dates import is_time_of_day
 from stream_monitor.inputs.values.halves import is_open
 from stream_monitor.inputs.values.words import word_keys
 from stream_monitor.model.events import Event
@@ -19,6 +20,7 @@ NOT_A_UNIT = re.compile(
     "comment|note|remark|descr|message|detail|summary|duration|time|date|status|state|operator|technician|latency|cost"
     "|title|impact|severity|priority|category|cause|reason|incident|ticket|attempts|count$|^(code|year|month|day)$"
 )
+_DATE_ALONE = re.compile(r" ?[0-9]{1,4}[-/. ]\w{1,9}[-/. ][0-9]{1,4}( 00:00:00)? ?")
 _FRACTION = re.compile(r"-?\d*[.,]\d*[1-9]\d*")
 _SAYS_UP = re.compile("up|run|running|online|operating|producing|info(rmational)?|warning|cancell?ed")
 _TIED_STATES = Caution(
@@ -44,6 +46,7 @@ class Survey:
         self._split: dict[tuple[str, str], None] = {}  # the unit's column, and a rival that tells its rows apart
         self._says_up: dict[str, None] = {}
         self._has_ends = False
+        self._unused_clocks: dict[str, None] = {}
         self._has_ties = False
         self._state_starts: set[tuple[str | None, str]] = set()  # each with its unit, as they are written
         self._state_ends: set[tuple[str | None, str]] = set()
@@ -62,10 +65,14 @@ class Survey:
             self._look_at_rivals(part, units, step)
         else:
             self._look_for_units(part, step)
+        if step == 1:
+            self._look_for_clocks(part)
         if part.is_outages:
             self._look_at_outages(part, step)
         elif step == 1 and (events[0].kind or "").startswith("state-"):
             self._look_at_states(part, events)
+        elif not self._has_ends:
+            self._look_for_repairs(part, {event.kind for event in events[::step]})
 
     def warnings(self) -> Iterator[Caution]:
         """Those that hold for any rows seen together."""
@@ -87,6 +94,12 @@ class Survey:
                 f"Every row with a start and an end is an outage, but some say in {shown(heading)} that the unit was "
                 "not down. If the rows are states, give [input] states; to keep only some, give [input] where.",
             )
+        if self._unused_clocks:
+            yield Caution(
+                "time-of-day-unused",
+                f"Dates were read as midnight, but there seem to be times of day under {listed([*self._unused_clocks])}"
+                '. Give both under [input] columns, as in start = ["date", "time"].',
+            )
         if self._has_ties:
             yield _TIED_STATES
         spellings = Counter(unit.casefold() for unit in self._units if unit)
@@ -106,8 +119,8 @@ class Survey:
         if self._could_be_ends and not self._has_ends:
             yield Caution(
                 "no-end-column",
-                "No key was recognised as an outage's end, so all are still open. If any of "
-                f"{listed(list(self._could_be_ends))} holds it, give it as end under [input] columns.",
+                "Nothing was read as an outage's end, so all are still open. If any of "
+                f"{listed(list(self._could_be_ends))} holds it, give it as end or duration under [input] columns.",
             )
 
     def _look_at_rivals(self, part: Part, units: list[str | None], step: int) -> None:
@@ -126,6 +139,17 @@ class Survey:
             if values is not None and len(values) < 2:
                 values.update(map(str, filter(_could_be_a_name, column.cells(part.block.columns)[::step])))
 
+    def _look_for_clocks(self, part: Part) -> None:
+        row = len(part.block.places) // 2  # away from a row of units, and from a total
+        cells = [column[row] for column in part.columns("start" if part.is_outages else "time")]
+        if len(cells) != 1 or not _DATE_ALONE.fullmatch(str(cells[0])):
+            return
+        used = {column.place for columns in part.layout.fields.values() for column in columns}
+        for place, (heading, column) in enumerate(zip(part.block.headings, part.block.columns, strict=True)):
+            is_clock = is_time_of_day(str(column[row])[:40]) or bare(heading) in ("hour", "hr")
+            if is_clock and place not in used and rank("duration", bare(heading)) is None:
+                self._unused_clocks[heading or f"column {place + 1}"] = None
+
     def _look_at_outages(self, part: Part, step: int) -> None:
         layout = part.layout
         if layout.fields.keys() & {"end", "duration"}:
@@ -137,6 +161,12 @@ class Survey:
                 words = read_column(word_keys, column.cells(part.block.columns)[::step], "", {})
                 if any(map(_SAYS_UP.fullmatch, filter(None, set(words)))):
                     self._says_up[column.heading] = None
+
+    def _look_for_repairs(self, part: Part, kinds: set[str]) -> None:
+        self._has_ends = "repair" in kinds
+        for column in part.layout.unused if "failure" in kinds and len(self._could_be_ends) < _MOST_COLUMNS else ():
+            if any(rank(field, bare(column.heading)) is not None for field in ("end", "duration")):
+                self._could_be_ends[column.heading] = None
 
     def _look_at_states(self, part: Part, events: list[Event]) -> None:
         states = {(event.unit, event.time, event.kind) for event in events if event.kind}

@@ -1,7 +1,7 @@
 """Times that are not whole in one cell: a date and a time of day apart, or an end that has not come."""
 
 import re
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 
 from stream_monitor.inputs.values.cells import is_blank
 from stream_monitor.inputs.values.dates import is_time_of_day
@@ -29,12 +29,16 @@ def joined(*cells: object) -> object:
     *days, clock = cells
     if any(isinstance(cell, list | dict) for cell in cells):
         return []
+    if isinstance(clock, timedelta):  # as a workbook gives 24:00
+        clock = str(clock).replace("1 day, 0:", "24:")
     day = "-".join(map(_date_text, days))
     if is_open(day) and (is_open(clock) or _MIDNIGHT.match(f" {clock}")):
         return ""
     if is_open(clock):  # midnight would be a guess, so a date alone is made unreadable
         return days[0] if ":" in _MIDNIGHT.sub("", str(days[0])) else f"{day} ??:??"
-    return f"{day} {clock}" if is_clock(clock) else clock  # or else it has a date of its own
+    if is_clock(clock):
+        return f"{day} {clock}"
+    return f"{_date_text(clock)} {day}" if is_time_of_day(day) else clock  # the other way round, or whole already
 
 
 def is_clock(cell: object) -> bool:

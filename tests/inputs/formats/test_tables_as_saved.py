@@ -3,7 +3,7 @@ import gzip
 import io
 import lzma
 import zipfile
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 
 import openpyxl
 import pytest
@@ -148,6 +148,11 @@ def test_a_workbooks_own_types_and_merged_cells():
         ("7", each.time, each.end) for each in EXPECTED
     ]
     assert list(reasons(batch)) == [4]
+
+
+def test_a_workbooks_24_00():
+    [outage] = events(workbook(log=[["date", "start", "end"], [date(2026, 3, 25), time(23), timedelta(days=1)]]))
+    assert outage.end == at("2026-03-26T00:00")
 
 
 def test_sheets_with_the_same_header_are_all_read():

@@ -85,6 +85,23 @@ def test_a_date_without_its_time_of_day_is_not_midnight():
     assert (list(reasons(batch)), [event.end for event in batch.events]) == ([2, 3], [None])
 
 
+def test_a_time_of_day_may_be_named_before_its_date():
+    assert events("unit,t,d,event\na,08:00,2026-03-25,down", columns={"time": ["t", "d"]}) == PAIR[:1]
+
+
+@pytest.mark.parametrize(
+    ("log", "warns"),
+    [
+        ("unit,Start,,End,\n,Date,Time,Date,Time\na,2026-03-25,08:00,2026-03-25,09:30", True),
+        ("unit,date,hour,event\na,25/03/2026,8,down", True),
+        ("unit,start,end,duration\na,2026-03-25,2026-03-26,24:00", False),
+        ("unit,time,event,shift\na,2026-03-25 08:00,down,06:00", False),
+    ],
+)
+def test_a_time_of_day_that_goes_unused_warns(log, warns):
+    assert codes(read(log, timezone="UTC")) == ["time-of-day-unused"] * warns
+
+
 def test_a_night_outage_under_one_date_ends_the_next_day():
     rows = "a,2026-03-28,23:30,04:00\na,2026-03-25,10:00,09:00\na,2026-03-25,23:30,2026-03-25 00:10\n"
     batch = read(f"unit,date,start,end\n{rows}", timezone="Europe/Berlin")
@@ -131,6 +148,8 @@ def test_a_table_that_cannot_be_told_is_refused_whole(header, words):
         (f"unit,start,end,status\na,{FROM},,Cancelled", "outages-say-up"),
         (f"unit,start,end\nP-1,{FROM},{TO}\np-1,{FROM},{TO}", "similar-units"),
         (lines({"unit": "a", "start": FROM, "back": TO}), "no-end-column"),
+        (f"unit,time,event,duration\na,{FROM},down,90m", "no-end-column"),
+        (f"unit,time,event,duration\na,{FROM},down,90m\na,{TO},up,5m", None),
         (f"unit,start,end\na,{FROM}", "short-rows"),
         ("", "empty-file"),
         (f"start,end,comment\n{FROM},{TO},leak\n{TO},,noise", None),
@@ -193,13 +212,16 @@ def test_a_numbered_category_in_a_column_with_gaps(listed):
     "envelope",
     [{"from": "2026-03-01", "to": "2026-04-01"}, {"date": "2026-03-25"}, {"status": "ok", "timestamp": TO}],
 )
-@pytest.mark.parametrize("key", ["outages", "data"])
+@pytest.mark.parametrize("key", ["outages", "data", "history"])
 def test_an_envelope_is_no_event_itself(envelope, key):
-    assert events(json.dumps(envelope | {key: [{"unit": "a", "start": FROM, "end": TO}]})) == [OUTAGE]
+    page = lines(envelope | {key: [{"unit": "a", "start": FROM, "end": TO}]})
+    assert events(page) == [OUTAGE]
+    assert key == "history" or events(page * 2) == [OUTAGE] * 2
 
 
 def test_an_empty_list_of_outages_is_none_and_an_outages_own_list_hides_nothing():
     assert events(json.dumps({"from": FROM, "to": TO, "outages": []})) == []
+    assert '"odd"' in reasons(read(json.dumps({"from": FROM, "to": TO, "outages": [{"odd": 1}]})))[1]
     outage = {"unit": "a", "start": FROM, "end": TO}
     assert events(lines(outage | {"incidents": []}, outage | {"items": [{"part": "seal"}]})) == [OUTAGE] * 2
 
