@@ -15,6 +15,7 @@ def measure_progress(method: Method, now: Evidence, open_rules: Collection[Rule]
         accept = probability(now.accept_score[0] / method.accept_at)
         reject = probability(now.reject_score[0] / method.reject_at)
     if "precision" in open_rules and method.settings.half_width and (width := now.upper[0] - now.lower[0]) > 0:
-        stop = probability((2 * method.settings.half_width / width) ** 2)  # width shrinks with the root of time
+        enough = 2 * method.settings.half_width
+        stop = probability((enough / max(width, enough)) ** 2)  # width shrinks with the root of time
     ends = forecasts(method, now, open_rules)
     return Progress(accept, reject, stop, ends.get("acceptance"), ends.get("precision"))

@@ -59,7 +59,8 @@ def _no_verdict(setup: Setup, own: MethodOutlook) -> Iterator[Caution]:
 def _risks(setup: Setup, own: MethodOutlook) -> Iterator[Caution]:
     if broken := broken_risks(own, setup.settings):
         forced = " Verdicts that at_end forces are part of that." * (setup.settings.at_end == "decide")
-        yield Caution("risk-exceeded", f"With this plan, {', and '.join(broken)}.{forced}")
+        remedy = " Wrong verdicts tend to come early, so try a longer min_duration."
+        yield Caution("risk-exceeded", f"With this plan, {', and '.join(broken)}.{forced or remedy}")
     described = own.described
     if described and described.reject_probability > 0.2 and described.availability < (setup.settings.target or 0):
         message = (
