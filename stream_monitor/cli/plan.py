@@ -85,11 +85,11 @@ def run(
         sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(outlook)) + b"\n")
         sys.stdout.flush()
     else:
-        from stream_monitor.outputs.plan_tables import print_outlook
+        from stream_monitor.outputs.planning.tables import print_outlook
 
         print_outlook(outlook)
     if plot:
-        from stream_monitor.outputs.plan_plot import plot_outlook
+        from stream_monitor.outputs.planning.plots import plot_outlook
 
         plot_outlook(outlook, plot)
 

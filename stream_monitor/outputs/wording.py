@@ -107,8 +107,12 @@ def progress_sentences(progress: Progress) -> list[str]:
     if known := {goal: share for goal, share in ways.items() if share is not None}:
         goal = max(known, key=known.__getitem__)
         sentences.append(f"The evidence is {_way(known[goal])} to {goal}.{_forecast(progress.acceptance_forecast)}")
+    elif progress.acceptance_forecast:
+        sentences.append(f"The test has yet to begin.{_forecast(progress.acceptance_forecast)}")
     if progress.stop is not None:
         sentences.append(f"The precision is {_way(progress.stop)} to a stop.{_forecast(progress.precision_forecast)}")
+    elif progress.precision_forecast:
+        sentences.append(f"The precision rule has no interval yet.{_forecast(progress.precision_forecast)}")
     return sentences
 
 

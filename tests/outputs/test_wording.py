@@ -73,3 +73,8 @@ def test_progress_names_the_nearer_verdict():
 
 def test_text_cannot_steer_a_terminal():
     assert wording.terminal_safe("Süd\x1b[2J\x9b\r\n\u202e泵") == "Süd\\x1b[2J\\x9b\\r\\n\\u202e泵"
+
+
+def test_a_forecast_shows_before_there_is_any_evidence():
+    (sentence,) = wording.progress_sentences(Progress(precision_forecast=Forecast(NOON, None, None)))
+    assert f"unlikely before {NOON.date()}" in sentence

@@ -55,7 +55,8 @@ def trial_page(
 ) -> str:
     result, settings, progress = assessment.result, assessment.settings, assessment.result.progress
     lean = max(((progress.accept, "good"), (progress.reject, "bad")), key=lambda way: -1 if way[0] is None else way[0])
-    bars = [way for way in (lean, (progress.stop, "calm")) if way[0] is not None]
+    ways = ((*lean, progress.acceptance_forecast), (progress.stop, "calm", progress.precision_forecast))
+    bars = [(share or 0, tone) for share, tone, forecast in ways if share is not None or forecast]
     return render(
         "trial.html",
         result=result,
