@@ -12,26 +12,22 @@ from stream_monitor.studies.worlds.world import Shocks, World
 _LOGNORMAL_REPAIRS = Independent(repair=Lognormal(1))
 
 WORLDS = {
-    "exponential": World(description="exponential up and repair times"),
-    "wear-out": World(Independent(Weibull(1.5), Lognormal(1)), description="Weibull(1.5) up, lognormal(1) repairs"),
-    "heavy-tail": World(Independent(repair=Lognormal(1.5)), description="lognormal(1.5) repairs"),
-    "marshall-olkin": World(MarshallOlkin(0.06, 0.36, 0.14), description="each repair correlated with its up time"),
-    "ear1": World(Independent(Ear1(0.5), Ear1(0.25)), description="EAR(1), correlations 0.5 (up) and 0.25"),
-    "ema1": World(Independent(Ema1(0.75), Ema1(0.5)), description="EMA1, beta 0.75 (up) and 0.5"),
-    "bear1": World(Bear1(0.06, 0.36, 0.44), description="BEAR(1), correlations 0.8 (up) and 0.5"),
-    "young-fleet": World(_LOGNORMAL_REPAIRS, 300, description="lognormal(1) repairs"),
-    "dependent-fleet": World(Independent(Ear1(0.5), Ear1(0.5)), 20, description="each EAR(1), 0.5 and 0.5"),
-    "uneven-fleet": World(
-        _LOGNORMAL_REPAIRS, 40, unevenness=0.6, description="failure rates of 0.4 to 1.6 times the mean"
-    ),
-    "common-cause": World(
-        units=30, shocks=Shocks(1 / 3, 0.4), description="a third of outages from shocks that hit 40% of units"
-    ),
+    "exponential": World(),
+    "wear-out": World(Independent(Weibull(1.5), Lognormal(1))),
+    "heavy-tail": World(Independent(repair=Lognormal(1.5))),
+    "marshall-olkin": World(MarshallOlkin(0.06, 0.36, 0.14)),
+    "ear1": World(Independent(Ear1(0.5), Ear1(0.25))),
+    "ema1": World(Independent(Ema1(0.75), Ema1(0.5))),
+    "bear1": World(Bear1(0.06, 0.36, 0.44)),
+    "young-fleet": World(_LOGNORMAL_REPAIRS, 300),
+    "dependent-fleet": World(Independent(Ear1(0.5), Ear1(0.5)), 20),
+    "uneven-fleet": World(_LOGNORMAL_REPAIRS, 40, unevenness=0.6),
+    "common-cause": World(units=30, shocks=Shocks(1 / 3, 0.4)),
 }
 
 RESAMPLING_WORLDS: dict[str, Callable[[Series], World]] = {
-    "compressor": lambda repairs: World(Independent(repair=repairs), description="real repair times"),
-    "large-fleet": lambda repairs: World(Independent(repair=repairs), 3000, description="real repair times"),
+    "compressor": lambda repairs: World(Independent(repair=repairs)),
+    "large-fleet": lambda repairs: World(Independent(repair=repairs), 3000),
 }
 
 NAMES = (*WORLDS, *RESAMPLING_WORLDS)

@@ -35,7 +35,6 @@ class World:
     mean_repair: float = 4 * HOUR
     unevenness: float = 0.0  # failure rates run evenly from 1 - this to 1 + this, times their mean
     shocks: Shocks | None = None
-    description: str = ""
 
     @property
     def variance(self) -> float:
