@@ -1,4 +1,4 @@
-"""kafka-python's network layer, with two faults of version 3.0.13 put right."""
+"""kafka-python's network layer, with three faults of version 3.0.13 put right."""
 
 from typing import Any
 
@@ -28,6 +28,18 @@ class _Connections(KafkaConnectionManager):  # type: ignore[misc]
         connection = super().get_connection(*arguments, **options)
         connection.init_future.add_errback(self._note_failure)
         return connection
+
+    async def _build_transport(self, *arguments: Any, **options: Any) -> Any:
+        """Left alone, it drops what arrives just before a hang-up, as the answer to a wrong password does."""
+        transport = await super()._build_transport(*arguments, **options)
+        receive = transport._sock_recv
+
+        def data_before_error() -> tuple[bytes, Exception | None]:
+            data, error = receive()
+            return data, None if data else error  # the next read finds the hang-up again
+
+        transport._sock_recv = data_before_error
+        return transport
 
     def _note_failure(self, error: Exception) -> None:
         if isinstance(error, errors.SaslAuthenticationFailedError | errors.UnsupportedSaslMechanismError):
