@@ -1,11 +1,10 @@
 """`make bench`: each comparison side by side, as the rows of docs/performance.md. ARGS names some of them."""
 
-import subprocess
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks import replay_speed, service_speed
+from benchmarks import kafka_rate, replay_speed, service_speed
 from benchmarks.harness import MILLION, fleet_rows, open_rules, replay_cost, show, write_lines
 
 COMPARISONS = {
@@ -16,7 +15,7 @@ COMPARISONS = {
     "latency": service_speed.latency,
     "scraping": service_speed.scraping,
     "heartbeats": service_speed.heartbeats,
-    "kafka": lambda *_: subprocess.run([sys.executable, "-m", "benchmarks.kafka_rate"], check=True),
+    "kafka": lambda *_: kafka_rate.main([]),
 }
 
 if unknown := set(sys.argv[1:]) - set(COMPARISONS):

@@ -1,19 +1,13 @@
-"""How well `plan` and a running trial's forecast foretell what the engine then does, and how long `plan` takes.
+"""How well `plan` and a running trial's forecast foretell what the engine then does.
 
     python benchmarks/planning.py lengths [--runs 2000]
     python benchmarks/planning.py forecasts [--runs 500] [--method NAME]
     python benchmarks/planning.py pilot PLAN LOG
-    python benchmarks/planning.py speed
 
 Fresh trials come from the calibration worlds, which share no simulation with the planner, and go in as events.
 """
 
 import argparse
-import resource
-import subprocess
-import sys
-import tempfile
-import time
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -141,27 +135,9 @@ def pilot(plan_file: Path, log: str) -> None:
         print("{}: planned days {:.0f} to {:.0f}, mean {:.0f}; replayed, day {:.0f}".format(decision.rule, *days, real))
 
 
-def speed() -> None:
-    def timed(*arguments: str) -> tuple[float, float]:
-        wall, before = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        subprocess.run([sys.executable, "-m", "stream_monitor", *arguments], check=True, stdout=subprocess.DEVNULL)
-        return time.perf_counter() - wall, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-
-    with tempfile.TemporaryDirectory() as folder:
-        plan, log = f"{folder}/plan.toml", f"{folder}/log.jsonl"
-        Path(plan).write_text("[trials.pump]\nunits = 1\nunacceptable = 0.98\ntarget = 0.99\n")
-        timed("simulate", "--world", "young-fleet", "--outages", "500000", "--out", log)
-        commands = ["plan", "--mtbf", "396h", "--mttr", "4h"], ["replay", log]
-        times = [[timed(*command, "--config", plan, "--json") for command in commands] for _ in range(3)]
-    planning, replaying = np.min(times, axis=0)
-    for place, clock in enumerate(("wall", "CPU")):
-        one, other = planning[place], replaying[place]
-        print(f"{clock}: plan {one:.2f} s, replay of a million events {other:.2f} s, ratio {one / other:.2f}")
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("check", choices=["lengths", "forecasts", "pilot", "speed"])
+    parser.add_argument("check", choices=["lengths", "forecasts", "pilot"])
     parser.add_argument("files", nargs="*", metavar="FILE")
     parser.add_argument("--runs", type=int)
     parser.add_argument("--method", default="calibrated")
@@ -173,7 +149,5 @@ if __name__ == "__main__":
             forecasts(given.runs or 500, given.method)
         case "pilot", [plan_file, log]:
             pilot(Path(plan_file), log)
-        case "speed", []:
-            speed()
         case _:
             parser.error("pilot takes a plan and a log, and the other checks take no file")

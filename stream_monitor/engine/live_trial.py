@@ -16,10 +16,7 @@ from stream_monitor.model.entries import Amendment, Entry
 from stream_monitor.model.events import Event, Kind
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Caution, Decision
-from stream_monitor.model.times import NEVER, SECOND, from_datetime
-
-_LEAST_LATENESS = SECOND // 4  # so that none falls between two requests of one log
-_PATIENCE = 10  # times `lateness`
+from stream_monitor.model.times import NEVER, from_datetime
 
 
 class Checkpoint(Struct):
@@ -45,7 +42,6 @@ class LiveTrial:
         self.waits = False  # a decision or a review is ready but for `lateness`
         self._ripeness = Ripeness()
         self._fleet: object = None
-        self._ready_since: dict[str, int] = {}
         self._fault: tuple[Caution, ...] = ()
         self._input_warnings: dict[str, Caution] = {}
 
@@ -78,10 +74,10 @@ class LiveTrial:
     def due(self, now: int) -> list[Decision]:
         """The decisions and reviews to publish. They stay due until they are added to `published`.
 
-        `now` is -NEVER for a driver that cannot yet tell up to when it has all the events.
+        `now` is the time up to which the driver knows that it has all the events.
         """
         computed = self._computed()
-        ledger, lateness = computed.ledger, max(self.settings.lateness, _LEAST_LATENESS)
+        ledger, lateness = computed.ledger, self.settings.lateness
         fleet = ledger.start, ledger.roster.complete, np.sort(ledger.roster.joined).tobytes()
         if self._fleet not in (None, fleet):
             self._ripeness.rewrite_past()
@@ -92,12 +88,10 @@ class LiveTrial:
             return self._ripeness.covers(ledger.doubts.known_by(from_datetime(time)))
 
         ready = [] if self._fault else reconcile(self.published, computed.result, lambda _: True)
-        self._ready_since = {each.id: self._ready_since.get(each.id, now) for each in ready if now > -NEVER}
         self.waits = bool(ready)
         ripe = reconcile(self.published, computed.result, is_ripe) if ready else []
-        # Endless old events, as from a unit with a wrong clock, must not hold back what they leave unchanged.
-        overdue = now - _PATIENCE * max(lateness, SECOND)
-        return [each for each in ready if each in ripe or self._ready_since.get(each.id, now) <= overdue]
+        overdue = self._ripeness.overdue((each.id for each in ready), now, lateness)
+        return [each for each in ready if each in ripe or each.id in overdue]
 
     def assess(self) -> Assessment:
         """The current figures, with the decisions as they were published."""

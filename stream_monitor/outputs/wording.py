@@ -134,8 +134,9 @@ def _risk(decision: Decision, settings: TrialSettings) -> str:
         risk = settings.producer_risk
     if settings.method.endswith("jackknife"):
         return f"Equipment {claim} {stated_percent(risk)} of very long trials, and more of short ones."
-    condition = "" if settings.method == "calibrated" else f", if the {settings.method} method's assumptions hold"
-    return f"Equipment {claim} at most {stated_percent(risk)} of the time{condition}."
+    steady = settings.method == "calibrated"
+    condition = "it behaves steadily" if steady else f"the {settings.method} method's assumptions hold"
+    return f"Equipment {claim} at most {stated_percent(risk)} of the time, if {condition}."
 
 
 def _open_rule(rule: Rule, result: TrialResult, settings: TrialSettings) -> str:

@@ -143,3 +143,11 @@ def test_old_events_that_never_stop_do_not_hold_a_decision_back_for_ever():
     live = Live().send(EVENTS)
     waits = [live.send([{"trial": "t", "time": step, "event": "heartbeat"}]).wait(MINUTE // 2) for step in range(22)]
     assert [step for step, due in enumerate(waits) if due] == [20]
+
+
+def test_a_driver_whose_clock_lags_and_catches_up_skips_no_wait():
+    live = Live()
+    live.now = 60 * MINUTE
+    live.send(EVENTS)
+    assert live.monitor.due("t", 0) == live.monitor.due("t", 60 * MINUTE) == []
+    assert live.monitor.due("t", 61 * MINUTE)

@@ -36,8 +36,8 @@ def test_downtime_never_rounds_to_a_hundred_percent(nines):
     ("changes", "settings", "words"),
     [
         ({}, {}, "Accepted on 2026-05-20 12:00 UTC, after 57 outages, with availability at 99.25%."),
-        ({}, {}, "Equipment as bad as 98% passes at most 10% of the time."),
-        ({"outcome": "reject"}, {}, "Equipment as good as 99.5% fails at most 5% of the time."),
+        ({}, {}, "Equipment as bad as 98% passes at most 10% of the time, if it behaves steadily."),
+        ({"outcome": "reject"}, {}, "Equipment as good as 99.5% fails at most 5% of the time, if it behaves steadily."),
         ({}, {"method": "exponential"}, "if the exponential method's assumptions hold"),
         ({}, {"mission": 8 * 3_600_000}, "the chance of an unbroken 8 h at 99.25%"),
         ({"outcome": "stop"}, {}, "lies from 99.05% to 99.45%, with 95% confidence"),

@@ -31,7 +31,7 @@ def test_the_same_inputs_still_give_the_same_digest():
 def test_the_templates_are_frozen():
     """The kept reports reach only some of their branches."""
     text = "".join(path.read_text(encoding="utf-8") for path in SOURCES if path.suffix != ".py")
-    assert hashlib.sha256(text.encode()).hexdigest()[:16] == "b6f3c0e3893b43ff"
+    assert hashlib.sha256(text.encode()).hexdigest()[:16] == "be0d742988c05b0d"
 
 
 def test_the_format_imports_nothing_else_of_the_package():
