@@ -31,12 +31,13 @@ def intake(folder: Path, million: Cost) -> None:
 
 def scraping(folder: Path, _: Cost) -> None:
     """Both runs post the same events, each batch spread over hundreds of trials."""
-    bodies = list(_bodies(json.dumps(row).encode() + b"\n" for row in fleet_rows(2 * MILLION, 5, 10_000)))
-    warm_up, seconds, scrapes = len(bodies) // 10, {}, list[float]()
+    bodies = list(_bodies(json.dumps(row).encode() + b"\n" for row in fleet_rows(MILLION, 5, 10_000)))
+    warm_up, seconds, scrapes = len(bodies) // 5, {}, list[float]()
+    begun = len({json.loads(line)["trial"] for body in bodies[:warm_up] for line in body.splitlines()})
     for scraped in (False, True):
         with serving(folder / f"scraped-{scraped}", open_rules(5)) as service:
             _seconds_to_post(service, bodies[:warm_up])
-            while len(json.loads(service.ask("/api/trials"))["trials"]) < 10_000:
+            while len(json.loads(service.ask("/api/trials"))["trials"]) < begun:
                 time.sleep(2)
             done = threading.Event()
             scraper = threading.Thread(target=_scrape, args=(Service(service.process, service.port), done, scrapes))
