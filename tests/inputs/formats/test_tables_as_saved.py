@@ -129,7 +129,7 @@ def test_an_open_quote_cannot_swallow_rows_unseen(last):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cut short"),
         (zipped(a=CLEAN, b=CLEAN), "an archive of 2 files"),
         (SAVED["workbook"][:900], "damaged"),
         (zipped(**{"xl/workbook.xml": "<"}), "not a workbook"),
