@@ -18,6 +18,7 @@ from stream_monitor.rules.evidence import Evidence, Method
 from stream_monitor.rules.footing import footing_warnings
 from stream_monitor.rules.judge import Verdict, probability
 from stream_monitor.rules.methods import method_for
+from stream_monitor.rules.observed import observed_availability
 from stream_monitor.rules.progress import measure_progress
 
 
@@ -76,10 +77,8 @@ def summarise(name: str, ledger: Ledger, method: Method, verdicts: Sequence[Verd
 
 
 def _observed(history: History, evidence: Evidence) -> Interval:
-    now = np.array([history.until])
-    up, down = int(history.up_at(now)[0]), int(history.down_at(now)[0])
-    estimate = up / (up + down) if up + down else None
-    return Interval(estimate, probability(evidence.lower[0]), probability(evidence.upper[0]))
+    estimate = observed_availability(history, np.array([history.until]))
+    return Interval(*(probability(values[0]) for values in (estimate, evidence.lower, evidence.upper)))
 
 
 def _band(evidence: Evidence) -> Band:

@@ -7,15 +7,12 @@ from msgspec import structs
 from stream_monitor.engine.assessment import Assessment
 from stream_monitor.engine.routing import route
 from stream_monitor.engine.trial import Trial
-from stream_monitor.model import limits
 from stream_monitor.model.batch import Batch
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Event, Refusal
 from stream_monitor.model.plan import Plan, TrialSettings
 from stream_monitor.model.results import Caution, EventCounts, Results, some_of
 from stream_monitor.model.times import NEVER
-
-TOO_MANY_TRIALS = f"there are already {limits.TRIALS:,} trials, which is the limit"
 
 
 class Monitor:
@@ -39,11 +36,8 @@ class Monitor:
     def add(self, batch: Batch) -> list[Refusal]:
         """Takes the good events, and gives all the batch's refusals in order of row."""
         self.counts.read += len(batch.events) + len(batch.refusals)
-        parcels, refusals = route(self._without_later(batch), self.plan)
+        parcels, refusals = route(self._without_later(batch), self.plan, self.trials)
         for name, parcel in parcels.items():
-            if name not in self.trials and len(self.trials) >= limits.TRIALS:
-                refusals += parcel.refusals(TOO_MANY_TRIALS)
-                continue
             trial = self.trials.get(name) or self._begin(name, self.plan.settings_of(name) or TrialSettings())
             admission = trial.add(parcel.events)
             self.counts.duplicate += admission.duplicate

@@ -1,18 +1,17 @@
 """Sorts events by trial, and refuses those that no trial can take. It needs no trial's history, so any worker can."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 
 import msgspec
 
+from stream_monitor.model import limits
 from stream_monitor.model.batch import Batch
-from stream_monitor.model.events import Event, Refusal
+from stream_monitor.model.events import NEED_NO_UNIT, Event, Refusal
 from stream_monitor.model.plan import Plan, TrialSettings
 from stream_monitor.model.results import some_of
 from stream_monitor.model.times import NEVER, format_time
-
-_NEED_NO_UNIT = frozenset(("heartbeat", "tick", "reclassify", "retract"))
 
 
 @dataclass(slots=True)
@@ -35,11 +34,17 @@ def refusal_of(event: Event, reason: str, source: str, index: int) -> Refusal:
 
 
 def route(
-    batch: Batch, plan: Plan, *, latest: int = NEVER, settings_of: Callable[[str], TrialSettings | None] | None = None
+    batch: Batch,
+    plan: Plan,
+    begun: Collection[str] = (),
+    *,
+    latest: int = NEVER,
+    settings_of: Callable[[str], TrialSettings | None] | None = None,
 ) -> tuple[dict[str, Parcel], list[Refusal]]:
     """The parcels by trial, and all the batch's refusals. It fills in the trial and unit that an event may leave out.
 
-    Events dated after `latest` are refused. `settings_of` replaces the plan's settings, for trials that have begun.
+    The trials in `begun` count toward the limit on trials, and `settings_of` replaces the plan's settings for them.
+    Events dated after `latest` are refused.
     """
     parcels, refusals = {}, list(batch.refusals)
     for name, parcel in _by_trial(batch, plan.sole_trial).items():
@@ -53,6 +58,8 @@ def route(
             parcel = _sound_part(parcel, settings, latest, refusals)
         if parcel.events:
             parcels[name] = parcel
+    for name in [name for name in parcels if name not in begun][max(limits.TRIALS - len(begun), 0) :]:
+        refusals += parcels.pop(name).refusals(f"there are already {limits.TRIALS:,} trials, which is the limit")
     return parcels, sorted(refusals, key=attrgetter("index"))
 
 
@@ -83,7 +90,7 @@ def _sound_part(parcel: Parcel, settings: TrialSettings, latest: int, refusals: 
     count = units if isinstance(units, int) else len(units)
     sound = Parcel(parcel.source)
     for position, event in enumerate(parcel.events):
-        needs_unit = event.unit is None and event.kind not in _NEED_NO_UNIT
+        needs_unit = event.unit is None and event.kind not in NEED_NO_UNIT
         if (newest := event.time if event.end is None else event.end) > latest:
             reason = f"time {format_time(newest)} is more than an hour ahead of the service's clock"
             refusals.append(parcel.refusal(position, reason))

@@ -18,6 +18,7 @@ from stream_monitor.ledger.systems import combine
 from stream_monitor.ledger.table import EventTable
 from stream_monitor.ledger.timeline import Timeline
 from stream_monitor.model.arrays import distinct
+from stream_monitor.model.events import CORRECTIONS
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.times import NEVER
 
@@ -102,7 +103,7 @@ def _vouched(corrected: Corrected, moments: Moments) -> int:
     table = corrected.table
     if not table.corrections:
         return moments.newest()
-    reports = corrected.standing & ~table.of_kind("reclassify", "retract")
+    reports = corrected.standing & ~table.of_kind(*CORRECTIONS)
     newest = np.where(table.end < NEVER, table.end, table.time)[reports].max(initial=-NEVER)
     return max(int(newest), table.heartbeats.newest())
 

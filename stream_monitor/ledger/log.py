@@ -11,7 +11,7 @@ from stream_monitor.ledger.heartbeats import HeartbeatLog, PackedDay
 from stream_monitor.ledger.table import KIND_CODES, TICKS, EventTable
 from stream_monitor.model import limits
 from stream_monitor.model.arrays import Ints
-from stream_monitor.model.events import Event, Kind
+from stream_monitor.model.events import CORRECTIONS, Event, Kind
 from stream_monitor.model.times import NEVER
 
 Value = TypeVar("Value", bound=Hashable)
@@ -87,7 +87,7 @@ class EventLog:
                 if name is None or not self._admit_twin(event, name, position, admission):
                     continue
             known.add(identity)
-            if event.ref is not None and event.kind in ("reclassify", "retract"):
+            if event.ref is not None and event.kind in CORRECTIONS:
                 self._corrections[len(ids)] = event
                 admission.earliest = -NEVER
             ids.append(name)

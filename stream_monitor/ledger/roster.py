@@ -7,6 +7,7 @@ import numpy as np
 from stream_monitor.ledger.corrections import Corrected
 from stream_monitor.ledger.table import TICKS, UNNAMED
 from stream_monitor.model.arrays import Ints
+from stream_monitor.model.events import CORRECTIONS
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Caution, some_of
 from stream_monitor.model.times import NEVER
@@ -66,7 +67,7 @@ def _first_events(corrected: Corrected) -> tuple[Ints, Ints]:
     table = corrected.table
     heard, start = np.full((2, len(table.unit_names)), NEVER)
     for_whole_trial = table.of_kind("heartbeat", "tick") & (table.unit == UNNAMED)
-    from_a_unit = corrected.standing & ~for_whole_trial & ~table.of_kind("reclassify", "retract")
+    from_a_unit = corrected.standing & ~for_whole_trial & ~table.of_kind(*CORRECTIONS)
     np.minimum.at(heard, table.unit[from_a_unit], table.time[from_a_unit])
     starts = corrected.standing & table.of_kind("start")
     np.minimum.at(start, table.unit[starts], table.time[starts])

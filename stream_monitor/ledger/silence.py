@@ -7,13 +7,14 @@ from stream_monitor.ledger.lanes import Lanes
 from stream_monitor.ledger.roster import Roster
 from stream_monitor.ledger.spans import Spans
 from stream_monitor.ledger.table import TICKS, UNNAMED
+from stream_monitor.model.events import CORRECTIONS
 from stream_monitor.model.times import NEVER
 
 
 def silent_spans(corrected: Corrected, roster: Roster, lanes: Lanes, start: int, silence: int) -> Spans:
     """Every unit counts as heard at the trial's start, and at a heartbeat for the whole trial."""
     table = corrected.table
-    spoke = corrected.standing & ~table.of_kind("reclassify", "retract", "tick")
+    spoke = corrected.standing & ~table.of_kind(*CORRECTIONS, "tick")
     ended = spoke & (table.end < NEVER)
     beat_units, beat_starts, beat_ends = table.heartbeats.heard(silence)
     real = beat_units != TICKS

@@ -24,6 +24,9 @@ Kind = Literal[
     "tick",  # a heartbeat of the service's own: it moves the clock, but hears from no unit
 ]
 
+CORRECTIONS: tuple[Kind, ...] = ("reclassify", "retract")
+NEED_NO_UNIT = frozenset(("heartbeat", "tick", *CORRECTIONS))
+
 EXPORT_FORMAT = 1
 TICK_REASON = "wall clock"
 

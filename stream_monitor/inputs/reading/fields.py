@@ -8,11 +8,10 @@ from typing import Any
 from stream_monitor.inputs.reading.parts import Part, is_empty
 from stream_monitor.inputs.values import names
 from stream_monitor.inputs.values.cells import Faults, listed, read_column
-from stream_monitor.model.events import TICK_REASON, Event
+from stream_monitor.model.events import NEED_NO_UNIT, TICK_REASON, Event
 
 _KEYS = ("id", "outage", "ref")
 _NEEDS = {"reclassify": ("ref", "category"), "retract": ("ref",)}
-_WITHOUT_UNIT = ("heartbeat", "reclassify", "retract", "tick")
 
 
 def texts(part: Part, field: str, faults: Faults) -> Iterable[Any]:
@@ -47,7 +46,7 @@ def complete(part: Part, events: list[Event], kinds_present: set[str], faults: F
     if not kinds_present.isdisjoint(_NEEDS):
         _check_corrections(part, events, faults)
     if part.layout.needs_unit:
-        for row in [row for row, event in enumerate(events) if event.unit is None and event.kind not in _WITHOUT_UNIT]:
+        for row in [row for row, event in enumerate(events) if event.unit is None and event.kind not in NEED_NO_UNIT]:
             absent = f": the record has no {listed(part.layout.absent)}" if part.layout.absent else ""
             faults.setdefault(row, f"{part.layout.labels['unit']} is missing{absent}")
 

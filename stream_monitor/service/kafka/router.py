@@ -5,7 +5,6 @@ from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
 
-from stream_monitor.engine.monitor import TOO_MANY_TRIALS
 from stream_monitor.engine.routing import route
 from stream_monitor.inputs.messages import read_messages
 from stream_monitor.model import limits
@@ -49,9 +48,7 @@ class Router:
 
     def _route(self, batch: Batch) -> Routed:
         wall, begun = wall_clock(), self._board.settings
-        parcels, refusals = route(batch, self._plan, latest=wall + limits.FUTURE, settings_of=self._settings_of)
-        for name in [name for name in parcels if name not in begun][max(0, limits.TRIALS - len(begun)) :]:
-            refusals += parcels.pop(name).refusals(TOO_MANY_TRIALS)
+        parcels, refusals = route(batch, self._plan, begun, latest=wall + limits.FUTURE, settings_of=self._settings_of)
         entries = [
             Entry(name, wall, parcel.events, None if name in begun else self._plan.settings_of(name), batch.warnings)
             for name, parcel in parcels.items()
@@ -59,7 +56,7 @@ class Router:
         records = list(entry_records(self._topics.log, self.layout, entries))
         if refusals:
             records.append(note_record(self._topics.log, 0, refused=len(refusals)))
-        return Routed(records, sum(len(entry.events) for entry in entries), sorted(refusals, key=attrgetter("index")))
+        return Routed(records, sum(len(entry.events) for entry in entries), refusals)
 
     def _settings_of(self, name: str) -> TrialSettings | None:
         return self._board.settings.get(name) or self._plan.settings_of(name)

@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Sequence
 
 from stream_monitor.engine.live import LiveMonitor
-from stream_monitor.engine.monitor import TOO_MANY_TRIALS
 from stream_monitor.engine.routing import route
 from stream_monitor.ledger.log import Admission
 from stream_monitor.model import limits
@@ -46,11 +45,9 @@ class Journal:
     def submit(self, batch: Batch, now: int, wall: int) -> Receipt:
         self.recover(now)
         monitor = self.monitor
-        parcels, refusals = route(batch, monitor.plan, latest=wall + limits.FUTURE, settings_of=monitor.settings_of)
-        for name in [name for name in parcels if name not in monitor.trials][
-            max(limits.TRIALS - len(monitor.trials), 0) :
-        ]:
-            refusals += parcels.pop(name).refusals(TOO_MANY_TRIALS)
+        parcels, refusals = route(
+            batch, monitor.plan, monitor.trials, latest=wall + limits.FUTURE, settings_of=monitor.settings_of
+        )
         entries = [monitor.entry(name, parcel.events, wall, batch.warnings) for name, parcel in parcels.items()]
         admissions = self.write(now, entries, refusals)
         conflicts = [
