@@ -42,8 +42,8 @@ def broker(program, tmp_path_factory):
         running.stop()
 
 
-def stored(name):
-    return gzip.decompress((FIXTURE / f"{name}.gz").read_bytes()).decode()
+def stored(name, fixture=FIXTURE):
+    return gzip.decompress((fixture / f"{name}.gz").read_bytes()).decode()
 
 
 def json_lines(text):
@@ -145,3 +145,29 @@ def test_a_worker_carries_on_from_released_records(
     assert all(each["id"] in page for each in served["/api/decisions"]["decisions"] if each["trial"] == "pumps")
     verified = cli("verify", "report.html")
     assert verified.returncode == 0, verified.stderr
+
+
+@pytest.mark.slow
+def test_a_worker_carries_on_with_criteria_capacity_holds_and_proposals(broker, cli, tmp_path, assert_kept):
+    fixture = FIXTURE.with_name("kafka-format-4")
+    served = json.loads((fixture / "served.json").read_text(encoding="utf-8"))
+    plan = (fixture / "plan.toml").read_text(encoding="utf-8")
+    plan = plan.replace(tomllib.loads(plan)["kafka"]["bootstrap_servers"], broker.address)
+    restore(broker.address, json.loads(stored("topics.json", fixture)))
+
+    with Service(tmp_path, plan, {"BUYER_TOKEN": "one-secret", "SUPPLIER_TOKEN": "another"}) as service:
+        for path, document in served.items():
+            assert_kept(service.get(path), document, path)
+        assert cli("export", "--config", "plan.toml").stdout == stored("export.jsonl", fixture)
+
+        service.http.post("/api/release/held", json={"reason": "it has come"}).raise_for_status()
+        damages = eventually(lambda: service.trials()["held"]["criteria"][0]["damages"])
+        assert damages == round(1000 * (99 - 100 * (1 - 72 / (2 * 744))), 2)
+        assert [each for each in service.decisions() if each["trial"] == "plant"] == served["/api/decisions"][
+            "decisions"
+        ]
+
+        (waiting,) = (each["id"] for each in served["/api/proposals"]["proposals"] if each["status"] == "open")
+        agreed = service.http.post(f"/api/proposals/{waiting}/agree", headers={"Authorization": "Bearer another"})
+        assert agreed.json()["status"] == "agreed"
+        assert service.trials()["plant"]["lost_capacity_hours"] == 144 * 5 * 0.5 + 12 * 5

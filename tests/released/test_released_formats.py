@@ -1,5 +1,6 @@
 """What a release stored must open in every later one. Never change these fixtures: add others beside them."""
 
+import gzip
 import json
 import shutil
 import sqlite3
@@ -55,3 +56,13 @@ def test_a_data_folder_with_disputes_opens_whole_and_its_export_replays(tmp_path
     (trial,) = json.loads(cli("replay", fixture / "export.jsonl", "--config", "plan.toml", "--json").stdout)["trials"]
     assert trial["down_seconds"] == (24 + 12 + 3) * 3600  # the storm was agreed to be the grid's
     assert trial["lost_capacity_hours"] == (24 + 12 + 3 + 21 / 4) * 2.5  # 3 h of the derating were a whole outage
+
+
+def test_a_data_folder_whose_plan_named_no_method_opens_whole(tmp_path, cli, assert_kept):
+    fixture = FIXTURES / "store-without-method"
+    shutil.copytree(fixture / "data", tmp_path / "data")
+    with Service(tmp_path, (fixture / "plan.toml").read_text()) as service:
+        for path, document in json.loads((fixture / "served.json").read_text()).items():
+            assert_kept(service.get(path), document, path)
+    exported = cli("export", "--config", "plan.toml", "--data", "data").stdout
+    assert exported == gzip.decompress((fixture / "export.jsonl.gz").read_bytes()).decode()

@@ -18,7 +18,7 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
         "report-format-1-edge-cases/forced-under-bounded",
         "report-format-1-edge-cases/fault-interrupted-by-up-category",
         "report-format-1-edge-cases/silent-category",
-        *sorted(f"report-format-2/{path.name.partition('.')[0]}" for path in (FIXTURES / "report-format-2").iterdir()),
+        *sorted(f"{path.parent.name}/{path.name.partition('.')[0]}" for path in FIXTURES.glob("report-format-2*/*")),
     ],
 )
 def test_a_released_report_verifies(name, cli, tmp_path):
