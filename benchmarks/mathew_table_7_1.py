@@ -89,7 +89,7 @@ def stop(settings: TrialSettings, up: Floats, down: Floats) -> Decision:
     monitor = LiveMonitor(Plan(trials={"trial": settings}))
     for now, parcel in enumerate(parcels(up, down)):
         monitor.apply(monitor.entry("trial", parcel, parcel[-1].time), now)
-        if decisions := monitor.due("trial", now):
+        if decisions := monitor.due("trial", now).decisions:
             return decisions[0]
     raise RuntimeError(f"no stop in {len(up)} cycles")
 

@@ -18,7 +18,15 @@ from stream_monitor.ledger.breakdown import CAPACITY_FIGURES
 from stream_monitor.ledger.entries import ledger_entries
 from stream_monitor.model.errors import BadRowError, InputError
 from stream_monitor.model.events import Refusal
-from stream_monitor.model.results import Band, CriterionResult, Interval, PeriodForecast, PeriodResult, SequentialResult
+from stream_monitor.model.results import (
+    Band,
+    CriterionResult,
+    Guard,
+    Interval,
+    PeriodForecast,
+    PeriodResult,
+    SequentialResult,
+)
 from stream_monitor.model.times import to_datetime
 from stream_monitor.offline.replay import replay_batches
 from stream_monitor.outputs.verdicts import verdict_sentence
@@ -26,8 +34,9 @@ from stream_monitor.outputs.wording import terminal_safe
 
 Record = dict[str, Any]
 
-_NOT_FLAT = ("progress", "decisions", "warnings", "outcome", "holds", "criteria", "overall_producer_risk")
-_ONLY_LIVE = ("disputes", "statistics_as_of")
+_NOT_FLAT = ("progress", "decisions", "warnings", "outcome", "holds", "criteria", "overall_producer_risk", "guard")
+_ONLY_LIVE = ("disputes", "statistics_as_of", "pending")
+_OF_A_REVIEW = ("ref", "now", "cause", "damages_before", "damages")
 _OF_CAPACITY = frozenset(("loss", "lost_capacity", *CAPACITY_FIGURES))
 _LABELS = ("unit", "category", "period", "start", "end")  # a slice has those of its own keys
 
@@ -69,7 +78,7 @@ class Monitor:
     def decisions(self) -> list[Record]:
         """Each rule's decision, with the figures at the time that it was reached."""
         records = (asdict(decision) for each in self._assessments() for decision in each.result.decisions)
-        return [{key: record[key] for key in record if key not in ("ref", "now")} for record in records]
+        return [{key: record[key] for key in record if key not in _OF_A_REVIEW} for record in records]
 
     def warnings(self) -> list[Record]:
         """What to know before trusting the figures."""
@@ -148,14 +157,21 @@ def _of(assessment: Assessment, item: Any) -> Record:
 
 
 def _criterion(assessment: Assessment, judged: CriterionResult) -> Record:
-    record = {"trial": assessment.result.trial, "criterion": judged.name}
+    record: Record = {"trial": assessment.result.trial, "criterion": judged.name}
     record |= {key: value for key, value in asdict(judged).items() if key not in ("name", "test", "periods")}
-    return record | {key: getattr(judged.test, key, None) for key in SequentialResult.__struct_fields__}
+    record |= {key: getattr(judged.test, key, None) for key in SequentialResult.__struct_fields__}
+    guard = record.pop("guard")
+    return record | _guard(guard)
+
+
+def _guard(guard: Guard | None) -> Record:
+    return {f"guard_{key}": getattr(guard, key, None) for key in Guard.__struct_fields__}
 
 
 def _period(period: PeriodResult) -> Record:
     record = asdict(period)
     forecast = record.pop("forecast")
+    del record["pending"]
     return record | {f"forecast_{key}": getattr(forecast, key, None) for key in PeriodForecast.__struct_fields__}
 
 
@@ -169,6 +185,7 @@ def _result(statement: Statement) -> Record:
             record |= {f"{name}_{part}".removesuffix("_estimate"): bound for part, bound in asdict(value).items()}
         elif name not in _NOT_FLAT + _ONLY_LIVE and not name.startswith("interval_reliability"):
             record[name] = value
+    record |= _guard(result.guard)
     outcomes = {"acceptance": None, "precision": None} | {each.rule: each.outcome for each in result.decisions}
     if statement.since is not None:
         record["since"] = to_datetime(statement.start)

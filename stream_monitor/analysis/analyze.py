@@ -9,7 +9,7 @@ from stream_monitor.analysis.study import gather, study_cycles
 from stream_monitor.analysis.table import cycles_of_cells, open_data
 from stream_monitor.inputs.plan import PlanSource, plan_from
 from stream_monitor.model.errors import BadRowError, InputError
-from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.plan import DEFAULT_SETTINGS, Plan
 
 
 def analyze(
@@ -61,7 +61,7 @@ def analyze_data(
         raise InputError(f"{tables[0].source} is a table of cycles: --until, --preventive and --delays are for logs")
     if trial is not None and trial not in plan.trials:
         raise InputError(f"--trial {trial!r}: the plan has no such trial")
-    settings = plan.settings_of(trial or plan.sole_trial or "") or TrialSettings()
+    settings = plan.settings_of(trial or plan.sole_trial or "") or DEFAULT_SETTINGS
     cycles, skipped = cycles_of_cells(tables, skip_bad=skip_bad)
     study = study_cycles(cycles, question.under(settings))
     study.cautions += [TrialCaution(each.code, each.message) for table in tables for each in table.warnings]

@@ -28,7 +28,7 @@ from stream_monitor.studies.worlds.repairs import read_repairs
 from stream_monitor.studies.worlds.world import World
 
 _DEFAULT, _FOR_A_LOG = Design(), Design(risks=(0.05,), odds_ratios=(2.0, 4.0))
-_USUAL_GUARD = 8.0  # mean incidents
+_GUARD_IN_A_WORLD = 8.0  # mean incidents. A simulated world has no longest one
 
 _WORLD = typer.Option(metavar="NAME", help=f"Repeat for several of {', '.join(NAMES)}.", show_default="all")
 _RISK = typer.Option(
@@ -43,7 +43,7 @@ _MISSION = typer.Option(metavar="T", help="Also try this mission; 0h for none.",
 _MAX_OUTAGE = typer.Option(
     metavar="T",
     help="For a method that needs max_outage: such as 48h, or 24x for 24 times the mean incident.",
-    show_default="8x where it is a guard, 48h where it is a promise",
+    show_default="a log's longest incident; 8x in a simulated world; 48h where it is a promise",
 )
 _LOG = (
     "Draw the trials from this log, by weeks and as it happened. Repeat for a log in several files. "
@@ -115,7 +115,7 @@ def _completed(design: Design, given: set[str], plan: TrialSettings | None = Non
     if plan and plan.max_outage:
         return replace(design, max_outage=plan.max_outage)
     if method_named(design.method).cuts_incidents:
-        return replace(design, max_outage=None, guard=_USUAL_GUARD)
+        return replace(design, max_outage=None, guard=None if plan else _GUARD_IN_A_WORLD)
     return design
 
 
@@ -123,7 +123,7 @@ def _read_log(files: list[str], config: Path | None, trial: str | None, until: s
     plan = load_plan(config)
     vouched = read_trial_time(until, plan, "--until", trial)
     with reading_progress(files) as on_progress:
-        batches = read_files(files, plan.input, on_progress)
+        batches = read_files(files, plan.input_for(trial), on_progress)
         log = OwnLog.read(", ".join(files), batches, plan, trial=trial, until=vouched, skip_bad=skip_bad)
     for note in log.notes:
         print(terminal_safe(note), file=sys.stderr)

@@ -26,7 +26,7 @@ def tell(action: "Action", trial: str, url: str, **word: object) -> None:
     """Prints how the trial stands afterwards."""
     from stream_monitor.model.proposals import Proposal
     from stream_monitor.outputs.wording import terminal_safe
-    from stream_monitor.service.sending import ServiceClient
+    from stream_monitor.service.client import ServiceClient
 
     with closing(ServiceClient(url)) as client:
         result = client.tell(action, trial, word)

@@ -9,16 +9,12 @@ import typer
 from stream_monitor.cli.options import Files
 from stream_monitor.clock import wall_clock
 from stream_monitor.inputs.plan import parse_plan
-from stream_monitor.ledger.incidents import Incidents
-from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.model.errors import InputError
-from stream_monitor.offline.drafting.lines import ask_nobody
 from stream_monitor.offline.drafting.trials import draft_plan
 from stream_monitor.outputs.files import write_whole
 from stream_monitor.outputs.terminal import check
 from stream_monitor.outputs.terminal.console import open_console
-from stream_monitor.outputs.terminal.questions import Interview
-from stream_monitor.studies.planner.max_outage import KnownIncidents
+from stream_monitor.outputs.terminal.questions import whoever_is_there
 
 Out = Annotated[
     Path | None, typer.Option("--out", "-o", metavar="PLAN", help="The file to write. Default: standard output.")
@@ -31,8 +27,7 @@ def run(files: Files, out: Out = None) -> None:
         raise InputError(f"--out {out}: that file exists. Delete it, or give another name")
     if out and not out.parent.is_dir():
         raise InputError(f"--out {out}: there is no folder {out.parent}")
-    can_ask = sys.stdin is not None and sys.stdin.isatty() and sys.stderr.isatty() and "-" not in files
-    draft = draft_plan(files, Interview().ask if can_ask else ask_nobody, _max_outage, wall_clock())
+    draft = draft_plan(files, whoever_is_there(files), wall_clock())
     plan = parse_plan(draft.text, str(out or "the plan"))
     if out:
         write_whole(out, draft.text.encode())
@@ -46,9 +41,3 @@ def run(files: Files, out: Out = None) -> None:
     check.print_lines(console, check.next_steps(plan, files, out))
     if errors := [inspection.error for inspection in draft.inspections if inspection.error]:
         raise InputError(errors[0])
-
-
-def _max_outage(ledger: Ledger) -> int | None:
-    """What `plan` would suggest, with these logs as its pilot."""
-    sizes = Incidents(ledger.history, ledger.settings.common_cause_window).downtime
-    return KnownIncidents(sizes[sizes > 0].astype(float), True).suggested if sizes.any() else None

@@ -15,6 +15,7 @@ from stream_monitor.inputs.plan import load_plan, values
 from stream_monitor.inputs.plan.draft import load_draft
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.limits import UNITS
+from stream_monitor.outputs.terminal.questions import whoever_is_there
 from stream_monitor.studies.planner.equipment import EXPONENTIAL_SHAPE, shape_named
 from stream_monitor.studies.planner.pilot import PilotFiles
 from stream_monitor.studies.planner.planning import PLACES, PLACES_FOR_A_CURVE
@@ -59,7 +60,7 @@ def run(
         raise InputError(DESCRIBE_THE_EQUIPMENT)
     _check_call(bool(up_times or repair_times), bool(pilot), bool(pilot_units or block), plot)
     plan = load_draft(config) if config and (pilot or mtbf) else load_plan(config)
-    instant, by_is_a_length = values.instant(plan.input.timezone), bool(by) and "-" not in str(by)
+    instant, by_is_a_length = values.instant(plan.input.zone), bool(by) and "-" not in str(by)
     shape = partial(shape_named, plan=plan)
     request = Request(
         today=wall_clock(),
@@ -78,6 +79,7 @@ def run(
         places=PLACES_FOR_A_CURVE if plot else PLACES,
         availabilities=[parse_probability("--availability", each) for each in availability or ()],
         sampler=Sampler(seed, runs),
+        ask=whoever_is_there(pilot or ()),
         pilot=PilotFiles.read(pilot, plan, skip_bad) if pilot else None,
     )
     outlook = request.answer(plan)

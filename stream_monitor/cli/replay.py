@@ -79,7 +79,7 @@ def run(
     first, vouched = read_stretch(since, until, plan, ("--from", "--until"), trial)
     columns: list[Columns] = []
     with reading_progress(files) as on_progress:
-        batches = read_files(files, plan.input, on_progress, lambda reader: columns.append(reader.columns))
+        batches = read_files(files, plan.input_for(trial), on_progress, lambda reader: columns.append(reader.columns))
         monitor, skipped = replay_batches(batches, plan, until=vouched, skip_bad=skip_bad, trial=trial)
     assessments = [monitor.assess(name) for name in (monitor.names() if trial is None else [trial])]
     _list_skipped(skipped, monitor.counts.refused)
@@ -139,8 +139,6 @@ def _print_tables(statements: Sequence[Statement], breakdowns: Sequence[Keys], c
             console.print()
             whole()
         console.print()
-    if statements:
-        terminal.print_default_method(console, statements[0].plan)
     terminal.print_counts(console, counts)
 
 

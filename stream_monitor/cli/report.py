@@ -72,7 +72,7 @@ def _from_files(
     plan: Plan, trial: str | None, files: Sequence[str], until: int | None, skip_bad: bool
 ) -> tuple[Assessment, list[Caution]]:
     with reading_progress(files) as on_progress:
-        batches = read_files(files, plan.input, on_progress)
+        batches = read_files(files, plan.input_for(trial), on_progress)
         monitor, skipped = replay_batches(batches, plan, until=until, skip_bad=skip_bad, trial=trial)
     for refusal in skipped:
         print(terminal_safe(f"skipped {refusal}"), file=sys.stderr)

@@ -1,13 +1,19 @@
 import sys
-from typing import Annotated
+from contextlib import closing
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from stream_monitor.cli.options import DEFAULT_PORT, Files, OptionalConfig, SkipBad
 from stream_monitor.model import limits
+from stream_monitor.model.plan import Plan
+
+if TYPE_CHECKING:
+    from stream_monitor.service.sending import Destination
 
 _URL_HELP = f"The service. Default: the plan's Kafka topic, or else http://127.0.0.1:{DEFAULT_PORT}."
-_REPLACE_HELP = "Withdraw what earlier sends of a file of this name stored, from the same rows or in its span of time."
+_REPLACE_HELP = "Withdraw all that the earlier send of the same path stored."
+_INSTEAD_HELP = "Replace this earlier send, as --replace lists them where it cannot tell. May be repeated."
 
 
 def run(
@@ -16,25 +22,41 @@ def run(
     url: Annotated[str | None, typer.Option("--url", metavar="URL", help=_URL_HELP)] = None,
     skip_bad: SkipBad = False,
     replace: Annotated[bool, typer.Option("--replace", help=_REPLACE_HELP)] = False,
+    instead_of: Annotated[list[str] | None, typer.Option(metavar="ID", help=_INSTEAD_HELP)] = None,
 ) -> None:
     """Feed logs to a running service. Sending the same events again is harmless."""
     from stream_monitor.inputs.plan import load_plan
     from stream_monitor.outputs.wording import terminal_safe
     from stream_monitor.service.sending import Upload
 
-    plan, upload = load_plan(config), Upload(replaces=replace)
-    upload.load(files, plan.input, skip_bad=skip_bad)
-    if plan.kafka and not url:
-        upload.produce_to(plan, plan.kafka)
-    else:
-        upload.post_to(url or f"http://127.0.0.1:{DEFAULT_PORT}", skip_bad=skip_bad)
+    plan, upload = load_plan(config), Upload(replace or bool(instead_of), instead_of or (), skip_bad)
+    upload.load(files, plan.input)
+    with closing(_destination(plan, url)) as destination:
+        upload.send_to(destination)
 
     notes = [f"warning: {warning.message}" for warning in upload.warnings.values()]
     for note in notes + [f"refused: {refusal}" for refusal in upload.refusals[: limits.REFUSALS_SHOWN]]:
         print(terminal_safe(note), file=sys.stderr)
-    if replace and (plan.parties or upload.is_proposed):
+    is_proposed = upload.is_proposed or bool(upload.replaces and plan.parties)
+    if is_proposed:
         print(f"Proposed, with {len(upload.refusals):,} refused. It counts once all parties agree, under Disputes.")
     else:
         print(f"{upload.accepted:,} accepted, {upload.duplicate:,} duplicate, {len(upload.refusals):,} refused")
+    verb = "would take" if is_proposed else "takes"
+    for source, sends in upload.replaced.items():
+        lines = [f"{source} {verb} the place of {each}." for each in sends]
+        for line in lines or [f"{source} was not sent before, so nothing is withdrawn."]:
+            print(terminal_safe(line))
     if upload.refusals and not skip_bad:
         raise typer.Exit(2)
+
+
+def _destination(plan: Plan, url: str | None) -> "Destination":
+    if plan.kafka and not url:
+        from stream_monitor.service.kafka.producing import FeedClient
+
+        return FeedClient(plan, plan.kafka)
+
+    from stream_monitor.service.client import ServiceClient
+
+    return ServiceClient(url or f"http://127.0.0.1:{DEFAULT_PORT}")

@@ -142,6 +142,7 @@ def summarise(
         band=_band(plain),
         interval_reliability_band=_band(evidence) if settings.mission else None,
         progress=measure_progress(method, evidence, open_rules if ledger.vouched >= ledger.until else (), through),
+        guard=method.guard,
         outcome=contract.outcome,
         held=None,
         holds=(),

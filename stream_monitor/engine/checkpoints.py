@@ -13,10 +13,10 @@ from msgspec import Struct
 from stream_monitor.engine.sends import SendsState
 from stream_monitor.ledger.heartbeats import PackedDay
 from stream_monitor.ledger.log import EventLog
-from stream_monitor.model.entries import Amendment, Entry
+from stream_monitor.model.entries import Amendment, Entry, Publication
 from stream_monitor.model.events import Event, Kind
 
-FORMAT = 5  # one of any other is not used
+FORMAT = 6  # one of any other is not used
 LEAST_WORTH_IT = 200_000  # events that a restart would read only to pack them, or to find them duplicates
 
 _EVENTS_AS_SLOW_AS_AN_ENTRY, _ENTRIES_AS_SLOW_AS_A_TRIAL = 10, 20
@@ -56,6 +56,7 @@ class Rest(Struct, tag=True):
     duplicate: int = 0
     last_received: int | None = None
     sends: SendsState = msgspec.field(default_factory=SendsState)
+    publications: list[Publication] = []
 
     @property
     def trial(self) -> str:

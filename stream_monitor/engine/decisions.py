@@ -3,13 +3,15 @@
 import hashlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
+from types import MappingProxyType
 from typing import get_args
 
 import msgspec
 from msgspec.structs import replace
 
+from stream_monitor.model.entries import Publication
 from stream_monitor.model.plan import TrialSettings
-from stream_monitor.model.results import CriterionResult, Decision, DecisionRule, Interval, Rule, TrialResult
+from stream_monitor.model.results import CriterionResult, Decision, Interval, PeriodResult, Rule, Subject, TrialResult
 from stream_monitor.model.times import to_datetime
 from stream_monitor.rules.criteria.criterion import Verdict
 
@@ -17,7 +19,7 @@ _NOT_STATISTICAL = ("lateness", "clock", "amendment")
 _OF_THE_CONTRACT = ("criteria", "run")
 _SINCE_A_DECISION = ("changed-since-decision", "rejected-since-acceptance")  # warnings that say that it stands
 
-Subject = tuple[DecisionRule, str, int]
+_NO_PUBLICATIONS: Mapping[Subject, Publication] = MappingProxyType({})
 
 
 def decisions_from(verdicts: Sequence[Verdict], trial: str, settings: TrialSettings) -> list[Decision]:
@@ -65,34 +67,69 @@ def in_order(decisions: Iterable[Decision]) -> tuple[Decision, ...]:
     return tuple(sorted(decisions, key=lambda decision: (decision.time, decision.subject)))
 
 
+def periods_by_subject(result: TrialResult) -> dict[Subject, PeriodResult]:
+    return {
+        ("criterion", criterion.name, number): period
+        for criterion in result.criteria
+        for number, period in enumerate(criterion.periods, 1)
+    }
+
+
+def under_review(published: Iterable[Decision]) -> list[Decision]:
+    """The last review of each subject whose outcome or damages are no longer those that were first published."""
+    found = []
+    for first, *reviews in _by_subject(published).values():
+        sums = [each for each in reviews if each.damages is not None]
+        if reviews and (
+            reviews[-1].stands_as != first.outcome or (sums and sums[0].damages_before != sums[-1].damages)
+        ):
+            found.append(reviews[-1])
+    return found
+
+
 def reconcile(
-    published: Sequence[Decision], computed: TrialResult, is_due: Callable[[datetime], bool]
+    published: Sequence[Decision],
+    computed: TrialResult,
+    is_due: Callable[[datetime], bool],
+    publications: Mapping[Subject, Publication] = _NO_PUBLICATIONS,
 ) -> list[Decision]:
     """What must be published so that the record, which never changes, says what the history now gives.
 
     `is_due` tells whether the events up to a time have been in hand for long enough to act on.
     """
-    records: dict[Subject, list[Decision]] = {}
-    for decision in published:
-        records.setdefault(decision.subject, []).append(decision)
+    records, periods = _by_subject(published), periods_by_subject(computed)
     given = {decision.subject: decision for decision in computed.decisions}
     due = []
     for subject in records | given:
         record, current = records.get(subject), given.get(subject)
-        if (record and record[-1].stands_as) == (current and current.outcome) or (current and not is_due(current.time)):
+        if current and not is_due(current.time):
             continue
-        if record and is_due(record[0].time):
-            due.append(_review(record, current, computed))
-        elif current and not record:
-            due.append(current)
+        if not record:
+            due.append(given[subject])
+            continue
+        publication, period = publications.get(subject), periods.get(subject)
+        before, damages = _sums(publication, period)
+        is_outdated = publication is not None and publication.is_outdated
+        if record[-1].stands_as == (current and current.outcome) and damages == before and not is_outdated:
+            continue
+        rests_on = [record[0].time]
+        if period and period.end and damages is not None:
+            rests_on.append(period.end)
+        if all(map(is_due, rests_on)):
+            due.append(replace(_review(record, current, computed), damages_before=before, damages=damages))
     return list(in_order(due))
 
 
-def as_published(computed: TrialResult, published: Sequence[Decision]) -> TrialResult:
-    """The current figures, with no outcome that is not on the record. Where there are reviews, the last one stands."""
+def as_published(
+    computed: TrialResult, published: Sequence[Decision], publications: Mapping[Subject, Publication] | None = None
+) -> TrialResult:
+    """The current figures, with no outcome that is not on the record. Where there are reviews, the last one stands.
+
+    With `publications`, it has no damages that are not on the record either.
+    """
     last = {decision.subject: decision for decision in published}
     verdict = last.get(("contract" if computed.criteria else "acceptance", "", 0))
-    criteria = tuple(_criterion_as_published(each, last) for each in computed.criteria)
+    criteria = tuple(_criterion_as_published(each, last, publications) for each in computed.criteria)
     on_record = {(each.subject, each.outcome) for each in published}
     of_rules = {(each.subject, each.outcome) for each in computed.decisions if each.rule in get_args(Rule)}
     warnings = tuple(each for each in computed.warnings if of_rules <= on_record or each.code not in _SINCE_A_DECISION)
@@ -100,19 +137,39 @@ def as_published(computed: TrialResult, published: Sequence[Decision]) -> TrialR
     return replace(computed, decisions=in_order(published), outcome=outcome, criteria=criteria, warnings=warnings)
 
 
-def _criterion_as_published(criterion: CriterionResult, last: Mapping[Subject, Decision]) -> CriterionResult:
+def _by_subject(decisions: Iterable[Decision]) -> dict[Subject, list[Decision]]:
+    records: dict[Subject, list[Decision]] = {}
+    for decision in decisions:
+        records.setdefault(decision.subject, []).append(decision)
+    return records
+
+
+def _criterion_as_published(
+    criterion: CriterionResult, last: Mapping[Subject, Decision], publications: Mapping[Subject, Publication] | None
+) -> CriterionResult:
     periods, is_confirmed = list(criterion.periods), True
-    for place, period in enumerate(periods):
-        word = last.get(("criterion", criterion.name, place + 1))
-        if (outcome := word and word.stands_as) != period.outcome:
+    for place, computed in enumerate(criterion.periods):
+        subject: Subject = "criterion", criterion.name, place + 1
+        period, word = computed, last.get(subject)
+        if (outcome := word and word.stands_as) != computed.outcome:
             decided = word.time if word and outcome else None
-            periods[place] = replace(period, outcome=outcome, decided=decided, damages=None, failed_units=())
-            is_confirmed &= bool(period.decided and criterion.decided and period.decided > criterion.decided)
+            period = replace(period, outcome=outcome, decided=decided, damages=None, failed_units=(), pending=True)
+            is_confirmed &= bool(computed.decided and criterion.decided and computed.decided > criterion.decided)
+        if outcome and publications and (damages := publications[subject].damages) != period.damages:
+            period = replace(period, damages=damages, pending=True)
+        periods[place] = period
     if periods == list(criterion.periods):
         return criterion
-    damages = criterion.damages and round(sum(each.damages or 0 for each in periods), 2)
-    criterion = replace(criterion, periods=tuple(periods), damages=damages)
+    total = None if criterion.damages is None else round(sum((each.damages or 0 for each in periods), 0.0), 2)
+    criterion = replace(criterion, periods=tuple(periods), damages=total)
     return criterion if is_confirmed else replace(criterion, outcome=None, decided=None)
+
+
+def _sums(publication: Publication | None, period: PeriodResult | None) -> tuple[float | None, float | None]:
+    """The damages that were published, and those that the history now gives. Both are None until there are both."""
+    if publication is None or publication.damages is None:
+        return None, None
+    return publication.damages, period.damages if period and period.damages else 0.0
 
 
 def _review(record: Sequence[Decision], current: Decision | None, computed: TrialResult) -> Decision:

@@ -1,7 +1,8 @@
 """All of a plan's trials over a live log. The SQLite and Kafka drivers both work through this.
 
 A driver writes entries to its log, then `apply`s them in the log's order. It asks the `unsettled` trials what is `due`,
-writes that, then tells `record`. On a restart it does the same with all that it wrote, before it asks for more.
+writes that, applies its entries, and tells `record` of its decisions. On a restart it does the same with all that it
+wrote, before it asks for more.
 
 A trial is idle while only the service's own heartbeats come for it. Where there are many, they take turns to be
 judged, unless a unit is down or a period ends. That delays a decision, but does not change it or its date.
@@ -15,7 +16,7 @@ from dataclasses import replace
 
 from stream_monitor.engine import checkpoints
 from stream_monitor.engine.checkpoints import Piece, Rest
-from stream_monitor.engine.live_trial import LiveTrial
+from stream_monitor.engine.live_trial import Due, LiveTrial
 from stream_monitor.engine.wall_clock import Listening
 from stream_monitor.ledger.heartbeats import Shelf
 from stream_monitor.ledger.log import Admission
@@ -24,6 +25,7 @@ from stream_monitor.model.events import MARKS, Event
 from stream_monitor.model.holds import EVERY_TRIAL
 from stream_monitor.model.plan import Plan, TrialSettings
 from stream_monitor.model.results import Caution, Decision
+from stream_monitor.model.sends import EarlierSend
 from stream_monitor.model.times import NEVER, SECOND
 
 _TICKS_A_SECOND = 150  # with more trials, heartbeats come less often than `lateness` asks
@@ -123,20 +125,26 @@ class LiveMonitor:
         known = (self.trials[name] for name in trials if name in self.trials)
         return [pair for live in known for pair in live.sends.readings(file).tolist()]
 
+    def sends(self) -> list[EarlierSend]:
+        return [each for name, live in self.trials.items() for each in live.sends.earlier(name)]
+
+    def is_new(self, name: str) -> bool:
+        return name not in self.trials or self.trials[name].is_new
+
     def record(self, decisions: Iterable[Decision]) -> None:
         """Notes decisions as published, in the order that they were."""
         for decision in decisions:
-            self.touch(decision.trial).record(decision)
+            self.touch(decision.trial).published.record(decision)
 
     def unsettled(self) -> list[str]:
         """The trials whose results may have changed, or that wait to publish; the longest waiting first."""
         return list(self._unsettled)
 
-    def due(self, name: str, now: int) -> list[Decision]:
+    def due(self, name: str, now: int, wall: int = 0) -> Due:
         """Brings a trial up to date. It stays unsettled for as long as it has something to publish."""
         live = self.trials[name]
         self._unsettled.pop(name, None)
-        due = live.due(now)
+        due = live.due(now, wall)
         if live.waits:
             self._unsettled[name] = None
         return due
@@ -146,7 +154,7 @@ class LiveMonitor:
         self._unsettled[name] = None
         self._idle.pop(name, None)
         if name not in self.trials:
-            self.trials[name] = LiveTrial(name, self.plan.settings_of(name), self.plan.warnings)
+            self.trials[name] = LiveTrial(name, self.plan)
             _take_gaps(self.trials[name], list(self.feed_gaps.values()), now=0)
         return self.trials[name]
 

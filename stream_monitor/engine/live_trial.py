@@ -1,45 +1,56 @@
 """A live trial: its recorded settings, what it has published, and what is due."""
 
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from itertools import groupby
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import structs
 
 from stream_monitor.engine.assessment import Assessment
+from stream_monitor.engine.causes import UPGRADE, Causes
 from stream_monitor.engine.checkpoints import Beats, Events, Piece, Rest, Sent, pieces_of
-from stream_monitor.engine.decisions import as_published, reconcile
 from stream_monitor.engine.holds import hold_for, is_held_by_operator, with_holds
 from stream_monitor.engine.lateness import Watermark
 from stream_monitor.engine.long_trial import LongTrial
+from stream_monitor.engine.published import Published
 from stream_monitor.engine.sends import Sends
 from stream_monitor.engine.trial import Trial
 from stream_monitor.engine.wall_clock import Listening, WallClock
+from stream_monitor.ledger.editions import Edition
 from stream_monitor.ledger.gaps import Gap, grace
 from stream_monitor.ledger.log import Admission
-from stream_monitor.model.entries import Amendment, Entry
+from stream_monitor.model.entries import Amendment, Entry, Extent
 from stream_monitor.model.events import CORRECTIONS, MARKS, Event, Span
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.plan import DEFAULT_SETTINGS, Plan, TrialSettings
 from stream_monitor.model.proposals import Proposal, Proposals
-from stream_monitor.model.results import Caution, Decision
+from stream_monitor.model.results import Caution, Decision, Subject, TrialResult
 from stream_monitor.model.times import NEVER, SECOND, format_time, from_datetime
 
+DECISIONS_AT_ONCE = 500  # so that a long history's periods cannot make a transaction too slow ever to commit
 _EVENTS_A_MILLISECOND = 12  # of waiting between whole passes, which then take about a fiftieth of the time
 
 
+class Due(NamedTuple):
+    """What a driver must write in one transaction, and then apply and record."""
+
+    entries: list[Entry]
+    decisions: list[Decision]
+
+
 class LiveTrial:
-    def __init__(self, name: str, planned: TrialSettings | None, plan_warnings: tuple[Caution, ...] = ()) -> None:
-        self.planned = planned  # what the plan says today; None if it no longer has this trial
+    def __init__(self, name: str, plan: Plan) -> None:
+        self.planned = planned = plan.settings_of(name)  # what the plan says today; None if it no longer has this trial
+        self._plan = plan
         self.sends = Sends()
         self.proposals = Proposals()
-        self.trial = LongTrial(name, planned or TrialSettings(), locate=self._locate)
+        self.trial = LongTrial(name, planned or DEFAULT_SETTINGS, locate=self._locate)
         self.wall_clock = WallClock(name)
         self.amendments: tuple[Amendment, ...] = ()
-        self.published: list[Decision] = []
-        self._published_ids: set[str] = set()
+        self.published = Published()
         self.accepted = self.duplicate = 0
         self.newest = -NEVER
         self.last_received: int | None = None
@@ -50,7 +61,6 @@ class LiveTrial:
         self._fleet: object = None
         self._is_prompt = False  # its newest event came about when it happened, as no history does
         self._fault: tuple[Caution, ...] = ()
-        self._plan_warnings = plan_warnings
         self._input_warnings: dict[str, Caution] = {}
         self._sent: list[bytes] = []  # while a checkpoint is being restored
 
@@ -64,10 +74,14 @@ class LiveTrial:
         return not self.amendments or settings.amendment not in known
 
     def apply(self, entry: Entry, now: int) -> Admission:
+        if entry.publications:
+            self.published.note(entry.publications)
+            return Admission()
         if entry.settings is not None and self.takes(entry.settings):
             settings = entry.settings.keeping_tables_of(self.settings) if self.amendments else entry.settings
             self.amendments += (Amendment(entry.received, settings),)
             self.trial = LongTrial(self.trial.name, settings, self.trial.log, self._locate)
+            self._keep_recorded_methods()
             self._watermark.arrive(now, -NEVER, -NEVER)
             self.wall_clock.forget_habit()
         admission, self._fault = self._add(entry), ()
@@ -97,6 +111,11 @@ class LiveTrial:
         span = Span(None if known == -NEVER else known, None if end == NEVER else end)
         return structs.replace(gap, trial=self.trial.name, span=span)
 
+    @property
+    def is_new(self) -> bool:
+        """Whether no event has come for it yet."""
+        return self.last_received is None
+
     def events(self) -> Iterator[Event]:
         """What an export holds. It says nothing of files, so a fault in loading them goes as a gap."""
         for gap in self._loading_faults(self._computed()):
@@ -104,11 +123,6 @@ class LiveTrial:
                 time, name = self.last_received or 0, self.trial.name
                 yield Event(name, None, time, "gap", gap.id, category=gap.cause, reason=gap.reason, span=Span())
         yield from self.trial.events()
-
-    def record(self, decision: Decision) -> None:
-        if decision.id not in self._published_ids:
-            self._published_ids.add(decision.id)
-            self.published.append(decision)
 
     def work_out(self, now: int) -> Assessment:
         """The slow part of `due`. It needs only this trial to be left alone."""
@@ -119,47 +133,45 @@ class LiveTrial:
         self._trails_since = min(self._trails_since, now) if self.trial.trails and now > -NEVER else NEVER
         return computed
 
-    def due(self, now: int) -> list[Decision]:
-        """The decisions and reviews to publish. They stay due until they are recorded.
+    def due(self, now: int, wall: int = 0) -> Due:
+        """The decisions, reviews and damages to publish. They stay due until they are recorded.
 
         `now` is the time up to which the driver knows that it has all the events.
         """
-        computed = self.work_out(now)
-        ledger, lateness = computed.basis, self.settings.lateness
-        fleet = ledger.start, ledger.roster.complete, np.sort(ledger.roster.joined).tobytes()
-        if self._fleet not in (None, fleet):
-            self._watermark.rewrite_past()
-        self._fleet = fleet
-        self._watermark.advance(now, lateness)
-
-        def is_due(time: datetime) -> bool:
-            return self._watermark.covers(ledger.pending.known_by(from_datetime(time)))
-
-        is_held = is_held_by_operator(computed.result) or any(
-            not gap.settlement for gap in self._loading_faults(computed)
-        )
-        ready = [] if self._fault or is_held else reconcile(self.published, computed.result, lambda _: True)
-        if computed.result.held:  # what lies past a gap is not known, which is no ground to question a decision
-            ready = [each for each in ready if each.now != "none"]
-        self.waits = bool(ready) or self.trial.trails
+        computed, published = self.work_out(now), self.published
+        result, is_due = computed.result, self._patience(computed, now)
         self.calm_until = _calm_until(computed)
-        final = {each.id for each in reconcile(self.published, computed.result, is_due)} if ready else set()
-        overdue = self._watermark.overdue((each.id for each in ready), now, lateness)
-        return [each for each in ready if each.id in final or each.id in overdue]
+
+        is_held = self._is_held(computed)
+        ready = [] if is_held else published.decisions_due(result, lambda _: True)
+        sums = [] if is_held else published.sums_due(result, ready)
+        self.waits = bool(ready or sums) or self.trial.trails
+        if not (ready or result.held or is_held):
+            published.confirm(self._extent)
+
+        final = self._watermark.overdue(
+            [each.id for each in ready] + [each.id for each in sums], now, self.settings.lateness
+        )
+        final |= {each.id for each in published.decisions_due(result, is_due)} if ready else set()
+        decisions = self._with_causes([each for each in ready if each.id in final][:DECISIONS_AT_ONCE], computed)
+        sums = published.sums_due(result, decisions) if sums else []
+        sums = [each for each in sums if each.id in final or is_due(each.ended)]
+        publications = published.to_record(decisions, sums, self._extent)
+        return Due([Entry(self.trial.name, wall, publications=publications)] if publications else [], decisions)
 
     def assess(self) -> Assessment:
         """The current figures, with the decisions as they were published."""
         computed = self._computed()
-        result = as_published(computed.result, self.published)
+        result = self.published.shown(computed.result, is_held=self._is_held(computed))
         notes = (*self._input_warnings.values(), *self.settings_warnings())
-        warnings = self._fault or (*self._plan_warnings, *result.warnings, *notes)
+        warnings = self._fault or (*self._plan.warnings, *result.warnings, *notes)
         result = structs.replace(result, warnings=warnings)
         if faults := [hold_for(gap, gap.reason) for gap in self._loading_faults(computed)]:
             result = with_holds(result, [*result.holds, *faults])
         return replace(
             computed,
             result=result,
-            notes=(*self._plan_warnings, *notes),
+            notes=(*self._plan.warnings, *notes),
             amendments=self.amendments,
             last_received=self.last_received,
             replacements={each.id: self.sends.preview(each.event) for each in self._proposed_replacements()},
@@ -170,7 +182,8 @@ class LiveTrial:
         yield from pieces_of(name, log, sends.table)
         settings, warnings = self.settings if self.amendments else None, list(self._input_warnings.values())
         entry, counts = Entry(name, 0, list(log.marks.values()), settings, warnings), (self.accepted, self.duplicate)
-        yield Rest(entry, self.amendments, *counts, self.last_received, structs.replace(sends, table=b""))
+        sends = structs.replace(sends, table=b"")
+        yield Rest(entry, self.amendments, *counts, self.last_received, sends, self.published.recorded)
 
     def restore(self, piece: Piece, now: int) -> None:
         """Each piece in turn, before anything else."""
@@ -186,7 +199,51 @@ class LiveTrial:
                 self.amendments, self.accepted, self.duplicate = piece.amendments, piece.accepted, piece.duplicate
                 self.sends, self._sent = Sends(structs.replace(piece.sends, table=b"".join(self._sent))), []
                 self.last_received = piece.last_received
+                self.published.note(piece.publications)
                 self._restore_clocks(now)
+
+    @property
+    def _extent(self) -> Extent:
+        return Extent(len(self.trial.log.marks), len(self.amendments), len(self.trial.log))
+
+    def _keep_recorded_methods(self) -> None:
+        name = self.trial.name
+        if (planned := self._plan.settings_of(name)) and planned is not self.settings:
+            self.planned = planned.keeping_methods_of(self.settings, self._plan.unnamed_methods_of(name))
+
+    def _patience(self, computed: Assessment, now: int) -> Callable[[datetime], bool]:
+        """Gives the test of whether the events up to a time have waited out `lateness`."""
+        ledger = computed.basis
+        fleet = ledger.start, ledger.roster.complete, np.sort(ledger.roster.joined).tobytes()
+        if self._fleet not in (None, fleet):
+            self._watermark.rewrite_past()
+        self._fleet = fleet
+        self._watermark.advance(now, self.settings.lateness)
+        return lambda time: self._watermark.covers(ledger.pending.known_by(from_datetime(time)))
+
+    def _is_held(self, computed: Assessment) -> bool:
+        """Whether nothing at all may be published. A gap only keeps the rules from the time past it."""
+        is_misloaded = any(not gap.settlement for gap in self._loading_faults(computed))
+        return bool(self._fault) or is_misloaded or is_held_by_operator(computed.result)
+
+    def _with_causes(self, decisions: list[Decision], computed: Assessment) -> list[Decision]:
+        if all(each.outcome != "review" for each in decisions):
+            return decisions
+        causes, publications = Causes(self.trial.log, computed.table, self.amendments), self.published.publications
+        horizons: dict[Subject, datetime] = {}
+        for each in (*self.published.decisions, *computed.result.decisions):
+            if each.outcome != "review":
+                horizons[each.subject] = max(
+                    each.time, each.period_end or each.time, horizons.get(each.subject, each.time)
+                )
+
+        def explained(review: Decision) -> Decision:
+            if publications[review.subject].is_outdated:
+                return structs.replace(review, cause=UPGRADE)
+            cause = causes.since(self.published.last_true(review.subject), from_datetime(horizons[review.subject]))
+            return structs.replace(review, cause=cause)
+
+        return [explained(each) if each.outcome == "review" else each for each in decisions]
 
     def _restore_clocks(self, now: int) -> None:
         log, received = self.trial.log, -NEVER if self.last_received is None else self.last_received
@@ -210,15 +267,15 @@ class LiveTrial:
                 for position, mark in enumerate(events, first):
                     _add_up(total, self._hear(mark) if mark.voice else self._replace(mark), position)
             else:
-                _add_up(total, self._admit(events), first)
+                _add_up(total, self._admit(events, entry.received), first)
             first += len(events)
         return total
 
-    def _admit(self, events: Sequence[Event], inherited: Container[int] = ()) -> Admission:
+    def _admit(self, events: Sequence[Event], received: int, inherited: Container[int] = ()) -> Admission:
         if any(each.kind == "release" and each.id not in self.trial.log.marks for each in events):
             self.sends.released()
         admission = self.trial.add(events)
-        self.sends.note(events, admission, inherited)
+        self.sends.note(events, admission, received, inherited)
         return admission
 
     def _replace(self, mark: Event) -> Admission:
@@ -232,7 +289,7 @@ class LiveTrial:
             f"{len(gone):,} of its earlier events."
         )
         self.trial = LongTrial(self.trial.name, self.settings, replacement.clearing(self.trial.log), self._locate)
-        admission = self._admit([*events, structs.replace(mark, reason=words)], old)
+        admission = self._admit([*events, structs.replace(mark, reason=words)], mark.time, old)
         rows = [each.origin.row if each.origin else 0 for each in events]
         admission.refused = [(0, f"row {rows[position]}: {why}") for position, why in admission.refused]
         table = self.trial.log.table()
@@ -249,7 +306,7 @@ class LiveTrial:
         if (event := proposal.event).kind != "replace":
             if proposal.status == "agreed":
                 self.trial.add([event])
-        elif proposal.status == "agreed" and self.sends.preview(event).events:
+        elif proposal.status == "agreed" and self.sends.preview(event).changes_anything:
             done = self._replace(structs.replace(event, time=word.time, reason=None))
             admission.latest = done.latest
             if done.refused:
@@ -285,11 +342,16 @@ class LiveTrial:
     def _computed(self) -> Assessment:
         if not self._fault:
             try:
-                return self.trial.assess()
+                computed = self.trial.assess()
+                self.published.adopt(computed.result, self._as_released, self._extent)
+                return computed
             except Exception as error:  # the log keeps whatever caused this, so raising would end every restart too
                 message = f"This trial's events are stored, but its figures cannot be worked out: {error!r}"
                 self._fault = (Caution("no-figures", message),)
         return Trial(self.trial.name, TrialSettings(method=self.settings.method)).assess()
+
+    def _as_released(self) -> TrialResult:
+        return Trial(self.trial.name, self.settings, self.trial.log, edition=Edition.SECOND).assess().result
 
     def settings_warnings(self) -> list[Caution]:
         if self.planned is None:

@@ -11,11 +11,12 @@ from stream_monitor.engine.decisions import as_published
 from stream_monitor.engine.holds import is_held_by_operator
 from stream_monitor.engine.routing import TrialBatch, route
 from stream_monitor.engine.trial import Trial
+from stream_monitor.engine.until import is_later, named_by
 from stream_monitor.ledger.log import Admission
 from stream_monitor.ledger.strays import NEAR
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.events import MARKS, Batch, Event, Refusal
-from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.events import Batch, Event, Refusal
+from stream_monitor.model.plan import DEFAULT_SETTINGS, Plan, TrialSettings
 from stream_monitor.model.results import Caution, EventCounts, Results, some_of
 from stream_monitor.model.times import NEVER
 
@@ -46,7 +47,7 @@ def _outermost(dates: dict[int, int] | dict[int, str]) -> list[int]:
 
 
 class ReplayMonitor:
-    """`until` vouches that the log is complete up to then, and ignores what is later.
+    """`until` vouches that the log is complete up to then, and leaves out later events, but no correction.
 
     `today` tells which trials' `end` is past: their figures run up to it.
     """
@@ -56,6 +57,7 @@ class ReplayMonitor:
         self.trials: dict[str, Trial] = {}
         self.counts = EventCounts()
         self._until = until
+        self._later: dict[str | None, list[Event]] = {}  # by trial: those after `until` that a correction could name
         self._today = today
         self._sources: dict[str, set[str]] = {}  # by trial
         self._rows: dict[str, _OutermostRows] = {}  # by trial
@@ -67,9 +69,9 @@ class ReplayMonitor:
     def add(self, batch: Batch) -> list[Refusal]:
         """Takes the good events, and gives all the batch's refusals in order of row."""
         self.counts.read += len(batch.events) + len(batch.refusals)
-        parts, refusals = route(self._without_later(batch), self.plan, self.trials)
+        parts, refusals = route(self._set_later_aside(batch), self.plan, self.trials)
         for name, part in parts.items():
-            trial = self.trials.get(name) or self._begin(name, self.plan.settings_of(name) or TrialSettings())
+            trial = self.trials.get(name) or self._begin(name, self.plan.settings_of(name) or DEFAULT_SETTINGS)
             admission = trial.add(part.events)
             self._rows[name].note(part, admission)
             self.counts.read -= admission.marks
@@ -83,13 +85,14 @@ class ReplayMonitor:
 
     def names(self) -> list[str]:
         if not self.trials and not self.plan.defaults:
-            self._begin("default", TrialSettings())
+            self._begin("default", DEFAULT_SETTINGS)
         return sorted(self.trials)
 
     def assess(self, name: str) -> Assessment:
         if name not in self.trials and name not in self.names():
             raise InputError(f"there is no trial {name!r}; the trials are {some_of(self.trials) or 'none'}")
         trial = self.trials[name]
+        self._take_back_corrected(trial)
         to_end = self._until is None and trial.settings.end is not None and trial.settings.end <= self._today
         assessment = trial.assess(cut=NEVER if self._until is None else self._until, to_end=to_end)
         sources = sorted(self._sources.get(name, set()) | self._input_warnings.keys() - self._feeding)
@@ -109,8 +112,21 @@ class ReplayMonitor:
             trial.add([Event(name, None, self._until, "tick")])
         return trial
 
-    def _without_later(self, batch: Batch) -> Batch:
+    def _set_later_aside(self, batch: Batch) -> Batch:
         if self._until is None:
             return batch
-        kept = [at for at, event in enumerate(batch.events) if event.time <= self._until or event.kind in MARKS]
-        return structs.replace(batch, events=[batch.events[at] for at in kept], rows=[batch.rows[at] for at in kept])
+        events, rows = [], []
+        for event, row in zip(batch.events, batch.rows, strict=True):
+            if not is_later(event, self._until):
+                events.append(event)
+                rows.append(row)
+            elif event.id or event.kind != "heartbeat":
+                self._later.setdefault(event.trial or self.plan.sole_trial, []).append(event)
+        return structs.replace(batch, events=events, rows=rows)
+
+    def _take_back_corrected(self, trial: Trial) -> None:
+        if trial.name in self._later and (corrections := trial.log.snapshot().corrections):
+            named = list(filter(named_by(corrections.values()), self._later[trial.name]))
+            parts, _ = route(Batch("", named, range(len(named))), self.plan, self.trials)
+            for part in parts.values():
+                trial.add(part.events)

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 
 from stream_monitor.model import limits
-from stream_monitor.model.events import CORRECTIONS, NEED_NO_UNIT, PARTIES_WORDS, Batch, Event, Refusal, refusal_of
+from stream_monitor.model.events import CORRECTIONS, NEED_NO_UNIT, Batch, Event, Refusal, refusal_of
 from stream_monitor.model.plan import Plan, TrialSettings
-from stream_monitor.model.proposals import ID_PREFIX, OPERATOR, name_of_replacement, proposal_record
-from stream_monitor.model.results import some_of
+from stream_monitor.model.proposals import ID_PREFIX, OPERATOR, is_for_the_parties, name_of_replacement, proposal_record
+from stream_monitor.model.results import Caution, some_of
 from stream_monitor.model.times import NEVER, format_time
 
 _NO_TRIAL = "For a file, choose one with --trial"
@@ -17,10 +17,15 @@ _NO_UNIT = (
     'Under [input], name its column, or give columns = { unit = "{file}" } if each file is for one unit, or leave '
     "such rows out with not under where"
 )
-_FOR_THE_PARTIES = frozenset((*CORRECTIONS, "exclude", "vouch", *PARTIES_WORDS))
 _MUST_BE_PROPOSED = (
     "the plan has parties, who must agree to this. Propose a correction on the outage's page or with POST "
-    "/api/proposals, and settle a gap with `stream-monitor settle`"
+    "/api/proposals, and settle a gap with `stream-monitor settle`. An export's own agreements are taken only by a "
+    "trial that has not begun"
+)
+_RESTORED = Caution(
+    "record-restored",
+    "The operator began this trial from an export, with its proposals, answers and corrections. They were not given "
+    "to this service by the parties, so compare them with the last report that you signed.",
 )
 
 
@@ -31,6 +36,7 @@ class TrialBatch:
     source: str
     events: list[Event] = field(default_factory=list)
     rows: list[int] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)  # besides the batch's
 
     def refusal(self, position: int, reason: str) -> Refusal:
         return refusal_of(self.events[position], reason, self.source, self.rows[position])
@@ -47,11 +53,13 @@ def route(
     latest: int = NEVER,
     settings_of: Callable[[str], TrialSettings | None] | None = None,
     parties: Collection[str] = (),
+    is_new: Callable[[str], bool] = lambda _: False,
 ) -> tuple[dict[str, TrialBatch], list[Refusal]]:
     """The parts by trial, and all the batch's refusals. It fills in the trial and unit that an event may leave out.
 
     The trials in `begun` count toward the limit on trials, and `settings_of` replaces the plan's settings for them.
     Events dated after `latest` are refused. So is what only the `parties` may do, unless it becomes a proposal.
+    But a trial that `is_new` takes an export whole, with what its parties had agreed.
     """
     parts, refusals = {}, list(batch.refusals)
     may_weigh = any(map(attrgetter("quantities"), batch.events))
@@ -67,7 +75,10 @@ def route(
         if isinstance(settings.capacity, tuple) or (may_weigh and not settings.capacity_varies):
             part = _weighable_part(part, settings, refusals)
         if parties and not batch.is_signed:
-            part = _undisputed_part(part, parties, refusals)
+            if any(map(attrgetter("voice"), part.events)) and is_new(name):
+                part.warnings.append(_RESTORED)
+            else:
+                part = _undisputed_part(part, parties, refusals)
         if part.events:
             parts[name] = part
     for name in [name for name in parts if name not in begun][max(limits.TRIALS - len(begun), 0) :]:
@@ -120,10 +131,10 @@ def _weighable_part(part: TrialBatch, settings: TrialSettings, refusals: list[Re
 def _undisputed_part(part: TrialBatch, parties: Collection[str], refusals: list[Refusal]) -> TrialBatch:
     kept = TrialBatch(part.source)
     for position, event in enumerate(part.events):
-        if event.id and event.id.startswith(ID_PREFIX) and event.kind not in _FOR_THE_PARTIES:
-            refusals.append(part.refusal(position, f"id {event.id!r}: only proposals begin with {ID_PREFIX!r}"))
-        elif event.kind in _FOR_THE_PARTIES or (event.kind == "replace" and event.reason):
+        if is_for_the_parties(event):
             refusals.append(part.refusal(position, f"event {event.kind!r}: {_MUST_BE_PROPOSED}"))
+        elif event.id and event.id.startswith(ID_PREFIX):
+            refusals.append(part.refusal(position, f"id {event.id!r}: only proposals begin with {ID_PREFIX!r}"))
         else:
             if event.kind == "replace":
                 event = proposal_record(name_of_replacement(event), event, OPERATOR, parties, event.time)

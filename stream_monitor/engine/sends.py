@@ -14,16 +14,27 @@ from msgspec import Struct
 from stream_monitor.ledger.gaps import Gap, settlements
 from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.ledger.log import Admission, EventLog
-from stream_monitor.model.arrays import Flags, Ints, distinct
+from stream_monitor.model.arrays import Flags, Ints, distinct, ranks_of
 from stream_monitor.model.events import Event, Origin
 from stream_monitor.model.holds import gap_id
 from stream_monitor.model.results import some_of
+from stream_monitor.model.sends import EarlierSend
 from stream_monitor.model.times import NEVER
 
-# A line of the table, for each event that a send brought. STORED is 0 where it was a duplicate.
+# A line of the table, for each event that a send brought. FILE and SEND are places in the lists of those, and STORED is
+# 0 where the event was a duplicate.
 FILE, SEND, ROW, CELLS, READING, EVENT, TIME, END, STORED = range(9)
 _WIDTH = 9
+_SAMPLED_ROWS = 15
 _OUTAGES_EACH = 3  # where the loaded units have this many, another has none by a chance of 5%
+
+
+class Send(Struct):
+    """One file in one run of `send`."""
+
+    origin: Origin  # of its first event
+    received: int
+    successor: str | None = None  # the id of the send that replaced it
 
 
 class SendsState(Struct):
@@ -31,6 +42,7 @@ class SendsState(Struct):
     table: bytes = b""
     waiting: list[Event] = []
     loading: list[str] = []
+    sends: list[Send] = []  # oldest first
 
 
 class Replacement(NamedTuple):
@@ -38,24 +50,30 @@ class Replacement(NamedTuple):
     old: set[int]  # the fingerprints of the events that it replaces
     gone: set[int]  # of those that it does not repeat
 
+    @property
+    def changes_anything(self) -> bool:
+        return bool(self.events or self.gone)
+
     def clearing(self, log: EventLog) -> EventLog:
         """The log to add its events to."""
         return log.without(lambda each: each.fingerprint() in self.gone) if self.gone else log
 
 
 class Sends:
-    """One trial's."""
+    """The files that were sent to one trial, and the events that each brought."""
 
     def __init__(self, state: SendsState | None = None) -> None:
         state = state or SendsState()
-        self._files, self._waiting = state.files, state.waiting
+        self._files, self._waiting, self._sends = state.files, state.waiting, state.sends
+        self._places = {each.origin.send_id: place for place, each in enumerate(self._sends)}
         self._lines = array("q", np.frombuffer(state.table, "<i8").astype(np.int64).tobytes())
         self._loading = set(state.loading)  # the files that were sent since an operator last released the trial
         self._twice: list[Gap] | None = None
         self._previews: dict[str | None, Replacement] = {}
 
     def state(self) -> SendsState:
-        return SendsState(self._files, self._table().astype("<i8").tobytes(), self._waiting, sorted(self._loading))
+        table = self._table().astype("<i8").tobytes()
+        return SendsState(self._files, table, self._waiting, sorted(self._loading), self._sends)
 
     def released(self) -> None:
         self._loading.clear()
@@ -64,10 +82,13 @@ class Sends:
         self._waiting += events
         self._previews.clear()
 
-    def note(self, events: Sequence[Event], admission: Admission, inherited: Container[int] = ()) -> None:
+    def note(
+        self, events: Sequence[Event], admission: Admission, received: int, inherited: Container[int] = ()
+    ) -> None:
         """Of events that the log has just been given. The file that they replace had stored the `inherited` ones."""
         refused, repeats = {position for position, _ in admission.refused}, set(admission.repeats)
         codes = {name: code for code, name in enumerate(self._files)}
+        places: dict[tuple[int, str, int], int] = {}
         for position, event in enumerate(events):
             if (origin := event.origin) is None or position in refused:
                 continue
@@ -75,9 +96,11 @@ class Sends:
             if len(units) < 2 and event.unit not in units:
                 units.append(event.unit)
             code, end = codes.setdefault(origin.file, len(codes)), event.time if event.end is None else event.end
+            if (key := (origin.send, origin.file, origin.path)) not in places:
+                places[key] = self._place_of(origin, received)
             own = event.fingerprint()
             is_stored = position not in repeats or own in inherited
-            line = code, origin.send, origin.row, origin.cells, origin.reading, own, event.time, end, is_stored
+            line = code, places[key], origin.row, origin.cells, origin.reading, own, event.time, end, is_stored
             self._lines.extend(line)
             self._loading.add(origin.file)
             self._twice = None
@@ -90,10 +113,14 @@ class Sends:
         return self._previews[mark.id]
 
     def replace(self, mark: Event, proposed: Container[str | None]) -> Replacement:
-        """The rows of any other send of the file are dropped too, unless its `replace` is among those `proposed`."""
+        """The rows that wait from the same path are dropped too, unless their `replace` is among those `proposed`."""
         replacement, kept = self._replacement(mark)
         self._lines, self._twice = array("q", kept.tobytes()), None
-        self._drop(lambda origin: origin.file == mark.category and origin.replacement not in proposed)
+        if own := next((each.origin for each in replacement.events), None):
+            for place in self._replaced_by(mark):
+                self._sends[place].successor = own.send_id
+            self._drop(lambda it: (it.file, it.path) == (own.file, own.path) and it.replacement not in proposed)
+        self._previews.clear()
         return replacement
 
     def abandon(self, mark: Event) -> None:
@@ -103,6 +130,26 @@ class Sends:
         """The fingerprints of each row that a file of this name has had, and of an event that it gave."""
         table = self._table()
         return table[self._of_file(table, file)][:, [CELLS, READING]]
+
+    def earlier(self, trial: str) -> Iterator[EarlierSend]:
+        """The sends that the trial still has events of, oldest first."""
+        table = self._table()
+        owners = self._owners(table)
+        order = owners.argsort(kind="stable")
+        for lines in np.split(order, np.flatnonzero(np.diff(owners[order])) + 1) if len(order) else ():
+            send, own = self._sends[owners[lines[0]]], table[lines]
+            yield EarlierSend(
+                id=send.origin.send_id,
+                trial=trial,
+                file=send.origin.file,
+                folder=send.origin.folder,
+                path=send.origin.path,
+                received=send.received,
+                events=len(distinct(own[:, EVENT])),
+                first=int(own[:, TIME].min()),
+                last=int(own[:, END].max()),
+                sample=tuple(distinct(own[:, CELLS])[:_SAMPLED_ROWS].tolist()),
+            )
 
     def locate(self, date: int) -> str | None:
         table = self._table()
@@ -114,12 +161,40 @@ class Sends:
         """Each puts the whole history in doubt, until it is mended or an operator vouches for it."""
         if self._twice is None:
             self._twice = list(self._sent_twice())
-        settled = settlements(ledger.corrected.table.marks) if self._files else {}
+        settled = settlements(ledger.corrected.table) if self._files else {}
         for gap in (*self._twice, *self._units_missing(ledger)):
             yield Gap(gap.id, gap.cause, -NEVER, NEVER, gap.reason, settlement=settled.get(gap.id))
 
     def _table(self) -> Ints:
         return np.array(self._lines, dtype=np.int64).reshape(-1, _WIDTH)
+
+    def _place_of(self, origin: Origin, received: int) -> int:
+        if origin.send_id not in self._places:
+            self._places[origin.send_id] = len(self._sends)
+            self._sends.append(Send(origin, received))
+        return self._places[origin.send_id]
+
+    def _paths(self, table: Ints) -> Ints:
+        return np.array([each.origin.path for each in self._sends], dtype=np.int64)[table[:, SEND]]
+
+    def _owners(self, table: Ints) -> Ints:
+        """For each line, the last send that brought its row from the same path. So a log that grows is one send's.
+
+        Where the path was not recorded, any file of that name is taken to have it.
+        """
+        paths, row = self._paths(table), ranks_of(table[:, FILE], table[:, CELLS])
+        from_anywhere = _greatest_of_group(table[:, SEND], row)
+        return np.where(paths == 0, from_anywhere, _greatest_of_group(table[:, SEND], ranks_of(row, paths)))
+
+    def _replaced_by(self, mark: Event) -> list[int]:
+        """The sends that it names. Where one has been replaced since, it is the send that took its place."""
+        places = []
+        for named in (mark.ref or "").split(","):
+            name: str | None = named
+            while name in self._places and self._places[name] not in places:
+                places.append(self._places[name])
+                name = self._sends[places[-1]].successor
+        return places
 
     def _of_file(self, table: Ints, file: str) -> Flags:
         chosen: Flags = table[:, FILE] == (list(self._files).index(file) if file in self._files else -1)
@@ -130,31 +205,33 @@ class Sends:
         self._previews.clear()
 
     def _replacement(self, mark: Event) -> tuple[Replacement, Ints]:
-        """With the table's lines that remain.
-
-        An event stays if another file, or another part of this one, has it too, or if a feed stored it first.
-        """
+        """With the table's lines that remain. An event stays if another send has it too, or if a feed stored it."""
         table = self._table()
-        new = [(each, each.origin) for each in self._waiting if each.origin and each.origin.replacement == mark.id]
-        if not (events := [event for event, _ in new]):
-            return Replacement([], set(), set()), table
-        first, last = min(each.time for each in events), max(each.time for each in events)
-        in_span = (table[:, TIME] >= first) & (table[:, TIME] <= last)
-        is_same_row = np.isin(table[:, CELLS], [origin.cells for _, origin in new])
-        goes = self._of_file(table, mark.category or "") & (in_span | is_same_row)
+        events = [each for each in self._waiting if each.origin and each.origin.replacement == mark.id]
+        if mark.ref is None:
+            goes = self._in_reach_of(events, table) & self._of_file(table, mark.category or "")
+        else:
+            goes = np.isin(self._owners(table), self._replaced_by(mark))
         stored, kept = table[goes & (table[:, STORED] > 0), EVENT], table[~goes]
         kept[np.isin(kept[:, EVENT], stored), STORED] = 1
         old = set(np.setdiff1d(stored, kept[:, EVENT]).tolist())
         return Replacement(events, old, old.difference(map(Event.fingerprint, events))), kept
 
+    def _in_reach_of(self, events: Sequence[Event], table: Ints) -> Flags:
+        """An earlier release's replacement names no send. It took the same rows, and those in its span of time."""
+        times = [each.time for each in events]
+        in_span = (table[:, TIME] >= min(times, default=NEVER)) & (table[:, TIME] <= max(times, default=-NEVER))
+        in_reach: Flags = in_span | np.isin(table[:, CELLS], [each.origin.cells for each in events if each.origin])
+        return in_reach
+
     def _sent_twice(self) -> Iterator[Gap]:
-        """It also drops the lines that only repeat an earlier send's."""
+        """It also drops the lines that a later send from the same path repeats."""
         table = self._table()
         if len(distinct(table[:, SEND])) < 2:
             return
-        table = table[np.lexsort((-table[:, STORED], table[:, READING], table[:, CELLS], table[:, FILE]))]
-        table = table[np.append(True, np.diff(table[:, [FILE, CELLS, READING]], axis=0).any(axis=1))]
+        table = _without_repeats(table, ranks_of(*table[:, [FILE, CELLS, READING]].T, self._paths(table)))
         self._lines = array("q", table.tobytes())
+        table = _without_repeats(table, ranks_of(*table[:, [FILE, CELLS, READING]].T))
         is_same_row = ~np.diff(table[:, [FILE, CELLS]], axis=0).any(axis=1)
         twice = table[1:][is_same_row & (np.diff(table[:, SEND]) != 0)]
         for code in distinct(twice[:, FILE]).tolist():
@@ -180,3 +257,18 @@ class Sends:
                 "failed, vouch for that."
             )
             yield Gap(gap_id("units-missing", sorted(loaded)), "units-missing", -NEVER, NEVER, reason)
+
+
+def _greatest_of_group(values: Ints, groups: Ints) -> Ints:
+    greatest = np.zeros(len(values), dtype=np.int64)
+    np.maximum.at(greatest, groups, values)
+    return greatest[groups]
+
+
+def _without_repeats(table: Ints, groups: Ints) -> Ints:
+    """The last send's line of each group, in order of group. It counts as stored if any of the group was."""
+    order = np.lexsort((table[:, SEND], groups))
+    last = order[np.append(np.diff(groups[order]) > 0, True)]
+    kept: Ints = table[last]
+    kept[:, STORED] = _greatest_of_group(table[:, STORED], groups)[last]
+    return kept

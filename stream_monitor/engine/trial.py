@@ -1,5 +1,6 @@
 """One trial's fold over its events."""
 
+import dataclasses
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ from msgspec.structs import replace
 
 from stream_monitor.engine.assessment import Assessment, Totals, summarise
 from stream_monitor.engine.holds import Locate, holds_of, record_warnings, with_holds
+from stream_monitor.ledger.editions import Edition
 from stream_monitor.ledger.history import History
 from stream_monitor.ledger.ledger import Ledger, account
 from stream_monitor.ledger.log import Admission, EventLog
@@ -25,8 +27,14 @@ class Trial:
     """Adding events is cheap; the work waits for `assess`, and the rules resume from the first instant that changed."""
 
     def __init__(
-        self, name: str, settings: TrialSettings, log: EventLog | None = None, locate: Locate = lambda _: None
+        self,
+        name: str,
+        settings: TrialSettings,
+        log: EventLog | None = None,
+        locate: Locate = lambda _: None,
+        edition: Edition = Edition.CURRENT,
     ) -> None:
+        self._edition = edition
         self._locate = locate
         self.name = name
         self.settings = settings
@@ -57,8 +65,8 @@ class Trial:
         return self._assessment
 
     def account(self, cut: int, to_end: bool) -> Ledger:
-        """This and `rule` are where a frozen format of the report puts back the rules of its own day."""
-        return account(self.log.table(), self.settings, cut=cut, to_end=to_end)
+        table = dataclasses.replace(self.log.table(), edition=self._edition)
+        return account(table, self.settings, cut=cut, to_end=to_end)
 
     def rule(self, rule: Rule, method: Method, open_at: int) -> Criterion:
         return sequential_rule(rule, method, open_at)

@@ -2,6 +2,9 @@
 
 When Prometheus stops, its alerts expire, and Alertmanager calls them resolved. So one alert always fires. Each
 notification of it is a heartbeat, and its resolution is a gap.
+
+A short restart is enough for an alert with `for` to expire, since it must wait that long to fire again. So each start
+of Prometheus is recorded too, and `ledger/gaps.py` finds whether an alert ended with it.
 """
 
 from collections.abc import Iterator
@@ -14,17 +17,17 @@ from msgspec import Struct, structs
 from stream_monitor.inputs.messages import read_messages
 from stream_monitor.model import limits
 from stream_monitor.model.events import Batch, Refusal, Span
-from stream_monitor.model.holds import gap_record
+from stream_monitor.model.holds import ALERT_EXPIRY, gap_record
 from stream_monitor.model.plan import AlertMapping, InputMapping
 from stream_monitor.model.results import Caution
-from stream_monitor.model.times import MINUTE, format_time, from_datetime
+from stream_monitor.model.times import SECOND, format_time, from_datetime
 
 _SOURCE = "POST /alertmanager"
-_EXPIRY = 5 * MINUTE  # Prometheus repeats an alert each minute, and makes it last for four
 _STOPPED = (
     "The alert that always fires has expired, so Prometheus stopped. Any other alert expired with it, and was taken "
     "for a repair."
 )
+_RESTARTED = "Prometheus restarted, and an alert ended within minutes. It may only have expired, with no repair."
 _TRUNCATED = Caution(
     "alerts-truncated",
     "Alertmanager left alerts out of a notification, so outages may be missing. Set `max_alerts: 0` on its webhook.",
@@ -41,6 +44,7 @@ class _Alert(Struct, rename="camel"):
     labels: dict[str, str]
     fingerprint: str
     starts_at: str
+    annotations: dict[str, str] = {}
     ends_at: str = ""  # the year 1 while it fires
 
 
@@ -55,7 +59,7 @@ def read_alerts(body: bytes, mapping: AlertMapping, wall: int) -> Batch:
         try:
             alert = msgspec.json.decode(raw, type=_Alert)
             is_heartbeat = alert.labels.get("alertname") == mapping.heartbeat
-            records = [_heartbeat(alert, mapping, wall)] if is_heartbeat else list(_events(alert, mapping))
+            records = list(_heartbeat(alert, mapping, wall) if is_heartbeat else _events(alert, mapping))
             messages.append(msgspec.json.encode(records))
         except (ValueError, RecursionError) as error:
             messages.append(b"[]")
@@ -78,16 +82,22 @@ def _events(alert: _Alert, mapping: AlertMapping) -> Iterator[dict[str, object]]
         yield common | {"time": alert.ends_at, "event": "repair"}  # for an earlier firing whose resolution was lost
 
 
-def _heartbeat(alert: _Alert, mapping: AlertMapping, wall: int) -> dict[str, object]:
-    trial = {"trial": alert.labels.get(mapping.trial)}
+def _heartbeat(alert: _Alert, mapping: AlertMapping, wall: int) -> Iterator[dict[str, object]]:
+    trial, began = {"trial": alert.labels.get(mapping.trial)}, _instant(alert.starts_at)
     if alert.status == "firing":
-        return trial | {"time": format_time(wall), "event": "heartbeat"}
-    began, expired = (
-        from_datetime(msgspec.convert(each, Annotated[datetime, msgspec.Meta(tz=True)]))
-        for each in (alert.starts_at, alert.ends_at)
-    )
-    span = Span(min(max(began, expired - _EXPIRY), wall))
-    return gap_record("monitoring-stopped", span, _STOPPED, min(expired, wall), expired).exported() | trial
+        # Alertmanager keeps the earlier `startsAt` of two firings that overlap, so the shipped rule gives its own.
+        since = alert.annotations.get("since", "")
+        started = min(int(since) * SECOND if since.isdecimal() else began, wall) // SECOND * SECOND
+        yield gap_record("monitoring-restarted", Span(started), _RESTARTED, wall).exported() | trial
+        yield trial | {"time": format_time(wall), "event": "heartbeat"}
+    else:
+        expired = _instant(alert.ends_at)
+        span = Span(min(max(began, expired - ALERT_EXPIRY), wall))
+        yield gap_record("monitoring-stopped", span, _STOPPED, min(expired, wall), expired).exported() | trial
+
+
+def _instant(text: str) -> int:
+    return from_datetime(msgspec.convert(text, Annotated[datetime, msgspec.Meta(tz=True)]))
 
 
 def _refusal(index: int, content: bytes, reason: str) -> Refusal:

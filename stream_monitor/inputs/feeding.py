@@ -22,7 +22,7 @@ from stream_monitor.model.events import (
 )
 from stream_monitor.model.times import NEVER
 
-ORIGIN_KEY = "stream_monitor_origin"  # an older service ignores it
+ORIGIN_KEY = "stream_monitor_origin"
 
 _NEEDS = {"gap": ("id", "category"), "replace": ("id", "category")}
 _NEEDS |= dict.fromkeys((*SETTLEMENTS, "agree", "decline", "withdraw"), ("id", "ref"))
@@ -33,7 +33,7 @@ def sendable(event: Event) -> dict[str, object]:
     fields = event.exported()
     if origin := event.origin:
         numbers = origin.send, origin.row, origin.cells, origin.reading, int(origin.replaces)
-        fields[ORIGIN_KEY] = "/".join(map(str, (*numbers, origin.file)))
+        fields[ORIGIN_KEY] = "/".join(map(str, (*numbers, origin.file, origin.folder, origin.path)))
     return fields
 
 
@@ -91,8 +91,11 @@ def _add_origins(cells: Sequence[Any], events: list[Event], errors: RowErrors) -
 
 
 def _origin(text: str) -> Origin:
-    *numbers, file = text.split("/", 5)
-    send, row, cells, reading, replaces = map(int, numbers)
-    if not 0 < len(file.encode()) <= 4 * limits.NAME_LENGTH or max(map(abs, (send, row, cells, reading))) > NEVER:
+    """A feed may still hold an earlier release's records, which stop at the file's name."""
+    parts = text.split("/")
+    send, row, cells, reading, replaces = map(int, parts[:5])
+    file, folder, path = parts[5:] if len(parts) > 6 else (*parts[5:], "", "0")
+    is_named = file and len(file.encode()) + len(folder.encode()) <= 8 * limits.NAME_LENGTH
+    if not is_named or max(map(abs, (send, row, cells, reading, int(path)))) > NEVER:
         raise ValueError
-    return Origin(file, send, row, cells, reading, bool(replaces))
+    return Origin(file, send, row, cells, reading, bool(replaces), folder, int(path))

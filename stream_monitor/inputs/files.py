@@ -37,17 +37,24 @@ def read_files(
     "-" is standard input. `on_progress` gets the bytes consumed since it was last called, and `on_read` gets the
     reader of each log that has been read.
     """
+    unfound, weights = set(mapping.where), list[str]()
     for path in paths:
         file = File(path)
         try:
             for log in open_logs(file, mapping):
                 yield from (reader := LogReader(log, stamp=stamp)).batches(on_progress)
+                unfound -= reader.where_found
+                if reader.has_weights:
+                    weights.append(log.source)
                 if on_read:
                     on_read(reader)
         except MemoryError:
             raise InputError(f"{file.name}: too large for the memory there is; save it as JSON Lines or CSV") from None
         if on_progress and file.size > file.reported:
             on_progress(file.size - file.reported)
+    # A table of weights may lack a column of `where`, but only because that column is the outage log's.
+    if unfound and 0 < len(weights) < len(paths):
+        raise InputError(f"{weights[0]}: [input] where names {listed(sorted(unfound))}, which none of the files has")
 
 
 def is_log(path: str | Path) -> bool:

@@ -14,6 +14,7 @@ from stream_monitor.inputs.mapping.fields import RowGroup, is_empty
 from stream_monitor.inputs.mapping.layouts import Layouts
 from stream_monitor.inputs.mapping.plausibility import PlausibilityCheck
 from stream_monitor.inputs.mapping.reader import Observer, Reader, Stamp, concatenate
+from stream_monitor.inputs.repeated_hour import RepeatedHours, order_of
 from stream_monitor.model.errors import InputError, UnknownLayoutError
 from stream_monitor.model.events import Batch, Event
 from stream_monitor.model.results import Caution
@@ -45,7 +46,7 @@ class Log(Struct):
                 for block in chunk.blocks:
                     layout = self.layouts.of(block.headings, chunk.is_table)
                     if layout.marker is None or is_empty(layout.marker.cells(block.columns)):
-                        block = layout.kept(block)
+                        block = layout.kept(block, {})
                         kept += len(block.places)
                         yield Block(block.headings, block.columns, [before + place for place in block.places])
                 before += len(chunk.rows)
@@ -60,21 +61,29 @@ class LogReader:
         mapping = log.layouts.mapping
         self.log = log
         self.columns: Columns = {}
+        self.has_weights = False
         self._layouts = Layouts(mapping, log.layouts.file_name, Sample(mapping, log.first_rows))
         self._check = PlausibilityCheck(mapping)
         self._has_exports = False
         self._has_states = bool(mapping.states)
-        separator = log.grid.separator if log.grid else None
+        self._separator = log.grid.separator if log.grid else None
         watching: list[Observer] = [self._see, self._check.see, *observers]
-        self.reader = Reader(log.source, self._layouts, log.again, separator, watching, stamp)
+        self.reader = Reader(log.source, self._layouts, log.again, self._separator, watching, stamp)
 
     def batches(self, on_progress: Progress | None = None) -> Iterator[Batch]:
         log = self.log
         self._check_header()
         batches = _gathered(map(self.reader.read, log.chunks(on_progress)))
+        if log.layouts.mapping.zone or log.layouts.mapping.trial_zones:
+            batches = RepeatedHours(self.reader.second_passes, self._events_again).settle(batches)
         yield from self._with_last_states(batches)
         if warnings := [*log.warnings, *self._check.warnings(self.reader.rows_left_out > 0)]:
             yield Batch(log.source, [], [], warnings=warnings)
+
+    @property
+    def where_found(self) -> set[str]:
+        """The columns of `where` that its rows have had."""
+        return self._layouts.where_found
 
     def _with_last_states(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         """The rows at a batch's last instant wait for the next batch. An export is read back exactly as it was."""
@@ -93,6 +102,10 @@ class LogReader:
         if held.events:
             yield held
 
+    def _events_again(self) -> Iterator[Event]:
+        reader = Reader(self.log.source, self._layouts, self.log.again, self._separator)
+        return (event for chunk in self.log.again() for event in reader.read(chunk).events)
+
     def _check_header(self) -> None:
         if self.log.grid is None:
             return
@@ -105,6 +118,7 @@ class LogReader:
 
     def _see(self, group: RowGroup, *_: object) -> None:
         self._has_exports |= group.is_exported
+        self.has_weights |= group.layout.form == "weights"
         if not self.columns and group.layout.form == "events" and "outage" not in group.layout.fields:
             self._has_states |= self._layouts.sample.has_states(group.layout.headings, group.layout.fields["event"][0])
         for field, columns in group.layout.fields.items():
@@ -157,10 +171,5 @@ def _agree(one: Event, other: Event) -> bool:
 
 
 def _runs_backward(events: list[Event]) -> bool:
-    latest: dict[str | None, int] = {}
-    forward = backward = 0
-    for event in events:
-        before, latest[event.unit] = latest.get(event.unit, event.time), event.time
-        forward += event.time > before
-        backward += event.time < before
+    forward, backward = order_of(events)
     return backward > 4 * forward

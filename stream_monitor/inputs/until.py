@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from stream_monitor.inputs.plan import values
 from stream_monitor.inputs.plan.table import spell
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import InputMapping, Plan
+from stream_monitor.model.plan import InputMapping, Plan, TrialSettings
 from stream_monitor.model.results import some_of
 from stream_monitor.model.times import EARLIEST, LATEST, SECOND
 
@@ -15,9 +15,9 @@ def read_trial_time(value: object, plan: Plan, name: str, trial: str | None = No
     if trial is not None:
         trials = [plan.settings_of(trial)]
     else:
-        has_own_zone = plan.defaults and plan.defaults.timezone
+        has_own_zone = plan.defaults and plan.defaults.zone
         trials = [*plan.trials.values(), *([plan.defaults] if has_own_zone or not plan.trials else [])]
-    zones = {(each.timezone if each else None) or plan.input.timezone for each in trials}
+    zones = {_zone_of(each, plan) for each in trials}
     instants = {read_until(value, replace(plan.input, timezone=zone), name) for zone in zones}
     if len(instants) > 1:
         raise InputError(
@@ -25,6 +25,11 @@ def read_trial_time(value: object, plan: Plan, name: str, trial: str | None = No
             "so give the time with an offset, such as 2026-01-01T00:00+01:00"
         )
     return instants.pop()
+
+
+def _zone_of(trial: TrialSettings | None, plan: Plan) -> str | None:
+    """As for the trial's own `start` and `end`."""
+    return (trial.timezone or plan.input.timezone or trial.zone) if trial else plan.input.timezone
 
 
 def read_stretch(

@@ -1,19 +1,24 @@
 """Time that nobody saw: which gaps a trial has, which are settled, and how far the rules may go."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from stream_monitor.ledger.corrections import Corrected
+from stream_monitor.ledger.editions import Edition
 from stream_monitor.ledger.heartbeats import EventTimes
 from stream_monitor.ledger.strays import Strays, find_strays
-from stream_monitor.ledger.table import TICKS
+from stream_monitor.ledger.table import TICKS, UNNAMED, EventTable
 from stream_monitor.model.arrays import Flags, Ints, distinct
 from stream_monitor.model.events import CORRECTIONS, SETTLEMENTS, Event, Span
-from stream_monitor.model.holds import Cause, gap_id
+from stream_monitor.model.holds import ALERT_EXPIRY, Cause, gap_id
 from stream_monitor.model.plan import TrialSettings
-from stream_monitor.model.times import DAY, NEVER, SECOND
+from stream_monitor.model.proposals import is_agreed
+from stream_monitor.model.times import DAY, HOUR, NEVER, SECOND
 
 _LEAST_GRACE = 25 * SECOND  # the service's own heartbeats may be 15 seconds apart
+_LONGEST_PENDING = HOUR  # an alert that fires again after longer is taken to be of a new outage
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,9 +60,12 @@ def grace(settings: TrialSettings) -> int:
     return settings.lateness + _LEAST_GRACE
 
 
-def settlements(marks: Iterable[Event]) -> dict[str | None, Event]:
-    """By the id of the gap. The last word stands."""
-    return {mark.ref: mark for mark in marks if mark.kind in SETTLEMENTS}
+def settlements(table: EventTable) -> dict[str | None, Event]:
+    """By the id of the gap. The last word stands, but only the parties can take back what they have agreed."""
+    words = [mark for mark in table.marks if mark.kind in SETTLEMENTS]
+    if table.edition is Edition.CURRENT:
+        words.sort(key=is_agreed)
+    return {mark.ref: mark for mark in words}
 
 
 def heard_times(corrected: Corrected) -> EventTimes:
@@ -72,7 +80,7 @@ def find_coverage(corrected: Corrected, event_times: EventTimes, settings: Trial
     if table.corrections:
         vouched = EventTimes(_times(corrected, ~table.of_kind(*CORRECTIONS)), table.heartbeats)
     has_ticks = table.heartbeats.has(TICKS) or table.of_kind("tick").any()
-    heard, settled = heard_times(corrected) if has_ticks else vouched, settlements(table.marks)
+    heard, settled = heard_times(corrected) if has_ticks else vouched, settlements(table)
     coverage = Coverage(vouched.oldest(), vouched.newest())
     if coverage.last > -NEVER:
         coverage = _without_strays(coverage, find_strays(heard, vouched, settings.start), settings, settled)
@@ -130,9 +138,29 @@ def _as_it_stands(
         start = max(start, vouched.last_before(end))
         if end - start <= grace(settings):
             return
+    if mark.category == "monitoring-restarted":
+        start, end = _while_alerts_lapsed(corrected, start)
+        if start == NEVER:
+            return
     if end == NEVER and mark.category == "monitoring-stopped":  # the other alerts expire too, and look like repairs
         beats = _times(corrected, corrected.table.of_kind("heartbeat"))
         end = EventTimes(beats, heard.heartbeats).first_from(mark.time)
     elif end == NEVER:
         end = heard.first_from(mark.time)
     yield Gap(mark.id or "", mark.category or "", start, end, mark.reason or "", mark.time)
+
+
+def _while_alerts_lapsed(corrected: Corrected, restart: int) -> tuple[int, int]:
+    """From the first end of an alert that may have expired with a restart, until the last of them fired again.
+
+    The start is NEVER where no alert ended then.
+    """
+    table = corrected.table
+    alerts = corrected.standing & table.of_kind("outage") & (table.key != UNNAMED)
+    lapsed = alerts & (table.time < restart) & (np.abs(table.end - restart) <= ALERT_EXPIRY)
+    if not lapsed.any():
+        return NEVER, NEVER
+    first = int(table.end[lapsed].min())
+    again = alerts & np.isin(table.key, table.key[lapsed]) & (table.time > restart)
+    fired = table.time[again & (table.time <= restart + _LONGEST_PENDING)]
+    return first, int(fired.max()) if fired.max(initial=first) > first else restart + ALERT_EXPIRY

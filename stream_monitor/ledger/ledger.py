@@ -16,6 +16,7 @@ from stream_monitor.ledger.calendar import closed_spans
 from stream_monitor.ledger.capacity import CapacityHistory
 from stream_monitor.ledger.corrections import Corrected, apply_corrections
 from stream_monitor.ledger.deratings import Deratings, claim_capacity, find_losses
+from stream_monitor.ledger.editions import Edition
 from stream_monitor.ledger.exclusions import (
     NONE_PENDING,
     Allowances,
@@ -108,23 +109,20 @@ def account(
     *,
     cut: int = NEVER,
     to_end: bool = False,
-    masking: bool = True,
     opening: Opening | None = None,
 ) -> Ledger:
     """`cut` caps the clock. With `to_end`, the figures run on from the clock to the trial's end.
 
-    Without `masking`, the rules are the first release's. Time that counts as up ends an outage even while its fault
-    is open, and any date moves the clock, be it stray or a correction's.
-
     With an `opening`, the table is of the last segment, and the timelines begin there.
     """
+    is_first_edition = table.edition is Edition.FIRST
     named = name_reports(table, settings)
     corrected = apply_corrections(table, named)
     event_times = _event_times(corrected)
     coverage = Coverage(event_times.oldest(), event_times.newest())
     if opening:
         coverage = replace(opening.coverage, last=max(opening.coverage.last, _vouched(corrected, event_times)))
-    elif masking:
+    elif not is_first_edition:
         coverage = find_coverage(corrected, event_times, settings)
     start, until, clock = _window(coverage, settings, cut, to_end)
     first, roster, _, allowances = opening or (start, draw_up_roster(corrected, settings), None, Allowances(start))
@@ -155,7 +153,7 @@ def account(
         losses = find_losses(corrected.table, outages, ranks, weigh(corrected, roster, settings, lanes), lanes)
         claims, deratings = claim_capacity(losses, ranks, silent_outages, settings, lanes, free, allowances)
     units = _with_claims(roster.names, lanes, present, overrides, claims, settings)
-    units = units if masking else replace(units, masked=NOTHING)
+    units = replace(units, masked=NOTHING) if is_first_edition else units
 
     def whole_outages(categories: tuple[str, ...]) -> Spans:
         chosen = _in_categories(corrected.table, outages, categories)
@@ -174,7 +172,7 @@ def account(
         start=start,
         until=until,
         clock=clock,
-        reported=min(coverage.last if masking else _vouched(corrected, event_times), cut),
+        reported=min(_vouched(corrected, event_times) if is_first_edition else coverage.last, cut),
         coverage=coverage,
         event_times=event_times,
         corrected=corrected,

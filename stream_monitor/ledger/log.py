@@ -154,6 +154,9 @@ class EventLog:
         """Every event but the marks and the packed heartbeats, in order of arrival."""
         return self._events(len(self), trial)
 
+    def event(self, trial: str | None, row: int) -> Event:
+        return self._some_events(trial, row, row + 1)[0]
+
     def packed_heartbeats(self) -> Iterator[tuple[Kind, str | None, PackedDay]]:
         return named_days(self._heartbeats.frozen(), self._units.decoded)
 
@@ -180,7 +183,7 @@ class EventLog:
     def _admit_twin(self, event: Event, name: str, position: int, admission: Admission) -> bool:
         """Whether an event whose id is taken is the same outage, once open and once ended."""
         rows = self._rows_with(name)
-        known = [self._event(event.trial, row) for row in rows]
+        known = [self.event(event.trial, row) for row in rows]
         if structs.replace(event, origin=None) in known:
             return False
         first = known[0]
@@ -207,9 +210,6 @@ class EventLog:
             self._row_of_id.setdefault(self._ids[row], row)
         self._rows_indexed, first_row = len(self), self._row_of_id[name]
         return [first_row, self._twin_rows[first_row]] if first_row in self._twin_rows else [first_row]
-
-    def _event(self, trial: str | None, row: int) -> Event:
-        return self._some_events(trial, row, row + 1)[0]
 
     def _events(self, size: int, trial: str | None) -> Iterator[Event]:
         for first in range(0, size, _ROWS_AT_ONCE):
@@ -264,7 +264,7 @@ class Snapshot:
             corrections={place[row]: each for row, each in self.corrections.items() if row in place},
             targets={ref: [place[row] for row in own if row in place] for ref, own in self.targets.items()},
             heartbeats=self.heartbeats.from_day_of(since),
-            events=lambda trial: map(log._event, repeat(trial), place),
+            events=lambda trial: map(log.event, repeat(trial), place),
         )
 
     def _table(self, columns: Sequence[Ints], sizes: Sequence[Floats], ids: Sequence[str | None]) -> EventTable:

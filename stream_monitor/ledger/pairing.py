@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stream_monitor.ledger.corrections import Corrected
+from stream_monitor.ledger.editions import Edition
 from stream_monitor.ledger.roster import Roster
 from stream_monitor.ledger.spans import Spans
 from stream_monitor.ledger.table import UNNAMED
@@ -29,6 +30,12 @@ class Reports:
     @staticmethod
     def without_events(lane: Ints, start: Ints, end: Ints) -> "Reports":
         return Reports(lane, start, end, *np.full((2, len(lane)), -1))
+
+    def __add__(self, other: "Reports") -> "Reports":
+        return Reports(*(np.append(getattr(self, field), getattr(other, field)) for field in self.__match_args__))
+
+    def only(self, chosen: Flags) -> "Reports":
+        return Reports(*(getattr(self, field)[chosen] for field in self.__match_args__))
 
     def spans(self, lanes: Lanes, chosen: Flags | slice = slice(None)) -> Spans:
         return lanes.spans(self.lane[chosen], self.start[chosen], self.end[chosen])
@@ -61,8 +68,7 @@ class Pairing:
         if not (silences := [each for each in self._corrected.silences if self._counted[each.row]]):
             return reports
         rows, start, end = np.array(silences).T
-        added = self._lane[rows], start, end, rows, np.where(end < NEVER, rows, -1)
-        return Reports(*map(np.append, (getattr(reports, field) for field in Reports.__match_args__), added))
+        return reports + Reports(self._lane[rows], start, end, rows, np.where(end < NEVER, rows, -1))
 
     def _as_reported(self) -> Reports:
         table = self._table
@@ -73,16 +79,23 @@ class Pairing:
         paired = self._pair(opens, self._of_kind("repair", *_STATES), table.key)
         if not len(ended):
             return paired
-        return Reports(
-            np.append(paired.lane, self._lane[ended]),
-            np.append(paired.start, table.time[ended]),
-            np.append(paired.end, table.end[ended]),
-            np.append(paired.opened_by, ended),
-            np.append(paired.closed_by, ended),
-        )
+        return paired + Reports(self._lane[ended], table.time[ended], table.end[ended], ended, ended)
 
     def suspensions(self) -> Reports:
-        return self._pair(self._of_kind("suspend", "state-excluded"), self._of_kind("resume", *_STATES))
+        """A `resume` with a key ends the suspension with that key or, where there is none, those that have no key."""
+        table = self._table
+        opens, closes = self._of_kind("suspend", "state-excluded"), self._of_kind("resume", *_STATES)
+        has_key = self._of_kind("suspend", "resume") & (table.key != UNNAMED)
+        if table.edition < Edition.CURRENT or not has_key.any():
+            return self._pair(opens, closes)
+        keys = np.where(has_key, table.key, UNNAMED)
+        by_key = self._pair(opens, closes, keys)
+        spare = closes & has_key
+        spare[by_key.closed_by[by_key.closed_by >= 0]] = False
+        if not spare.any():
+            return by_key
+        keyless = self._pair(opens & ~has_key, (closes & ~has_key) | spare)
+        return by_key.only(has_key[by_key.opened_by]) + keyless
 
     def absences(self) -> Reports:
         return self._pair(self._of_kind("end"), self._of_kind("start"))

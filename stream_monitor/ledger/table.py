@@ -6,6 +6,7 @@ from typing import get_args
 
 import numpy as np
 
+from stream_monitor.ledger.editions import Edition
 from stream_monitor.ledger.heartbeats import Heartbeats, PackedDay
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.events import Event, Kind
@@ -35,6 +36,7 @@ class EventTable:
     heartbeats: Heartbeats  # those with no id; the others have rows
     events: Callable[[str | None], Iterator[Event]]  # under a trial's name: those that have rows, as they were sent
     marks: Sequence[Event] = ()  # gaps, holds and the like, in the log's order. They have no rows
+    edition: Edition = Edition.CURRENT  # of the rules that count these events
 
     def of_kind(self, *kinds: Kind) -> Flags:
         chosen = np.zeros(len(KIND_CODES), dtype=bool)

@@ -73,7 +73,10 @@ def _hidden_faults(ledger: Ledger) -> list[Caution]:
         faults = np.flatnonzero(is_down & (ledger.ranks > rank)) if category.counts == "up" else ()
         if not len(faults):
             continue
-        held = outages.spans(lanes, ledger.ranks == rank) & ledger.units.up & lanes.in_all(ledger.start, ledger.until)
+        # A derating leaves the rest of its unit to other faults, so only a whole outage can hide one.
+        own = ledger.ranks == rank
+        whole = ledger.deratings.losses.whole.of(own).spans if ledger.deratings else outages.spans(lanes, own)
+        held = whole & ledger.units.up & lanes.in_all(ledger.start, ledger.until)
         starts, ends = (lanes.position(outages.lane[faults], times[faults]) for times in (outages.start, outages.end))
         if len(hidden := np.array(faults)[held.length_between(starts, ends) > 0] if held else ()):
             codes = np.unique(table.category[outages.opened_by[hidden]])

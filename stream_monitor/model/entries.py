@@ -10,7 +10,25 @@ from msgspec import Struct
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import MARKS, Event
 from stream_monitor.model.plan import TrialSettings
-from stream_monitor.model.results import Caution
+from stream_monitor.model.results import Caution, Subject
+
+
+class Extent(Struct, frozen=True, array_like=True, order=True):
+    """How much a trial's log held at some moment. Whatever lies past it came later."""
+
+    # In this order the later of two is the greater, since only a mark can withdraw rows.
+    marks: int = 0
+    amendments: int = 0
+    rows: int = 0
+
+
+class Publication(Struct, frozen=True, omit_defaults=True):
+    """What stands behind a published decision: the history that gave it and, once they are known, its damages."""
+
+    subject: Subject
+    extent: Extent
+    damages: float | None = None
+    is_outdated: bool = False  # an earlier edition of the rules gave it, and the current one gives other figures
 
 
 class Entry(Struct, omit_defaults=True):
@@ -25,10 +43,14 @@ class Entry(Struct, omit_defaults=True):
     events: list[Event] = []
     settings: TrialSettings | None = None
     warnings: list[Caution] = []  # about how the events were read
+    publications: list[Publication] = []  # an entry that has these has nothing else
+    is_import: bool = False  # the operator has sent the parties' records, as an export holds them
 
     @property
-    def format(self) -> Literal[1, 2, 3, 4]:
+    def format(self) -> Literal[1, 2, 3, 4, 5]:
         """The lowest that can hold it. An older version stops at a record that it would misread."""
+        if self.publications or self.is_import or (self.has_marks and any(each.needs_format_5 for each in self.events)):
+            return 5
         quantities = list(filter(None, map(attrgetter("quantities"), self.events)))
         if any(map(attrgetter("voice"), self.events)) or any(each.outage_start is not None for each in quantities):
             return 4
@@ -50,8 +72,9 @@ class Amendment(Struct, frozen=True):
 
 
 class _Record(Struct):
-    # 2 has contract terms or losses; 3 has gaps, holds or a replacement; 4 has proposals, or an `outage_start`
-    format: Literal[1, 2, 3, 4]
+    # 2 has contract terms or losses; 3 has gaps, holds or a replacement; 4 has proposals, or an `outage_start`;
+    # 5 has publications, an import, a proposal to fill a gap, or a replacement that names its send
+    format: Literal[1, 2, 3, 4, 5]
     entries: Sequence[Entry]
 
 

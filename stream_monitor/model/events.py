@@ -51,7 +51,8 @@ EXPORT_FORMAT = 1
 # Only the events that need a newer format have it, so that an older version stops at just those.
 QUANTITIES_EXPORT_FORMAT = 2
 MARKS_EXPORT_FORMAT = 3  # marks, and the events of a replacement
-NEWEST_EXPORT_FORMAT = 4  # the parties' words, and corrections by `outage_start`
+WORDS_EXPORT_FORMAT = 4  # the parties' words, and corrections by `outage_start`
+NEWEST_EXPORT_FORMAT = 5  # a proposal to fill a gap, and a replacement that names its send
 TICK_REASON = "wall clock"
 VOICE_KEY = "stream_monitor_voice"
 
@@ -90,11 +91,19 @@ class Origin(Struct, frozen=True, array_like=True, gc=False):
     cells: int  # a fingerprint of the row as it was written
     reading: int  # and of the event that it gave
     replaces: bool = False  # the event waits for its send's `replace`
+    folder: str = ""  # only the last step of the way to it, since the rest may be private
+    path: int = 0  # a fingerprint of the whole way. Earlier releases recorded neither
+
+    @property
+    def send_id(self) -> str:
+        """Of one file in one run of `send`."""
+        return self.replacement[-8:]
 
     @property
     def replacement(self) -> str:
         """The id of that record."""
-        return f"replace-{fingerprint(f'{self.send}/{self.file}'.encode()):016x}"
+        name = f"{self.send}/{self.file}/{self.path}" if self.path else f"{self.send}/{self.file}"
+        return f"replace-{fingerprint(name.encode()):016x}"
 
 
 _Name = Annotated[str, Meta(min_length=1, max_length=limits.NAME_LENGTH)]
@@ -104,7 +113,7 @@ _Time = Annotated[datetime, Meta(tz=True)]
 class Change(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
     """The event that a proposal would add, under the documented names. model/proposals.py converts it."""
 
-    event: Literal["reclassify", "retract", "adjust", "exclude", "vouch", "replace"]
+    event: Literal["reclassify", "retract", "adjust", "fill", "exclude", "vouch", "replace"]
     time: _Time
     id: _Name | None = None  # as it was given
     unit: _Name | None = None
@@ -158,6 +167,12 @@ class Event(Struct, array_like=True, omit_defaults=True, gc=False):
     def waits(self) -> bool:
         return self.origin is not None and self.origin.replaces
 
+    @property
+    def needs_format_5(self) -> bool:
+        if self.voice and (change := self.voice.change):
+            return change.event == "fill" or (change.event == "replace" and change.ref is not None)
+        return self.kind == "replace" and self.ref is not None
+
     def fingerprint(self) -> int:
         """Of what it says, whichever trial it is for. It is stored, so it can never change."""
         said = self.unit, self.time, self.kind, self.id, self.outage, self.category, self.end, self.ref, self.reason
@@ -185,8 +200,10 @@ class Event(Struct, array_like=True, omit_defaults=True, gc=False):
         return {name: value for name, value in fields.items() if value is not None}
 
     def _export_format(self) -> int:
-        if self.voice or self.outage_start is not None:
+        if self.needs_format_5:
             return NEWEST_EXPORT_FORMAT
+        if self.voice or self.outage_start is not None:
+            return WORDS_EXPORT_FORMAT
         if self.kind in MARKS or self.waits:
             return MARKS_EXPORT_FORMAT
         return QUANTITIES_EXPORT_FORMAT if self.quantities else EXPORT_FORMAT

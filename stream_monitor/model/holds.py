@@ -1,11 +1,11 @@
 """The records that hold a trial's decisions, and those that let them go. Each is an event that moves no clock.
 
-| kind                 | `span`                 | `category`      | `ref`   |
-|----------------------|------------------------|-----------------|---------|
-| gap                  | the time nobody saw    | its cause       |         |
-| fill, exclude, vouch | the time it speaks for |                 | the gap |
-| hold, release        |                        |                 |         |
-| replace              |                        | the file's name |         |
+| kind                 | `span`                 | `category`      | `ref`                       |
+|----------------------|------------------------|-----------------|-----------------------------|
+| gap                  | the time nobody saw    | its cause       |                             |
+| fill, exclude, vouch | the time it speaks for |                 | the gap                     |
+| hold, release        |                        |                 |                             |
+| replace              |                        | the file's name | the sends that it withdraws |
 
 A record's `time` is when it was made, and its `reason` says why, in words.
 """
@@ -15,8 +15,10 @@ from typing import Literal
 
 from stream_monitor.model import limits
 from stream_monitor.model.events import Event, Span
+from stream_monitor.model.times import MINUTE
 
 EVERY_TRIAL = ""  # in place of a trial's name, on a gap in a feed that they all share
+ALERT_EXPIRY = 5 * MINUTE  # Prometheus repeats an alert each minute, and makes it last for four
 
 Cause = Literal[
     "operator",
@@ -28,6 +30,7 @@ Cause = Literal[
     "kafka-records-lost",
     "mqtt-session-lost",
     "monitoring-stopped",
+    "monitoring-restarted",
     "sent-twice",
     "units-missing",
 ]

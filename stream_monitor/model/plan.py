@@ -1,6 +1,6 @@
 """The plan, once it has been read and checked. Durations and instants are in milliseconds."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Literal
 
 from msgspec import Struct, structs
@@ -12,6 +12,7 @@ from stream_monitor.model.times import MINUTE, SECOND
 FIELDS = ("trial", "unit", "time", "event", "start", "end", "duration", "id", "outage", "category", "ref", "reason")
 EVENTS = ("failure", "repair", "start", "end", "suspend", "resume", "heartbeat", "reclassify", "retract")
 SPREADSHEET = "spreadsheet"  # a time_format: local days since 1899-12-30
+SEVERAL_ZONES = "(several)"  # in place of the time zone of a row that could be for any trial
 FILE_NAME = "{file}"  # in place of a column: the file's name, without its ending
 
 
@@ -39,6 +40,13 @@ class InputMapping(Struct, frozen=True, kw_only=True, omit_defaults=True):
     capacity_varies: bool = False
     units: tuple[str, ...] | int | None = None  # evidence for the column that names them
     categories: tuple[str, ...] = ()  # those that do not count as down
+    usual_zone: str | None = None  # with no `timezone`: that of the trials, but for those in `trial_zones`
+    trial_zones: dict[str, str | None] = {}  # only where they differ. "" stands for rows that name no trial
+
+    @property
+    def zone(self) -> str | None:
+        """Of times that have no offset."""
+        return self.timezone or self.usual_zone
 
     @property
     def is_empty(self) -> bool:
@@ -134,7 +142,10 @@ class Calendar(Struct, frozen=True, omit_defaults=True):
 
 
 class TrialSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """Stored logs and decision ids leave the defaults out, so a default here can never change."""
+    """Stored logs and decision ids leave the defaults out, so a default here can never change.
+
+    A plan's own defaults are `DEFAULT_SETTINGS`.
+    """
 
     start: int | None = None
     end: int | None = None
@@ -215,8 +226,28 @@ class TrialSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
         )
         return self if criteria == self.criteria else structs.replace(self, criteria=criteria)
 
+    def keeping_methods_of(self, recorded: "TrialSettings", unnamed: Collection[str]) -> "TrialSettings":
+        """Where the plan names no method, a rule or a test that began under an earlier default keeps that one.
+
+        `unnamed` has those tests' names, and "" for the trial's own rules.
+        """
+        earlier = TrialSettings().method
+        tests = {each.name for each in recorded.criteria if each.test and each.test.method == earlier}
+        criteria = tuple(
+            structs.replace(each, test=structs.replace(each.test, method=earlier))
+            if each.test and each.name in tests and each.name in unnamed
+            else each
+            for each in self.criteria
+        )
+        keeps_own = "" in unnamed and recorded.method == earlier and (recorded.rules or not self.rules)
+        kept = structs.replace(self, method=earlier if keeps_own else self.method, criteria=criteria)
+        return self if kept == self else kept
+
     def differences_from(self, other: "TrialSettings") -> list[str]:
         return [key for key in self.__struct_fields__ if getattr(self, key) != getattr(other, key)]
+
+
+DEFAULT_SETTINGS = TrialSettings(method="robust")
 
 
 class Plan(Struct, frozen=True, kw_only=True):
@@ -229,13 +260,24 @@ class Plan(Struct, frozen=True, kw_only=True):
     webhooks: tuple[WebhookSettings, ...] = ()
     parties: dict[str, Party] = {}  # none, or at least two
     access: Access = Access()
-    leaves_method_unnamed: bool = False  # though a rule or test uses one. This is no key of the plan
-    doubts: tuple[str, ...] = ()  # nor is this: its lines that are marked as doubtful
+    # The rest are no keys of the plan.
+    unnamed_methods: dict[str, tuple[str, ...]] = {}  # by trial, or "" for the unlisted: see `keeping_methods_of`
+    doubts: tuple[str, ...] = ()  # its lines that are marked as doubtful
 
     def settings_of(self, trial: str) -> TrialSettings | None:
         """None where the plan has no place for the trial. A plan that names no trial takes any."""
-        unlisted = self.defaults or (None if self.trials else _NO_SETTINGS)
+        unlisted = self.defaults or (None if self.trials else DEFAULT_SETTINGS)
         return self.trials.get(trial, unlisted)
+
+    def unnamed_methods_of(self, trial: str) -> tuple[str, ...]:
+        return self.unnamed_methods.get(trial if trial in self.trials else "", ("",))
+
+    def input_for(self, trial: str | None) -> InputMapping:
+        """The mapping, where the rows that name no trial are for this one."""
+        zones = self.input.trial_zones
+        if not (trial and zones and self.sole_trial is None):
+            return self.input
+        return structs.replace(self.input, trial_zones=zones | {"": zones.get(trial, self.input.usual_zone)})
 
     @property
     def has_capacity(self) -> bool:
@@ -255,4 +297,3 @@ class Plan(Struct, frozen=True, kw_only=True):
 
 
 _DOUBTS_SHOWN = 20
-_NO_SETTINGS = TrialSettings()

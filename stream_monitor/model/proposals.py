@@ -19,7 +19,17 @@ from typing import Any, Literal
 
 from msgspec import Struct, json, structs
 
-from stream_monitor.model.events import SETTLEMENTS, Change, Event, Quantities, Span, Voice, fingerprint
+from stream_monitor.model.events import (
+    CORRECTIONS,
+    PARTIES_WORDS,
+    SETTLEMENTS,
+    Change,
+    Event,
+    Quantities,
+    Span,
+    Voice,
+    fingerprint,
+)
 from stream_monitor.model.results import Disputes, OpenProposal
 from stream_monitor.model.times import format_time, from_datetime, to_datetime
 
@@ -29,6 +39,7 @@ ID_PREFIX = "proposal-"  # where there are parties, no feed may use such an id
 Status = Literal["open", "agreed", "declined", "withdrawn"]
 Reply = Literal["agree", "decline", "withdraw"]
 
+_FOR_THE_PARTIES = frozenset((*CORRECTIONS, *SETTLEMENTS, *PARTIES_WORDS))
 _OPEN_SHOWN = 50
 _TIMES = ("outage_start", "new_start", "new_end")
 
@@ -101,6 +112,16 @@ class Proposals(dict[str, Proposal]):
         return [each for each in self.values() if each.status == "open"]
 
 
+def is_for_the_parties(event: Event) -> bool:
+    """Whether no feed may send it where there are parties. A `replace` with a reason tells of one that was done."""
+    return event.kind in _FOR_THE_PARTIES or (event.kind == "replace" and event.reason is not None)
+
+
+def is_agreed(event: Event) -> bool:
+    """Whether its id is that of a change which joined the log by a proposal."""
+    return event.id is not None and event.id.startswith(ID_PREFIX) and event.voice is None
+
+
 def disputes_in(marks: Sequence[Event]) -> Disputes | None:
     if not (words := [mark for mark in marks if mark.voice]):
         return None
@@ -161,6 +182,7 @@ def in_words(change: Change, spell: Callable[[datetime], str] = lambda time: for
         "retract": f"Withdraw {subject}",
         "reclassify": f"Give {subject} the category {change.category!r}",
         "adjust": f"Give {subject} {' and '.join(part for part in parts if part)}",
+        "fill": f"Take the gap {change.ref} as filled with the missing events" + (f", {span}" if change.start else ""),
         "exclude": f"Exclude the gap {change.ref}, {span}",
         "vouch": f"Vouch that nothing is missing in the gap {change.ref}" + (f", {span}" if change.start else ""),
         "replace": f"Replace the file {change.category!r} with the one that was sent at {at(change.time)}",

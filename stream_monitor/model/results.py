@@ -9,6 +9,7 @@ from msgspec import Struct
 Rule = Literal["acceptance", "precision"]
 DecisionRule = Literal["acceptance", "precision", "criterion", "contract"]
 Outcome = Literal["accept", "reject", "stop", "inconclusive", "review"]
+Subject = tuple[DecisionRule, str, int]  # what a decision is about: its rule, and any criterion and period
 
 
 class Interval(Struct, frozen=True):
@@ -51,6 +52,9 @@ class Decision(Struct, frozen=True, omit_defaults=True):
     scope: str | None = None  # in plain words, what its stated risk covers and what it leaves out
     ref: str | None = None  # on a review: the decision that it questions
     now: Outcome | Literal["none"] | None = None  # on a review: what the history now gives
+    cause: str | None = None  # on a review: what has changed the history, in plain words
+    damages_before: float | None = None  # on the review of a period whose damages were published: that sum
+    damages: float | None = None  # and the one that the history now gives
     # Under the rule "criterion":
     criterion: str | None = None
     period: int | None = None  # its number, from 1
@@ -58,7 +62,7 @@ class Decision(Struct, frozen=True, omit_defaults=True):
     period_end: datetime | None = None
 
     @property
-    def subject(self) -> tuple[DecisionRule, str, int]:
+    def subject(self) -> Subject:
         """What it is about. Each subject is decided once, and then only reviewed."""
         return self.rule, self.criterion or "", self.period or 0
 
@@ -67,6 +71,26 @@ class Decision(Struct, frozen=True, omit_defaults=True):
         """What the record says, where this is its last word on the subject."""
         outcome = self.now or self.outcome
         return None if outcome == "none" else outcome
+
+
+class Pending(Struct, frozen=True, omit_defaults=True):
+    """What the events give, and a service will publish once they have stood for `lateness`."""
+
+    rule: DecisionRule
+    outcome: Outcome | None  # None where a review will take a decision back
+    criterion: str | None = None
+    period: int | None = None
+    damages: float | None = None
+
+
+class Guard(Struct, frozen=True):
+    """How the incidents so far compare with `max_outage`, under a method that cuts each one there."""
+
+    max_outage_seconds: float
+    is_from_log: bool  # the plan has no rule and gives none, so it is the longest incident so far
+    longest_incident_seconds: float
+    overruns: int  # incidents that were longer than it
+    share_beyond: float  # of all downtime
 
 
 class Forecast(Struct, frozen=True, omit_defaults=True):
@@ -109,6 +133,7 @@ class PeriodResult(Struct, frozen=True, kw_only=True, omit_defaults=True):
     budget_seconds: float | None = None  # these three only until it ends
     spent_seconds: float | None = None  # of the whole budget
     forecast: PeriodForecast | None = None
+    pending: bool = False  # the events give an outcome or damages that have not been published
 
 
 class SequentialResult(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -120,6 +145,7 @@ class SequentialResult(Struct, frozen=True, kw_only=True, omit_defaults=True):
     further_up_seconds: float | None = None
     further_repairs: int | None = None
     guarded_outage_seconds: float | None = None  # as in `Progress`
+    guard: Guard | None = None
 
 
 class CriterionResult(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -184,7 +210,9 @@ class TrialResult(Struct, frozen=True, kw_only=True, omit_defaults=True):
     lost_capacity_hours: float | None = None
     possible_capacity_hours: float | None = None
     progress: Progress
+    guard: Guard | None = None
     outcome: Outcome | None
+    pending: tuple[Pending, ...] = ()  # only in a service. The verdict comes first, and a long list is cut
     held: str | None  # why its decisions wait
     holds: tuple[Hold, ...]  # those that are open, and then the last of those that were settled
     disputes: Disputes | None = None  # only once there has been a proposal

@@ -1,5 +1,6 @@
 """Instants are integer Unix milliseconds and durations are integer milliseconds, so that sums are exact."""
 
+import math
 import re
 from datetime import UTC, datetime, timedelta
 
@@ -48,3 +49,21 @@ def format_duration(duration: float) -> str:
         if duration >= least:
             return f"{duration / size:,.1f}".removesuffix(".0") + f" {unit}"
     return f"{duration / SECOND:.3g} s"
+
+
+def spell_duration(duration: int) -> str:
+    """An exact duration as a plan would have it, such as "90m"."""
+    for unit, size, least in (("d", DAY, 3 * DAY), ("h", HOUR, HOUR), ("m", MINUTE, MINUTE), ("s", SECOND, 0)):
+        if duration >= least and duration % size == 0:
+            return f"{duration // size}{unit}"
+    return f"{duration}ms"
+
+
+def round_up(duration: float) -> int:
+    """To whole days, hours, minutes or seconds: the largest of those that makes it at most a tenth longer.
+
+    >>> [spell_duration(round_up(hours * HOUR)) for hours in (0.5, 30.2, 1000)]
+    ['30m', '31h', '42d']
+    """
+    size = next((size for size in (DAY, HOUR, MINUTE) if duration >= 10 * size), SECOND)
+    return max(math.ceil(round(duration) / size), 1) * size

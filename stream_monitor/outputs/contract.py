@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from stream_monitor.model.criteria import CriterionSettings, Damages
 from stream_monitor.model.plan import TrialSettings
-from stream_monitor.model.results import CriterionResult, Decision, Outcome, PeriodResult, TrialResult, some_of
+from stream_monitor.model.results import CriterionResult, Decision, Guard, Outcome, PeriodResult, TrialResult, some_of
 from stream_monitor.model.times import HOUR, SECOND
 from stream_monitor.outputs.wording import UNKNOWN, and_more, count, duration, moment, percent, stated_percent
 from stream_monitor.rules.criteria.demonstration import as_acceptance_rule, risks_of
@@ -66,9 +66,9 @@ def missed_sentences(result: TrialResult, settings: TrialSettings) -> list[str]:
 
 def tally(result: TrialResult) -> str:
     """Such as "1 rejected, 2 open", of the criteria."""
-    outcomes = [each.outcome for each in result.criteria]
-    kinds: tuple[Outcome | None, ...] = ("reject", "inconclusive", None, "accept")
-    return ", ".join(f"{outcomes.count(each)} {OUTCOME_WORDS.get(each, 'open')}" for each in kinds if each in outcomes)
+    words = [criterion_outcome(each) for each in result.criteria]
+    kinds = ("rejected", "inconclusive", "pending", "open", "accepted")
+    return ", ".join(f"{words.count(each)} {each}" for each in kinds if each in words)
 
 
 def owed(result: TrialResult) -> str:
@@ -80,7 +80,24 @@ def owed(result: TrialResult) -> str:
     return " and ".join(money(amount, currency) for currency, amount in totals.items())
 
 
+def criterion_outcome(result: CriterionResult) -> str:
+    return OUTCOME_WORDS.get(result.outcome, "pending" if _is_pending(result) else "open")
+
+
+def criterion_damages(result: CriterionResult) -> str:
+    """While any may be pending, a bare 0.00 would say that nothing is owed."""
+    if not _is_pending(result):
+        return money(result.damages or 0, result.currency)
+    return f"{money(result.damages, result.currency)}, with a change pending" if result.damages else "pending"
+
+
+def _is_pending(result: CriterionResult) -> bool:
+    return any(each.pending for each in result.periods)
+
+
 def period_outcome(period: PeriodResult, number: int, criterion: CriterionSettings) -> str:
+    if period.pending and not period.outcome:
+        return "pending"
     is_judged = number >= criterion.window and period.value is not None
     return OUTCOME_WORDS.get(period.outcome, "open" if is_judged else "not judged")
 
@@ -128,6 +145,16 @@ def guard_sentence(seconds: float, max_outage: int | None) -> str:
     return f"The evidence so far guards against outages of up to {duration(seconds)}{asked}."
 
 
+def overrun_sentence(guard: Guard) -> str:
+    have = "has" if guard.overruns == 1 else "have"
+    return (
+        f"{count(guard.overruns, 'incident')} {have} overrun max_outage ({duration(guard.max_outage_seconds)}), and "
+        f"{chance(guard.share_beyond)} of all downtime lies beyond it. The longest had "
+        f"{duration(guard.longest_incident_seconds)}. That time counts, but the stated risk of a wrong acceptance "
+        "does not cover it."
+    )
+
+
 def risk_sentences(criterion: CriterionSettings, settings: TrialSettings) -> list[str]:
     if not (test := criterion.test):
         return []
@@ -150,10 +177,10 @@ def overall_risk_sentence(risk: float) -> str:
 
 def standing(result: CriterionResult, criterion: CriterionSettings, settings: TrialSettings) -> str:
     """Its outcome, and what is owed."""
-    words = OUTCOME_WORDS.get(result.outcome, "open").capitalize()
+    words = criterion_outcome(result).capitalize()
     words += f" on {local_moment(result.decided, settings)}." if result.decided else "."
     if result.damages is not None:
-        words += f" Damages so far: {money(result.damages, result.currency)}."
+        words += f" Damages so far: {criterion_damages(result)}."
     if result.test and result.test.further_up_seconds is not None:
         words += f" It accepts after {_hours(result.test.further_up_seconds * SECOND)} more of up time with no failure."
     if result.test and result.test.further_repairs is not None:

@@ -6,7 +6,7 @@ from msgspec.structs import asdict
 
 from stream_monitor.model.criteria import CriterionSettings, SequentialTest
 from stream_monitor.model.plan import Calendar, Category, TrialSettings, Window
-from stream_monitor.model.times import DAY, HOUR, MINUTE, SECOND, format_time
+from stream_monitor.model.times import SECOND, format_time, spell_duration
 from stream_monitor.outputs.wording import and_more, stated_percent
 from stream_monitor.rules.measures import measures
 from stream_monitor.rules.measures.measure import Kind
@@ -27,7 +27,7 @@ _MEANINGS = {
     "consumer_risk": "Buyer's risk: a wrong acceptance",
     "producer_risk": "Supplier's risk: a wrong rejection",
     "mission": "Length of unbroken service to judge",
-    "max_outage": "Longest possible outage",
+    "max_outage": "Longest incident that an acceptance allows for",
     "min_cycles": "Fewest repairs before a jackknife method decides",
     "min_duration": "No decision before the trial is this old",
     "at_end": "What to do if the trial ends with no verdict",
@@ -80,14 +80,6 @@ def setting_rows(settings: TrialSettings) -> list[tuple[str, str, str]]:
 
 def _is_share(key: str, value: object) -> bool:
     return isinstance(value, float) and key != "capacity"
-
-
-def spell_duration(duration: int) -> str:
-    """An exact duration in the largest unit that divides it, such as "90m"."""
-    for unit, size, least in (("d", DAY, 3 * DAY), ("h", HOUR, HOUR), ("m", MINUTE, MINUTE), ("s", SECOND, 0)):
-        if duration >= least and duration % size == 0:
-            return f"{duration // size}{unit}"
-    return f"{duration}ms"
 
 
 def _in_words(value: object) -> str:

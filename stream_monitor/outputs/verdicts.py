@@ -2,20 +2,26 @@
 
 from collections.abc import Sequence
 
-from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.engine.decisions import under_review
+from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Decision, Forecast, Outcome, Progress, Rule, TrialResult
 from stream_monitor.model.times import format_duration, from_datetime
 from stream_monitor.outputs.contract import (
     contract_sentence,
     guard_sentence,
     missed_sentences,
+    money,
+    overrun_sentence,
     period_sentence,
     risk_sentence,
 )
-from stream_monitor.outputs.wording import count, moment, party_name, percent, percent_range, stated_percent
+from stream_monitor.outputs.wording import count, duration, moment, party_name, percent, percent_range, stated_percent
 from stream_monitor.rules.methods import method_named
 
 _RULES = ("acceptance", "precision")
+_LISTED = 3
+_ANY_CAUSE = "There was a late event, a correction or an amendment."  # earlier releases recorded none
+_SUBJECTS = {"contract": "the contract", "acceptance": "the long-run test", "precision": "the precision rule"}
 _NAMES = {"accept": "acceptance", "reject": "rejection", "stop": "stop", "inconclusive": "inconclusive end"}
 _HISTORY_NOW = {
     "accept": "an acceptance",
@@ -40,18 +46,38 @@ def dispute_sentences(result: TrialResult) -> list[str]:
 
 def verdict_sentences(result: TrialResult, settings: TrialSettings) -> list[tuple[str, Outcome | None]]:
     """Each with its outcome: the contract, then the rules' decisions and reviews in order, then the open rules."""
-    sentences = [(contract_sentence(result, settings), result.outcome)] if result.criteria else []
+    sentences: list[tuple[str, Outcome | None]] = []
+    if result.pending:
+        sentences.append((pending_sentence(result, settings), None))
+    if result.criteria and all(each.rule != "contract" or result.outcome for each in result.pending):
+        sentences.append((contract_sentence(result, settings), result.outcome))
     sentences += [(sentence, "reject") for sentence in missed_sentences(result, settings)]
     for decision in result.decisions:
         if decision.rule in _RULES or (decision.rule == "contract" and decision.outcome == "review"):
             is_one_of_several = result.criteria and decision.rule == "acceptance"
             opening = "The long-run test, one of its conditions: " if is_one_of_several else ""
             sentences.append((opening + decision_sentence(decision, settings, result.decisions), decision.outcome))
-    decided = {decision.rule for decision in result.decisions} | (
-        {"precision"} if result.outcome == "reject" else set()
-    )
+    sentences += [(sentence, "review") for sentence in _period_reviews(result)]
+    decided = {each.rule for each in result.decisions} | {each.rule for each in result.pending}
+    if result.outcome == "reject":
+        decided.add("precision")
     sentences += [(_open_rule(rule, result, settings), None) for rule in settings.rules if rule not in decided]
+    sentences += [(sentence, "inconclusive") for sentence in overrun_sentences(result, settings)]
     return sentences or [("No verdict: the plan gives this trial no rule.", None)]
+
+
+def pending_sentence(result: TrialResult, settings: TrialSettings) -> str:
+    currencies, parts = {each.name: each.currency for each in result.criteria}, []
+    for each in result.pending[:_LISTED]:
+        subject = f"period {each.period} of {each.criterion!r}" if each.criterion else _SUBJECTS[each.rule]
+        owed = f", with damages of {money(each.damages, currencies[each.criterion or ''])}" if each.damages else ""
+        parts.append(f"{_HISTORY_NOW.get(each.outcome or 'none', 'no decision')} for {subject}{owed}")
+    if len(result.pending) > _LISTED:
+        parts.append("and more")
+    return (
+        f"A decision is pending. The events so far give {'; '.join(parts)}. It is published once they have stood for "
+        f"{format_duration(settings.lateness)} (lateness), in case others are still on their way."
+    )
 
 
 def decision_sentence(
@@ -69,10 +95,8 @@ def decision_sentence(
         case "review":
             now = _HISTORY_NOW.get(decision.now or "none", "no decision")
             named = (f"{_NAMES[each.outcome]} of {each.time.date()}" for each in record if each.id == decision.ref)
-            return (
-                f"Under review: after a late event, a correction or an amendment, the history gives {now}. "
-                f"The {next(named, 'earlier decision')} stays on record."
-            )
+            stays = f"The {next(named, 'earlier decision')} stays on record."
+            return f"Under review: the history now gives {now}. {stays} {decision.cause or _ANY_CAUSE}"
         case "inconclusive":
             return f"Inconclusive: the trial ended {when}, with its {decision.rule} rule still open."
         case "stop":
@@ -119,20 +143,25 @@ def guard_sentences(result: TrialResult, settings: TrialSettings) -> list[str]:
     return [] if seconds is None else [guard_sentence(seconds, settings.max_outage)]
 
 
-def interval_sentence(settings: TrialSettings) -> str:
-    """Why `analyze` gives another interval for the same log."""
+def overrun_sentences(result: TrialResult, settings: TrialSettings) -> list[str]:
+    """For each rule or test whose incidents have been longer than its risks allow for."""
+    guards = {"": result.guard} if settings.rules else {}
+    guards |= {f"{each.name!r}: ": each.test.guard for each in result.criteria if each.test}
+    return [opening + overrun_sentence(guard) for opening, guard in guards.items() if guard and guard.overruns]
+
+
+def interval_scope(result: TrialResult, settings: TrialSettings) -> str:
+    """What the interval's lower end covers."""
     scope = method_named(settings.method).scope(settings, "stop")
+    if result.guard and result.guard.is_from_log:
+        return f"The log's longest incident has {duration(result.guard.max_outage_seconds)} of downtime. {scope}"
+    return scope
+
+
+def interval_sentence(result: TrialResult, settings: TrialSettings) -> str:
+    """Why `analyze` gives another interval for the same log."""
     whose = "The interval is the method's, which verdicts go by; `analyze` gives another, from past outages alone."
-    return f"{whose} {scope}".rstrip()
-
-
-def default_method_sentence(plan: Plan) -> str | None:
-    if not plan.leaves_method_unnamed:
-        return None
-    return (
-        f'The plan names no method, so it keeps "{TrialSettings().method}". With method = "robust", you would get '
-        "verdicts from few outages or none, at risks that hold on real outage logs."
-    )
+    return f"{whose} {interval_scope(result, settings)}".rstrip()
 
 
 def measure_name(settings: TrialSettings) -> str:
@@ -140,6 +169,27 @@ def measure_name(settings: TrialSettings) -> str:
     if settings.mission is None:
         return "availability"
     return f"the chance of an unbroken {format_duration(settings.mission)}"
+
+
+def _period_reviews(result: TrialResult) -> list[str]:
+    """The latest few of those that stand."""
+    reviews = [each for each in under_review(result.decisions) if each.criterion]
+    currencies = {each.name: each.currency for each in result.criteria}
+    sentences = [review_sentence(each, currencies.get(each.criterion or "")) for each in reviews[-_LISTED:]]
+    if len(reviews) > _LISTED:
+        sentences.append(f"{count(len(reviews) - _LISTED, 'more period')} under review.")
+    return sentences
+
+
+def review_sentence(review: Decision, currency: str | None) -> str:
+    """Of a criterion's period."""
+    now = _HISTORY_NOW.get(review.now or "none", "no decision")
+    if review.damages is not None and review.damages_before is not None and review.damages != review.damages_before:
+        now += (
+            f", with damages of {money(review.damages, currency)} in place of {money(review.damages_before, currency)}"
+        )
+    subject = f"Period {review.period} of {review.criterion!r}"
+    return f"{subject} is under review: the history now gives {now}. {review.cause or _ANY_CAUSE}"
 
 
 def _open_rule(rule: Rule, result: TrialResult, settings: TrialSettings) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 from stream_monitor.ledger.history import History
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.plan import TrialSettings
-from stream_monitor.model.results import Caution, Interval, Outcome, Rule
+from stream_monitor.model.results import Caution, Guard, Interval, Outcome, Rule
 from stream_monitor.rules.looks import NextLook, in_runs
 
 _BAND_COUNT = 12.5  # the band is tightest after about eight times so many incidents
@@ -120,6 +120,11 @@ class Method(ABC):
 
     def guarded_outage(self, time: int) -> int | None:
         """The longest `max_outage` at which the evidence at `time` would accept, where the method can say."""
+        return None
+
+    @property
+    def guard(self) -> Guard | None:
+        """Only of a method that cuts incidents."""
         return None
 
     @property

@@ -8,6 +8,7 @@ from msgspec import Struct
 from stream_monitor.engine.assessment import Assessment
 from stream_monitor.model.events import Batch, Event, Refusal
 from stream_monitor.model.results import Decision, Results, TrialResult, Vitals
+from stream_monitor.model.sends import EarlierSend
 
 
 class Receipt(Struct, frozen=True):
@@ -38,6 +39,9 @@ class Backend(Protocol):
 
     def readings(self, file: str, trials: Collection[str]) -> list[list[int]]:
         """For each event that a send of this file gave these trials: the fingerprints of its row, and of itself."""
+
+    def sends(self) -> list[EarlierSend]:
+        """Those that any trial still has events of."""
 
     def results(self) -> Results:
         """Every trial, sorted by name."""

@@ -20,9 +20,9 @@ from stream_monitor.model.times import DAY, SECOND
 from stream_monitor.outputs.terminal.console import open_console
 from stream_monitor.outputs.verdicts import decision_sentence
 from stream_monitor.outputs.wording import percent, stated_percent
+from stream_monitor.service.client import ServiceClient
 from stream_monitor.service.http.server import address_of
 from stream_monitor.service.run import serve
-from stream_monitor.service.sending import ServiceClient
 from stream_monitor.studies.worlds.world import World
 
 _WORLDS = {

@@ -4,8 +4,10 @@ import logging
 import secrets
 import time
 from collections.abc import Callable
+from hashlib import sha256
 from typing import TypeVar
 
+from msgspec import json
 from msgspec.structs import replace
 
 from stream_monitor.clock import wall_clock
@@ -13,9 +15,10 @@ from stream_monitor.engine.assessment import Assessment
 from stream_monitor.engine.routing import route
 from stream_monitor.model import limits
 from stream_monitor.model.errors import ConflictError, ForbiddenError, InputError, NotFoundError, UnavailableError
-from stream_monitor.model.events import CORRECTIONS, Batch, Event, Voice
+from stream_monitor.model.events import CORRECTIONS, SETTLEMENTS, Batch, Change, Event, Voice
 from stream_monitor.model.plan import Plan, TrialSettings
 from stream_monitor.model.proposals import OPERATOR, Proposal, Reply, change_of, proposal_record
+from stream_monitor.model.times import to_datetime
 from stream_monitor.service.backend import Backend
 
 logger = logging.getLogger(__name__)
@@ -59,15 +62,19 @@ class Proposing:
         return replace(event, ref=own_ids.get(event.ref or "", event.ref))
 
     def propose(self, event: Event, party: str) -> Proposal:
-        """To send the same again, while it is open, makes no second one."""
+        """To send the same again makes no second one while it is open, or while it is the last word."""
         if party == OPERATOR and self._plan.parties and event.kind in CORRECTIONS:
             raise ForbiddenError("the plan has parties, so only they may propose a correction")
-        waiting = self._assessment(event.trial or "").proposals.open()
-        for same in (each for each in waiting if (each.party, each.change) == (party, change_of(event))):
-            return same
-        if len(waiting) >= limits.OPEN_PROPOSALS:
+        assessment, content = self._assessment(event.trial or ""), _undated(change_of(event))
+        proposals = assessment.proposals
+        same = [each for each in proposals.values() if (each.party, _undated(each.change)) == (party, content)]
+        if same and (same[-1].status == "open" or _is_last_word(same[-1], assessment)):
+            return same[-1]
+        if len(proposals.open()) >= limits.OPEN_PROPOSALS:
             raise ConflictError(f"the trial has {limits.OPEN_PROPOSALS:,} open proposals, which is the limit")
-        record = proposal_record(secrets.token_hex(6), event, party, self._plan.parties, wall_clock())
+        # Two clicks that race give one name, so the log takes the second for a duplicate.
+        name = sha256(json.encode((event.trial, party, content, len(same)))).hexdigest()[:12]
+        record = proposal_record(name, event, party, self._plan.parties, wall_clock())
         return self._record(record, record.id or "")
 
     def answer(self, name: str, reply: Reply, party: str, reason: str | None) -> Proposal:
@@ -108,6 +115,19 @@ class Proposing:
         if proposal := _soon(shown, _PATIENCE_SECONDS):
             return proposal
         raise UnavailableError(f"this is on the record, under {name}, but the results do not show it yet")
+
+
+def _undated(change: Change) -> Change:
+    """Without the moment of asking, which is also the end of a gap that still goes on."""
+    return replace(change, time=to_datetime(0), end=None if change.end == change.time else change.end)
+
+
+def _is_last_word(proposal: Proposal, assessment: Assessment) -> bool:
+    """Whether it was agreed, and no later correction or settlement can have undone it."""
+    words = [*assessment.basis.corrected.table.corrections.values()]
+    words += (each for each in assessment.marks if each.kind in SETTLEMENTS)
+    own = proposal.event
+    return proposal.status == "agreed" and all(each.time < own.time or each.id == own.id for each in words)
 
 
 def _soon(look: Callable[[], Found | None], seconds: float) -> Found | None:

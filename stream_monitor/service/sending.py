@@ -1,151 +1,66 @@
-"""Sends events to a running service, or to its Kafka topic. To send one twice is harmless, so in doubt it retries."""
+"""Sends files to a running service, or to its Kafka topic."""
 
-import ipaddress
+import os
 import secrets
 import time
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import closing, suppress
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
-from urllib.parse import quote, urlencode
-
-import httpx
-import msgspec
+from typing import NamedTuple, Protocol
 
 from stream_monitor.clock import wall_clock
-from stream_monitor.inputs.feeding import row_fingerprint, sendable
+from stream_monitor.inputs.feeding import row_fingerprint
 from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.values.cells import storable
-from stream_monitor.model.errors import InputError, UnavailableError
-from stream_monitor.model.events import MARKS, Event, Origin, Refusal
-from stream_monitor.model.plan import InputMapping, KafkaSettings, Plan
-from stream_monitor.model.proposals import Proposal
-from stream_monitor.model.results import Caution, Results, TrialResult
-from stream_monitor.model.times import NEVER
+from stream_monitor.model.errors import InputError
+from stream_monitor.model.events import MARKS, Event, Origin, Refusal, fingerprint
+from stream_monitor.model.plan import InputMapping
+from stream_monitor.model.proposals import Proposal, Proposals, is_for_the_parties
+from stream_monitor.model.results import Caution
+from stream_monitor.model.sends import NO_SEND, EarlierSend
 from stream_monitor.offline.replay import stop_at_first
-from stream_monitor.service.holding import Action
-from stream_monitor.service.http.access import token
-from stream_monitor.service.http.intake import Answer, RefusedEvent
+from stream_monitor.service.http.intake import Answer
+from stream_monitor.service.replacing import meant_send, named_sends
 
 _EVENTS_A_REQUEST = 2000
-_ATTEMPTS = 7  # about half a minute
-_ATTEMPTS_AT_FIRST_CONTACT = 3
-_TRIALS_A_QUERY = 20
-_LOOKS = 50  # for a record to show in the results, a fifth of a second apart
-
-_Readings = Callable[[str, Collection[str]], list[list[int]]]  # as `Backend.readings`
-
-
-class ServiceClient:
-    def __init__(self, url: str) -> None:
-        address = url.rstrip("/").removesuffix("/events")
-        try:
-            self._url = httpx.URL(address if "://" in address else f"http://{address}")
-        except httpx.InvalidURL as error:
-            raise InputError(f"--url {url!r}: {error}") from None
-        headers = {b"content-type": b"application/x-ndjson"}
-        if secret := token():
-            headers[b"authorization"] = f"Bearer {secret}".encode()
-        self._client = httpx.Client(
-            base_url=self._url, headers=headers, timeout=60, trust_env=not _is_local(self._url.host)
-        )
-        self._reached = False
-
-    def close(self) -> None:
-        self._client.close()
-
-    def post(self, events: Sequence[Event]) -> Answer:
-        body = msgspec.json.Encoder().encode_lines(list(map(sendable, events)))
-        response = self._with_retries("POST", "/events", body)
-        if response.status_code == httpx.codes.REQUEST_ENTITY_TOO_LARGE and len(events) > 1:
-            half = len(events) // 2
-            first, second = self.post(events[:half]), self.post(events[half:])
-            refused = first.refused + [RefusedEvent(each.index + half, each.reason) for each in second.refused]
-            return Answer(first.accepted + second.accepted, (first.duplicate or 0) + (second.duplicate or 0), refused)
-        with suppress(msgspec.DecodeError):
-            return msgspec.json.decode(response.content, type=Answer)
-        raise InputError(f"{self._url} answered {response.status_code}: {response.text[:300].strip()}")
-
-    def results(self) -> Results:
-        return msgspec.json.decode(self._with_retries("GET", "/api/trials").content, type=Results)
-
-    def proposals(self) -> list[Proposal]:
-        """A service of an older version has none."""
-        with suppress(msgspec.DecodeError, KeyError):
-            answer = self._with_retries("GET", "/api/proposals").content
-            return msgspec.json.decode(answer, type=dict[str, list[Proposal]])["proposals"]
-        return []
-
-    def readings(self, file: str, trials: Collection[str]) -> list[list[int]]:
-        """A service of an older version has none."""
-        names, found = sorted(trials), []
-        for first in range(0, len(names), _TRIALS_A_QUERY):
-            query = urlencode({"file": file, "trial": names[first : first + _TRIALS_A_QUERY]}, doseq=True)
-            with suppress(msgspec.DecodeError, KeyError):
-                answer = self._with_retries("GET", f"/api/sent?{query}").content
-                found += msgspec.json.decode(answer, type=dict[str, list[list[int]]])["readings"]
-        return found
-
-    def tell(self, action: Action, trial: str, word: Mapping[str, object]) -> TrialResult | Proposal | None:
-        """Gives the trial's result once it shows the record, or None if it is slow to. Parties make it a proposal."""
-        name = quote(trial, safe="", errors="replace").replace(".", "%2E")
-        given = {key: storable(str(value)) for key, value in word.items() if value is not None}
-        response = self._with_retries("POST", f"/api/{action}/{name}", msgspec.json.encode(given))
-        try:
-            record = msgspec.json.decode(response.content, type=dict[str, object])
-        except msgspec.DecodeError:
-            raise InputError(f"{self._url} answered {response.status_code}: {response.text[:300].strip()}") from None
-        if not response.is_success:
-            raise InputError(str(record.get("error")))
-        if "awaits" in record:
-            return msgspec.convert(record, Proposal)
-        for _ in range(_LOOKS):
-            with suppress(msgspec.DecodeError):
-                result = msgspec.json.decode(self._with_retries("GET", f"/api/trials/{name}").content, type=TrialResult)
-                if _shows(result, record):
-                    return result
-            time.sleep(0.2)
-        return None
-
-    def _with_retries(self, method: str, path: str, body: bytes = b"") -> httpx.Response:
-        attempt = 0
-        while True:
-            try:
-                response = self._client.request(method, path, content=body)
-                self._reached = True
-                if response.status_code not in (408, 429, 502, 503, 504):
-                    return response
-                fault = f"status {response.status_code}, {response.text[:300].strip()}"
-            except httpx.HTTPError as error:
-                fault = f"{error}. Is `stream-monitor serve` running there?"
-            attempt += 1
-            if attempt >= (_ATTEMPTS if self._reached else _ATTEMPTS_AT_FIRST_CONTACT):
-                raise UnavailableError(f"cannot send to {self._url}: {fault} Sending the same files again is safe.")
-            time.sleep(2**attempt / 4)
+_LOOKS = 20  # for an export's proposals to show in the results, half a second apart
+_NOT_RESTORED = (
+    "no outage was sent, since the service did not take the export's proposals, and the figures would lack what the "
+    "parties agreed. Send it to a trial that has not begun. Failing that, start the service without [parties], and "
+    "add them afterwards"
+)
 
 
-def _shows(result: TrialResult, record: Mapping[str, object]) -> bool:
-    if record["event"] == "release":
-        return all(each.settled for each in result.holds if each.cause == "operator")
-    if record["event"] == "hold":
-        return any(each.id == record["id"] for each in result.holds)
-    return all(each.settled == record["event"] for each in result.holds if each.id == record["ref"])
+class Destination(Protocol):
+    """A `ServiceClient`, or a `FeedClient`. `Backend` describes what it is asked."""
 
+    def post(self, events: Sequence[Event]) -> Answer: ...
 
-def _is_local(host: str) -> bool:
-    """A proxy from the environment cannot reach this machine's loopback."""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+    def proposals(self) -> list[Proposal]: ...
+
+    def sends(self) -> list[EarlierSend]: ...
+
+    def readings(self, file: str, trials: Collection[str]) -> list[list[int]]: ...
+
+    def close(self) -> None: ...
 
 
 class _Row(NamedTuple):
     event: Event
     source: str
     number: int
+
+
+class _File(NamedTuple):
+    """The rows that have an origin, which are all but the marks."""
+
+    rows: list[_Row]
+    origins: list[Origin]
+
+    @property
+    def source(self) -> str:
+        return self.rows[0].source
 
 
 @dataclass
@@ -156,69 +71,87 @@ class Upload:
     """
 
     replaces: bool = False
+    instead_of: Collection[str] = ()  # the ids of the sends that it replaces, where the user has named them
+    skip_bad: bool = False
     rows: list[_Row] = field(default_factory=list)
     refusals: list[Refusal] = field(default_factory=list)
     warnings: dict[str, Caution] = field(default_factory=dict)
     accepted: int = 0
     duplicate: int = 0
+    replaced: dict[str, list[EarlierSend]] = field(default_factory=dict)  # by the file that takes their place
     is_proposed: bool = False  # there are parties, so the replacement waits for them
     _send: int = field(default_factory=partial(secrets.randbits, 62))
 
-    def load(self, paths: Sequence[str], mapping: InputMapping, *, skip_bad: bool) -> None:
+    def load(self, paths: Sequence[str], mapping: InputMapping) -> None:
         if self.replaces and "-" in paths:
-            raise InputError("--replace goes by a file's name, and standard input has none")
+            raise InputError("--replace goes by a file's path, and standard input has none")
+        if self.instead_of and len(paths) > 1:
+            raise InputError("--instead-of is for one file at a time")
         for path in paths:
-            for batch in read_files([path], mapping, stamp=partial(self._stamp, storable(Path(path).name))):
-                if not skip_bad:
-                    stop_at_first(batch.refusals)
-                self.rows += map(_Row, batch.events, [batch.source] * len(batch.rows), batch.rows)
-                self.refusals += batch.refusals
-                self.warnings |= {warning.code: warning for warning in batch.warnings}
-        # An export's gaps and holds go first, or a decision could slip out before them.
-        self.rows.sort(key=lambda row: -NEVER if row.event.kind in MARKS else row.event.time)
+            rows = list(self._read(path, mapping))
+            if self.replaces and not any(row.event.origin for row in rows):
+                raise InputError(f"{path}: nothing was replaced, since the file has no events")
+            self.rows += rows
 
-    def post_to(self, url: str, *, skip_bad: bool = False) -> None:
-        with closing(ServiceClient(url)) as client:
-            self._check_earlier_sends(client.readings)
-            self._post(client, self.rows)
-            if self.replaces and self.refusals and not skip_bad:
-                raise InputError(f"nothing was replaced, since the service refused a row. {self.refusals[0]}")
-            self._post(client, replacements := self._replacements())
+    def send_to(self, destination: Destination) -> None:
+        if self.replaces:
+            replacements = self._replacements(destination.sends())
+        else:
+            self._check_earlier_sends(destination)
+            replacements = []
+
+        # Gaps, holds, agreements and corrections go first, or a decision could slip out before them.
+        first, rest = list[_Row](), list[_Row]()
+        for row in self.rows:
+            (first if row.event.kind in MARKS or is_for_the_parties(row.event) else rest).append(row)
+        self._send_the_record(destination, first)
+        rest.sort(key=lambda row: row.event.time)
+        for at in range(0, len(rest), _EVENTS_A_REQUEST):
+            self._post(destination, rest[at : at + _EVENTS_A_REQUEST])
+
+        if replacements:
+            self._stop_if_refused("nothing was replaced")
+            self._post(destination, replacements)
             ours = {row.event.id for row in replacements}
-            self.is_proposed = bool(ours) and any(each.change.id in ours for each in client.proposals())
+            self.is_proposed = any(each.change.id in ours for each in destination.proposals())
 
-    def produce_to(self, plan: Plan, kafka: KafkaSettings) -> None:
-        from stream_monitor.service.kafka.feed import send_events
-        from stream_monitor.service.kafka.log import read_readings
+    def _read(self, path: str, mapping: InputMapping) -> Iterator[_Row]:
+        place = Path(path).absolute()
+        folder = Path() if path == "-" else place.parent.resolve()  # a link such as latest.csv is a path of its own
+        file, way = storable(place.name), fingerprint(os.fsencode(folder / place.name))
+        cells: dict[int, int] = {}  # by the event's `id`
 
-        def readings(file: str, trials: Collection[str]) -> list[list[int]]:
-            with suppress(InputError):  # no log yet, or no right to read it. The workers then hold the trial
-                return read_readings(plan, kafka, file, trials)
-            return []
+        def stamp(event: Event, content: str) -> None:
+            cells[id(event)] = row_fingerprint(content)
 
-        for row in self.rows:  # one trial's records must share a key, to stay in order
-            row.event.trial = row.event.trial or plan.sole_trial
-        self._check_earlier_sends(readings)
-        send_events(kafka, ([row.event for row in rows] for rows in _requests(self.rows + self._replacements())))
-        self.accepted = sum(row.event.kind not in MARKS for row in self.rows)
+        for batch in read_files([path], mapping, stamp=stamp):
+            if not self.skip_bad:
+                stop_at_first(batch.refusals)
+            self.refusals += batch.refusals
+            self.warnings |= {warning.code: warning for warning in batch.warnings}
+            for event, number in zip(batch.events, batch.rows, strict=True):
+                if event.kind not in MARKS:
+                    row = number, cells.pop(id(event)), event.fingerprint()
+                    event.origin = Origin(file, self._send, *row, self.replaces, storable(folder.name), way)
+                yield _Row(event, batch.source, number)
 
-    def _stamp(self, file: str, event: Event, row: int, content: str) -> None:
-        if event.kind not in MARKS:
-            event.origin = Origin(file, self._send, row, row_fingerprint(content), event.fingerprint(), self.replaces)
-
-    def _by_file(self) -> dict[str, list[tuple[_Row, Origin]]]:
-        files: dict[str, list[tuple[_Row, Origin]]] = {}
+    def _files(self) -> list[_File]:
+        files: dict[int, _File] = {}
         for row in self.rows:
             if origin := row.event.origin:
-                files.setdefault(origin.file, []).append((row, origin))
-        return files
+                if origin.path not in files:
+                    files[origin.path] = _File([], [])
+                files[origin.path].rows.append(row)
+                files[origin.path].origins.append(origin)
+        return list(files.values())
 
-    def _check_earlier_sends(self, readings: _Readings) -> None:
-        for file, rows in ({} if self.replaces else self._by_file()).items():
+    def _check_earlier_sends(self, destination: Destination) -> None:
+        for rows, origins in self._files():
             earlier: dict[int, set[int]] = {}
-            for cells, reading in readings(file, {row.event.trial or "" for row, _ in rows}):
+            for cells, reading in destination.readings(origins[0].file, {row.event.trial or "" for row in rows}):
                 earlier.setdefault(cells, set()).add(reading)
-            if changed := [row for row, it in rows if it.cells in earlier and it.reading not in earlier[it.cells]]:
+            pairs = zip(rows, origins, strict=True)
+            if changed := [row for row, it in pairs if it.cells in earlier and it.reading not in earlier[it.cells]]:
                 first = min(changed, key=lambda row: row.number)
                 others = f", as do {more:,} more rows" if (more := len({row.number for row in changed}) - 1) else ""
                 raise InputError(
@@ -227,21 +160,54 @@ class Upload:
                     "--replace."
                 )
 
-    def _replacements(self) -> list[_Row]:
-        """One record for each file and trial."""
-        now, files = wall_clock(), self._by_file() if self.replaces else {}
-        return [
-            _Row(Event(trial, None, now, "replace", rows[0][1].replacement, category=file), rows[0][0].source, 0)
-            for file, rows in files.items()
-            for trial in dict.fromkeys(row.event.trial for row, _ in rows)
-        ]
+    def _replacements(self, earlier: Sequence[EarlierSend]) -> list[_Row]:
+        """One record for each file and trial, be it a trial of the new file or of the old."""
+        records, now = [], wall_clock()
+        for file in self._files():
+            old = (
+                named_sends(self.instead_of, earlier)
+                if self.instead_of
+                else meant_send(file.source, file.origins, earlier)
+            )
+            self.replaced[file.source], origin = old, file.origins[0]
+            ref = ",".join(sorted({each.id for each in old})) or NO_SEND
+            for trial in dict.fromkeys([*(row.event.trial for row in file.rows), *(each.trial for each in old)]):
+                record = Event(trial, None, now, "replace", origin.replacement, category=origin.file, ref=ref)
+                records.append(_Row(record, file.source, 0))
+        return records
 
-    def _post(self, client: ServiceClient, every: list[_Row]) -> None:
-        for rows in _requests(every):
-            answer = client.post([row.event for row in rows])
+    def _send_the_record(self, destination: Destination, rows: list[_Row]) -> None:
+        """In one request, since a trial with parties takes their words only until it has begun."""
+        exported = Proposals(row.event for row in rows if row.event.voice)
+        if exported and _has_all(destination, exported):
+            self.duplicate += sum(row.event.kind not in MARKS for row in rows)
+            rows = [row for row in rows if not is_for_the_parties(row.event)]
+            exported.clear()
+        self._post(destination, rows)
+        self._stop_if_refused("no outage was sent")
+        for _ in range(_LOOKS):
+            if not exported or _has_all(destination, exported):
+                return
+            time.sleep(0.5)
+        if not self.skip_bad:
+            raise InputError(_NOT_RESTORED)
+
+    def _stop_if_refused(self, consequence: str) -> None:
+        if self.refusals and not self.skip_bad:
+            raise InputError(f"{consequence}, since the service refused a row. {self.refusals[0]}")
+
+    def _post(self, destination: Destination, rows: list[_Row]) -> None:
+        if rows:
+            answer = destination.post([row.event for row in rows])
             self.accepted += answer.accepted
             self.duplicate += answer.duplicate or 0
             self.refusals += (_refusal(rows[each.index], each.reason) for each in answer.refused)
+
+
+def _has_all(destination: Destination, proposals: Proposals) -> bool:
+    """Whether it has each of them, with at least these answers."""
+    theirs = {each.id: each for each in destination.proposals()}
+    return all(name in theirs and set(own.answers) <= set(theirs[name].answers) for name, own in proposals.items())
 
 
 def _refusal(row: _Row, reason: str) -> Refusal:
@@ -250,7 +216,3 @@ def _refusal(row: _Row, reason: str) -> Refusal:
     if row.event.kind == "replace" and number.isdecimal():
         return Refusal(int(number), rest, row.source)
     return Refusal(row.number, reason, row.source)
-
-
-def _requests(rows: list[_Row]) -> Iterator[list[_Row]]:
-    return (rows[first : first + _EVENTS_A_REQUEST] for first in range(0, len(rows), _EVENTS_A_REQUEST))

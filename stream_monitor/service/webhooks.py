@@ -17,6 +17,7 @@ import msgspec
 from stream_monitor.model.errors import InputError, UnavailableError
 from stream_monitor.model.plan import WebhookSettings
 from stream_monitor.model.results import Decision, TrialResult
+from stream_monitor.outputs.contract import overrun_sentence
 from stream_monitor.outputs.wording import moment
 from stream_monitor.service.backend import Backend
 
@@ -105,7 +106,10 @@ def _body(decision: Decision, trial: TrialResult, *, text: bool) -> bytes:
     if trial.criteria or decision.rule in ("criterion", "contract"):  # an amendment may have taken the criteria away
         fields["verdict"] = is_verdict
     if text:
-        fields["text"] = html.escape(_in_words(decision, is_verdict), quote=False)  # to Slack, <...> is a command
+        words = _in_words(decision, is_verdict)
+        if is_verdict and trial.guard and trial.guard.overruns and not trial.criteria:
+            words += f" {overrun_sentence(trial.guard)}"
+        fields["text"] = html.escape(words, quote=False)  # to Slack, <...> is a command
     return msgspec.json.encode(fields)
 
 
@@ -118,6 +122,10 @@ def _in_words(decision: Decision, is_verdict: bool) -> str:
         subject = f"the {decision.rule} rule"
     outcome = f"was reviewed, and is now {decision.stands_as or 'open'}" if decision.ref else f"is {decision.outcome}"
     words = f"Trial {decision.trial}, {moment(decision.time)}: {subject} {outcome}."
+    if decision.damages != decision.damages_before:
+        words += f" Its damages are now {decision.damages:,.2f}, in place of {decision.damages_before:,.2f}."
+    if decision.cause:
+        words += f" {decision.cause}"
     return words if is_verdict else f"{words} This is not the trial's verdict."
 
 

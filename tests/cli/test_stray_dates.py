@@ -9,7 +9,7 @@ import pytest
 
 import stream_monitor
 from stream_monitor.model.times import SECOND, format_time
-from stream_monitor.outputs.report.format2.document import extract
+from stream_monitor.outputs.report.renderer.document import extract
 from support.feeds import HOUR, START, fleet_events, write_lines
 
 RULES = {"units": 5, "unacceptable": 0.95, "target": 0.99, "method": "exponential"}

@@ -32,7 +32,11 @@ class Live:
 
     def wait(self, duration=MINUTE):
         self.now += duration
-        due = [decision for name in self.monitor.unsettled() for decision in self.monitor.due(name, self.now)]
+        due = []
+        for name in self.monitor.unsettled():
+            entries, decisions = self.monitor.due(name, self.now)
+            self.write(entries)
+            due += decisions
         self.monitor.record(due)
         self.published += due
         return due
@@ -149,5 +153,5 @@ def test_a_driver_whose_clock_lags_and_catches_up_skips_no_wait():
     live = Live()
     live.now = 60 * MINUTE
     live.send(EVENTS)
-    assert live.monitor.due("t", 0) == live.monitor.due("t", 60 * MINUTE) == []
-    assert live.monitor.due("t", 61 * MINUTE)
+    assert live.monitor.due("t", 0).decisions == live.monitor.due("t", 60 * MINUTE).decisions == []
+    assert live.monitor.due("t", 61 * MINUTE).decisions

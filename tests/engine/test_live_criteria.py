@@ -9,6 +9,7 @@ from stream_monitor.inputs.plan import parse_plan
 from stream_monitor.model.entries import Entry, decode_entries, encode_entries
 from stream_monitor.model.events import Event
 from stream_monitor.model.times import HOUR, MINUTE
+from support.feeds import publish
 
 PLAN = """
 [trials.t]
@@ -30,7 +31,7 @@ class Service:
 
     def publish(self):
         self.now += 2 * MINUTE
-        self.monitor.record(due := self.monitor.due("t", self.now))
+        due = publish(self.monitor, "t", self.now)
         return [(each.rule, each.period, each.now or each.outcome, each.outcome == "review") for each in due]
 
     @property
@@ -66,7 +67,7 @@ def test_each_period_is_published_once_and_as_replay_gives_it():
 def test_no_outcome_shows_before_it_is_published():
     service = Service()
     service.send(outage("x", 10, 30), beat(61))
-    assert not service.monitor.due("t", service.now)
+    assert not service.monitor.due("t", service.now).decisions
     (criterion,) = service.result.criteria
     assert (service.result.outcome, criterion.outcome, criterion.damages) == (None, None, 0)
     assert (criterion.periods[0].outcome, criterion.periods[0].value) == (None, 40 / 60)

@@ -17,7 +17,7 @@ from stream_monitor.service.holding import Word, record_of
 from stream_monitor.service.local import folder
 from stream_monitor.service.local.journal import Journal
 from stream_monitor.service.local.store import Store
-from support.feeds import START, replayed
+from support.feeds import START, publish, replayed
 
 FIRST = START * SECOND
 PLAN = """
@@ -163,9 +163,11 @@ def test_idle_trials_take_turns_and_decide_the_same(monkeypatch):
             monitor.apply(entry, wall)
         judged.update(monitor.unsettled() if second < 100 else ())
         for name in monitor.unsettled():
-            monitor.record(monitor.due(name, wall))
+            publish(monitor, name, wall)
         if second == 50:
             assert sum(map(monitor.wake, names)) >= 5
     assert 3 <= min(judged.values()) <= max(judged.values()) <= 8
-    published = [[(each.outcome, from_datetime(each.time)) for each in it.published] for it in monitor.trials.values()]
+    published = [
+        [(each.outcome, from_datetime(each.time)) for each in it.published.decisions] for it in monitor.trials.values()
+    ]
     assert published == [[("accept", FIRST + 100 * SECOND)]] * 6

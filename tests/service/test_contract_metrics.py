@@ -8,7 +8,7 @@ from stream_monitor.engine.routing import route
 from stream_monitor.inputs.plan import parse_plan
 from stream_monitor.model.times import NEVER
 from stream_monitor.outputs.metrics import trial_metrics
-from support.feeds import HOUR, batch_of
+from support.feeds import HOUR, batch_of, publish
 
 START, DAY = 1_767_225_600, 24 * HOUR
 TRIAL = '[trials.t]\nstart = 2026-01-01\nend = 2026-01-31\nunits = ["a", "b"]\nlateness = "0s"\n'
@@ -30,7 +30,7 @@ class Scraped:
         batch = batch_of(records, monitor.plan)
         parts, _ = route(batch, monitor.plan, monitor.trials, latest=NEVER, settings_of=monitor.settings_of)
         monitor.apply(monitor.entry("t", parts["t"].events, 0), self.now)
-        monitor.record(monitor.due("t", self.now + 1_000))
+        publish(monitor, "t", self.now + 1_000)
         return self
 
     def __call__(self, name, **labels):

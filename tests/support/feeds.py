@@ -47,3 +47,12 @@ def replayed(records, plan, **options):
 def write_lines(path, records):
     path.write_text("".join(json.dumps(record) + "\n" for record in records))
     return path
+
+
+def publish(monitor, name, now):
+    """As a driver does. Gives the decisions."""
+    due = monitor.due(name, now)
+    for entry in due.entries:
+        monitor.apply(entry, now)
+    monitor.record(due.decisions)
+    return due.decisions

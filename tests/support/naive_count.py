@@ -89,42 +89,52 @@ def _corrected(events, settings):
 
     kept = sorted(filter(stands, events), key=lambda event: event.time)
     facts = [replace(event) for event in kept if event.kind not in CORRECTIONS]
-    changes = [(each, _named(each, facts, settings)) for each in kept if each.kind in CORRECTIONS]
+    corrections = [each for each in kept if each.kind in CORRECTIONS]
+    changes = [(each, _named(each, corrections, facts, settings)) for each in corrections]
     gone = {id(event) for change, reports in changes if change.kind == "retract" for event, _, _ in reports}
     for change, reports in changes:
         _correct(change, reports)
     return [each for each in facts if id(each) not in gone], [each for each, reports in changes if not reports]
 
 
-def _named(change, facts, settings):
+def _named(change, changes, facts, settings):
     """The reports that a correction means, as they were sent."""
+    own = [event for event in facts if event.unit == change.unit]
+    found = first = _first_named(change, facts, settings)
     if change.ref:
-        return [(event, 0, 0) for event in facts if event.id == change.ref and event.kind in OPENING]
-    began, own = change.quantities.outage_start, [event for event in facts if event.unit == change.unit]
-    reports = _reports(own)
-
-    def size(event):
-        given = event.quantities or Quantities()
-        is_whole = settings.capacity is None or (given.loss in (None, 1) and given.lost_capacity is None)
-        return None if is_whole else (given.loss, given.lost_capacity)
+        return first
 
     def likeness(event):
-        return event.category, event.outage, size(event)
+        return event.category, event.outage, _size(event, settings)
 
-    whole = [each for each in reports if not size(each[0])]
-    first = [each for each in whole if each[1] == began] or [each for each in reports if each[1] == began]
-    others = whole
-    if any(start < began <= end for _, start, end in whole) or any(size(event) for event, _, _ in first):
-        others = [each for each in reports if likeness(each[0]) in {likeness(event) for event, _, _ in first}]
-    found, minute = list(first), began + MINUTE
-    while any(end >= minute for _, _, end in found) and any(start >= minute for _, start, _ in others):
-        found += [each for each in others if each[1] == minute]
-        minute += MINUTE
-    if (change.kind == "retract" or change.quantities.new_end) and change.time >= began:
+    for event, began, end in first:
+        ending = [each for each in changes if each.quantities and each.quantities.new_end]
+        ending = [each for each in ending if any(it is event for it, _, _ in _first_named(each, facts, settings))]
+        new_end = ending[-1].quantities.new_end if ending else NEVER
+        alike = [each for each in _reports(own) if likeness(each[0]) == likeness(event) and began < each[1] < new_end]
+        for other, start, other_end in sorted(alike, key=lambda each: each[1]) if event.end is None else ():
+            is_sample = event.kind == other.kind == "state-down" and start <= end
+            if is_sample or (other.kind == "failure" and start < end):
+                found, end = [*found, (other, start, other_end)], max(end, other_end)
+    if (change.kind == "retract" or change.quantities.new_end) and change.time >= change.quantities.outage_start:
         found = [each for each in found if each[1] <= change.time]
     ended = {start: end for event, start, end in found if event.kind == "outage" and event.end is not None}
     still_open = [event for event in own if event.kind == "outage" and event.end is None and event.time in ended]
     return found + [(event, event.time, ended[event.time]) for event in still_open]
+
+
+def _first_named(change, facts, settings):
+    if change.ref:
+        return [(event, 0, 0) for event in facts if event.id == change.ref and event.kind in OPENING]
+    reports = _reports([event for event in facts if event.unit == change.unit])
+    first = [each for each in reports if each[1] == change.quantities.outage_start]
+    return [each for each in first if not _size(each[0], settings)] or first
+
+
+def _size(event, settings):
+    given = event.quantities or Quantities()
+    is_whole = settings.capacity is None or (given.loss in (None, 1) and given.lost_capacity is None)
+    return None if is_whole else (given.loss, given.lost_capacity)
 
 
 def _correct(change, reports):
@@ -178,8 +188,7 @@ def _unit(unit, settings, events, changes, times, closed, only):
     if settings.silence_counts == "down":
         reports += _silent_outages(unit, changes, times, is_silent)
     for time, is_closed, absent, silent in zip(times, closed, is_absent, is_silent, strict=True):
-        keyless = [replace(event, outage=None) for event in own if event.time == time]
-        suspensions = _still_open(suspensions, keyless, ("suspend", "state-excluded"), ("resume", *SAMPLES))
+        suspensions = _still_suspended(suspensions, [event for event in own if event.time == time])
         weight = _weight(unit, settings, events, time)
         categories, partial = _losses([each for each in reports if each[1] <= time < each[2]], weight, settings)
         spent &= categories | partial.keys()
@@ -289,6 +298,19 @@ def _still_open(before, now, opening, closing):
 
     survivors = [opener for opener in before if not any(ends(closer, opener) for closer in closers)]
     return survivors + [event for event in now if event.kind in opening and lasts(event)]
+
+
+def _still_suspended(before, now):
+    """Only `suspend` and `resume` have keys here. A `resume` whose key nothing has ends those that have none."""
+    opening, closing = ("suspend", "state-excluded"), ("resume", *SAMPLES)
+    now = [event if event.kind in ("suspend", "resume") else replace(event, outage=None) for event in now]
+    by_key = _still_open(before, now, opening, closing)
+    keys = {event.outage for event in (*before, *now) if event.kind == "suspend"} - {None}
+    if all(event.outage in {None, *keys} for event in now if event.kind == "resume"):
+        return by_key
+    keyless = [replace(event, outage=None) for event in now if event.outage not in keys]
+    others = _still_open([each for each in before if not each.outage], keyless, opening, closing)
+    return [each for each in by_key if each.outage] + others
 
 
 def _counts_as(winner, share, time, settings, used):

@@ -96,9 +96,16 @@ class NaiveCriterion:
             "repairs_within": Fraction(sum(known), len(known)) if known else None,
         }[self.criterion.measure.removeprefix("weighted_")]
 
-    def worst(self, first, last, outages_to=None):
+    def rows_in(self, first, start):
+        """A unit must have joined by the window's first minute, and be there when the period begins."""
+        if not self.criterion.each or self.criterion.window == 1:
+            return self.rows
+        present = {name: [minute.state != ABSENT for minute in own] for name, own in self.minutes.items()}
+        return [[name] for (name,) in self.rows if any(present[name][: first + 1]) and present[name][start]]
+
+    def worst(self, rows, first, last, outages_to=None):
         to = outages_to if outages_to and self.criterion.measure == "outages" else last
-        values = [self.value(row, first, to) for row in self.rows if self.counted(row, first, last)]
+        values = [self.value(row, first, to) for row in rows if self.counted(row, first, last)]
         worst = min if self.criterion.limit.relation in ("at_least", "above") else max
         return worst((value for value in values if value is not None), default=None)
 
@@ -156,13 +163,13 @@ class NaiveCriterion:
         return now
 
     def judge(self, first, start, end, left):
-        now = min(end, self.length)
-        fates = [tuple(self.fate(row, first, start, end, left)) for row in self.rows]
-        missed = {row[0]: at for row, (at, _) in zip(self.rows, fates, strict=True) if at is not None}
-        period = Period(start, end, self.worst(first, now), damages=self.damages(missed, first, now))
+        now, rows = min(end, self.length), self.rows_in(first, start)
+        fates = [tuple(self.fate(row, first, start, end, left)) for row in rows]
+        missed = {row[0]: at for row, (at, _) in zip(rows, fates, strict=True) if at is not None}
+        period = Period(start, end, self.worst(rows, first, now), damages=self.damages(missed, first, now))
         if missed:
             return period._replace(outcome="reject", decided=min(missed.values()), failed=missed)
-        if all(met is not None for _, met in fates) and any(self.counted(row, first, now) for row in self.rows):
+        if all(met is not None for _, met in fates) and any(self.counted(row, first, now) for row in rows):
             return period._replace(outcome="accept", decided=max(met for _, met in fates))
         return period
 
@@ -182,7 +189,7 @@ class NaiveCriterion:
         for number, start in enumerate(range(0, self.length, size)):
             end, first = min(start + size, self.length), (number + 1 - self.criterion.window) * size
             if first < 0:
-                periods.append(Period(start, end, self.worst(0, end)))
+                periods.append(Period(start, end, self.worst(self.rows_in(0, start), 0, end)))
             else:
                 periods.append(
                     self.judge(first, start, end, lambda n, at, risk, end=end: self.planned(n, at, end, risk))

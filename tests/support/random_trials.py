@@ -63,6 +63,8 @@ def _event(rng, name, kinds, times, settings):
     event = Event("t", unit, rng.choice(times), kind, rng.choice([name, name, None]))
     if kind in ("failure", "repair"):
         event.outage = rng.choice(KEYS)
+    if kind in ("suspend", "resume"):
+        event.outage = random.Random(f"{name} {event.time}").choice(KEYS)
     if kind in ("failure", "outage", "state-down"):
         event.category = rng.choice(CATEGORIES)
     if kind == "outage" and rng.random() < 0.85:

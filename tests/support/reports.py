@@ -21,8 +21,9 @@ from stream_monitor.outputs.html.rendering import Visitor
 from stream_monitor.outputs.html.trial import trial_page
 from stream_monitor.outputs.html.view import TrialView
 from stream_monitor.outputs.report import draft_report, make_report
-from stream_monitor.outputs.report.format2.document import embed, extract
-from stream_monitor.outputs.report.format2.page import render
+from stream_monitor.outputs.report.renderer.document import embed, extract
+from stream_monitor.outputs.report.renderer.page import render
+from support.feeds import publish
 
 START = 1_735_689_600_000
 PLAN = """
@@ -132,7 +133,7 @@ class Live:
 
     def _apply(self, entry):
         self.monitor.apply(entry, now=0)
-        self.monitor.record(self.monitor.due(self.name, now=DAY))
+        publish(self.monitor, self.name, now=DAY)
         return self
 
 

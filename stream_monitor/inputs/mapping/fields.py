@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial, reduce
-from itertools import repeat
+from itertools import islice, repeat
 from operator import is_not
 from typing import Any
 
@@ -28,7 +28,7 @@ from stream_monitor.inputs.values.dates import (
     is_zero_date,
     join_date_and_time,
 )
-from stream_monitor.inputs.values.instants import TimeReader
+from stream_monitor.inputs.values.instants import REPEATED, TimeReader
 from stream_monitor.inputs.values.names import as_text
 from stream_monitor.inputs.values.notation import Notation
 from stream_monitor.inputs.values.numbers import read_duration, unit_in
@@ -57,6 +57,7 @@ class RowGroup(Struct):
     is_exported: bool
     is_outages: bool
     is_listed: bool = False  # each row is for one of the units that a record lists, so places repeat
+    zone: str | None = None  # of times that have no offset
 
     def columns(self, field: str) -> list[Sequence[Any]]:
         return [column.cells(self.block.columns) for column in self.layout.fields.get(field, ())]
@@ -92,8 +93,9 @@ def row_groups(chunk: Chunk, layouts: Layouts, errors: RowErrors, heed_where: bo
         mapped = layouts.of(block.headings, chunk.is_table)
         for is_exported, rows in _by_marker(block, mapped, errors):
             layout = EXPORTED.of(block.headings, chunk.is_table) if is_exported else mapped
-            for group in _by_unit(RowGroup(rows, layout, is_exported, False), layouts):
-                kept = layout.kept(group.block) if heed_where else group.block
+            by_zone = _by_zone(RowGroup(rows, layout, is_exported, False), layouts.mapping)
+            for group in (each for zoned in by_zone for each in _by_unit(zoned, layouts)):
+                kept = layout.kept(group.block, errors) if heed_where else group.block
                 if layout.problem:
                     errors |= dict.fromkeys(kept.places, layout.problem)
                 elif kept.places:
@@ -101,6 +103,18 @@ def row_groups(chunk: Chunk, layouts: Layouts, errors: RowErrors, heed_where: bo
                         yield replace(group, block=alike, is_outages=is_outages)
                     if layouts.mapping.states and layouts.mapping.columns.get("value") and not is_exported:
                         yield from _weights_beside_states(replace(group, block=kept))
+
+
+def _by_zone(group: RowGroup, mapping: InputMapping) -> Iterator[RowGroup]:
+    """Unless [input] gives a time zone, each row is in its own trial's."""
+    if group.is_exported:
+        yield group
+    elif not mapping.trial_zones:
+        yield replace(group, zone=mapping.zone)
+    else:
+        trials = islice(read_texts(group, "trial", {}), len(group.block.places))
+        zones = [mapping.trial_zones.get(trial or "", mapping.zone) for trial in trials]
+        yield from (replace(group, block=block, zone=zone) for zone, block in group.block.split(zones))
 
 
 def _by_unit(group: RowGroup, layouts: Layouts) -> Iterator[RowGroup]:
@@ -283,7 +297,8 @@ class TimeFields:
         self._mapping = mapping
         self._notation = notation
         self._warn = warn
-        self._readers: dict[tuple[bool, bool, bool], TimeReader] = {}
+        self._readers: dict[tuple[str | None, bool, bool, bool], TimeReader] = {}
+        self._has_repeats = False
 
     def instants(self, group: RowGroup, errors: RowErrors) -> list[int]:
         field = "start" if group.is_outages else "time"
@@ -291,6 +306,15 @@ class TimeFields:
         instants = self._reader(group, field).read_column(group.time_cells(field), label, errors)
         errors |= {row: why + leave_out(group, field) for row, why in errors.items() if why == f"{label} is missing"}
         return instants
+
+    def second_passes(self, group: RowGroup, instants: list[int]) -> dict[int, int]:
+        """Of the events whose `instants` were just read: the later reading of each row whose time the clocks repeat."""
+        if not self._has_repeats:
+            return {}
+        later = self._reader(group, "time", second_pass=True).read_column(group.time_cells("time"), "", {})
+        self._has_repeats = False
+        pairs = enumerate(zip(instants, later, strict=True))
+        return {row: second for row, (first, second) in pairs if first is not None and second > first}
 
     def stated(self, group: RowGroup, field: str, cells: Sequence[Any], label: str, errors: RowErrors) -> list[Any]:
         """Times that may be left out."""
@@ -355,8 +379,16 @@ class TimeFields:
 
     def _reader(self, group: RowGroup, field: str, second_pass: bool = False) -> TimeReader:
         in_utc = any(SAYS_UTC.search(column.heading) for column in group.layout.fields.get(field, ()))
-        key = (in_utc, field in group.layout.guessed, second_pass)
+        zone, is_guessed = "UTC" if in_utc else group.zone, field in group.layout.guessed
+        key = (zone, is_guessed, second_pass, field == "time")
         if key not in self._readers:
-            mapping = replace(self._mapping, timezone="UTC") if in_utc else self._mapping
-            self._readers[key] = TimeReader(mapping, self._notation, self._warn, *key[1:])
+            mapping, warn = replace(self._mapping, timezone=zone), self._note_repeats if field == "time" else self._warn
+            self._readers[key] = TimeReader(mapping, self._notation, warn, is_guessed, second_pass)
         return self._readers[key]
+
+    def _note_repeats(self, warning: Caution) -> None:
+        """The order of events may yet tell which pass of the hour they were in."""
+        if warning is REPEATED:
+            self._has_repeats = True
+        else:
+            self._warn(warning)

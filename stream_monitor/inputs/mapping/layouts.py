@@ -1,6 +1,7 @@
 """Layouts: the fields of an event, and the columns that hold them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from difflib import get_close_matches
 from functools import cache, cached_property, lru_cache, partial
 from typing import Literal
 
@@ -10,9 +11,10 @@ from stream_monitor.inputs.formats.rows import Block
 from stream_monitor.inputs.mapping import vocabulary
 from stream_monitor.inputs.mapping.evidence import Fields, Sample
 from stream_monitor.inputs.mapping.headings import ColumnRef, Headings, names_in
+from stream_monitor.inputs.mapping.lookalikes import refuse_if_tested, tests_among
 from stream_monitor.inputs.mapping.matching import ColumnMatch
 from stream_monitor.inputs.mapping.vocabulary import LOSSES, MARKER, NEW_TIMES, STANDARD_KEYS, word_key, word_keys
-from stream_monitor.inputs.values.cells import Memo, listed, read_column, shown
+from stream_monitor.inputs.values.cells import Memo, RowErrors, listed, read_column, shown
 from stream_monitor.inputs.values.names import folded, several_names
 from stream_monitor.model.plan import InputMapping
 
@@ -29,9 +31,14 @@ class RowTest(Struct):
     words: frozenset[str]
     is_not: bool
 
-    def passed(self, block: Block) -> Block:
+    def passed(self, block: Block, errors: RowErrors) -> Block:
         cells = self.column.cells(block.columns) if self.column else [None] * len(block.places)
         keys = read_column(word_keys, cells, "", {})
+        if self.column and (tests := tests_among(self.words)):
+            wrong: RowErrors = {}
+            others = ["" if key is None or key in self.words else key for key in keys]
+            read_column(partial(refuse_if_tested, tests=tests), others, f"column {shown(self.column.heading)}:", wrong)
+            errors |= {block.places[row]: why for row, why in wrong.items()}
         found = (self._is_in(cell) if key is None else key in self.words for key, cell in zip(keys, cells, strict=True))
         return block.take([row for row, is_found in enumerate(found) if is_found != self.is_not])
 
@@ -61,9 +68,9 @@ class ColumnLayout(Struct, kw_only=True):
     def __post_init__(self) -> None:
         self.labels = {field: _label(field, self.fields.get(field, ())) for field in vocabulary.ALL_FIELDS}
 
-    def kept(self, block: Block) -> Block:
+    def kept(self, block: Block, errors: RowErrors) -> Block:
         for test in self.where:
-            block = test.passed(block)
+            block = test.passed(block, errors)
         return block
 
 
@@ -81,6 +88,7 @@ class Layouts:
         self.mapping = mapping
         self.file_name = file_name
         self.sample = sample or Sample(mapping)
+        self.where_found: set[str] = set()  # the columns of `where` that any headings have had
         self._remembered = lru_cache(maxsize=1024)(self._work_out)
         self._kind_reader = cache(partial(vocabulary.kind_reader, mapping))
         mapped = {folded(name) for names in mapping.columns.values() for name in names}
@@ -98,9 +106,11 @@ class Layouts:
         match = ColumnMatch(headings, mapping, is_table, self.sample, self.file_name)
         is_standard = match.is_standard()
         where = {name: next(iter(match.named(name)), None) for name in mapping.where}
+        self.where_found.update(name for name, column in where.items() if column)
         absent = match.absent + [name for name, column in where.items() if column is None]
         marker = ColumnRef(headings.index(MARKER), MARKER) if MARKER in headings else None
         unused = [column for column in match.free() if column not in (*where.values(), marker)]
+        misspelled = _misspelled([name for name in where if not where[name]], unused) if is_standard else None
         event = match.fields.get("event", ())
         has_loss = any(map(match.has, LOSSES))
         may_hide_a_loss = not (has_loss or match.is_weights) and mapping.columns.keys().isdisjoint(LOSSES)
@@ -109,15 +119,15 @@ class Layouts:
             fields=match.fields,
             form=_form(match),
             kinds=self._kind_reader(
-                vocabulary.flag_of(match.headings.name(event[0])) if event else None,
+                match.headings.name(event[0]) if event else "",
                 "event" in match.mapped or "event" not in mapping.columns,
                 (match.has("ref") or match.has("outage_start")) and (has_loss or any(map(match.has, NEW_TIMES))),
             ),
-            problem=_problem(match, absent if is_table and not is_standard else [], is_table),
+            problem=_problem(match, absent if is_table and not is_standard else [], is_table) or misspelled,
             where=[
                 RowTest(column, frozenset(map(word_key, mapping.where[name].values)), mapping.where[name].is_not)
                 for name, column in where.items()
-                if column or not is_standard
+                if column or not is_standard or (match.is_weights and self._others_have(name))
             ],
             marker=marker,
             guessed=match.guessed & match.fields.keys(),
@@ -129,6 +139,10 @@ class Layouts:
                 each for each in unused if may_hide_a_loss and vocabulary.is_derating(match.headings.name(each))
             ],
         )
+
+    def _others_have(self, name: str) -> bool:
+        """Whether other records of the log have this key, so that a record without it has left it blank."""
+        return bool(Headings(list(self.sample.columns)).named(name))
 
     @cached_property
     def has_durations(self) -> bool:
@@ -173,6 +187,15 @@ def _problem(match: ColumnMatch, absent: list[str], is_table: bool) -> str | Non
         expected = f" ({listed(match.absent)})" if match.absent else ""
         return f"{missing} is missing: no column for it{expected} is {among}. Name one under [input] columns"
     return None if is_table else _object_for_a_field(match)
+
+
+def _misspelled(absent: list[str], columns: Sequence[ColumnRef]) -> str | None:
+    """Weights, and rows in our own names, may lack the columns of `where`. But one that is nearly there is meant."""
+    headings = {folded(column.heading): column.heading for column in columns}
+    for name in absent:
+        for near in get_close_matches(folded(name), headings, n=1, cutoff=0.8):
+            return f"[input] where names the column {shown(name)}, which is not there. Is it {shown(headings[near])}?"
+    return None
 
 
 def _object_for_a_field(match: ColumnMatch) -> str | None:

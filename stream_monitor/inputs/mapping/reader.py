@@ -5,6 +5,7 @@ from functools import partial
 from itertools import chain, pairwise, repeat
 from typing import Any
 
+from stream_monitor.clock import wall_clock
 from stream_monitor.inputs.feeding import complete_exported
 from stream_monitor.inputs.formats.rows import Chunk
 from stream_monitor.inputs.mapping.fields import (
@@ -19,6 +20,7 @@ from stream_monitor.inputs.mapping.fields import (
 from stream_monitor.inputs.mapping.layouts import Layouts
 from stream_monitor.inputs.mapping.quantities import add_quantities, unread_deratings
 from stream_monitor.inputs.mapping.vocabulary import AMOUNTS, CORRECTION_TIMES
+from stream_monitor.inputs.repeated_hour import SecondPasses, pass_of_arrival
 from stream_monitor.inputs.values.cells import RowErrors, shown, storable
 from stream_monitor.inputs.values.notation import AmbiguousError, Notation
 from stream_monitor.model import limits
@@ -28,7 +30,7 @@ from stream_monitor.model.plan import InputMapping
 from stream_monitor.model.results import Caution
 
 Observer = Callable[[RowGroup, list[Event], list[int]], None]  # sees each group, with every row's event and time
-Stamp = Callable[[Event, int, str], None]  # gets each event, with its row's number and content
+Stamp = Callable[[Event, str], None]  # gets each event, with its row as it was written
 
 _NO_MAPPING = InputMapping()
 
@@ -51,6 +53,7 @@ class Reader:
         self._observers = observers
         self._is_log = look_ahead is not None
         self.rows_left_out = 0  # by `where`
+        self.second_passes: SecondPasses = {}  # of a log's events so far
         self._warnings: dict[Caution, None] = {}
         time_cells = partial(_cells, RowGroup.all_time_cells, look_ahead, layouts) if look_ahead else None
         has_amounts = layouts.mapping.capacity
@@ -77,7 +80,7 @@ class Reader:
         rows = chunk.rows if places == range(len(chunk.rows)) else [chunk.rows[place] for place in places]
         if self._stamp:
             for event, place in zip(events, places, strict=True):
-                self._stamp(event, chunk.rows[place], chunk.content(place))
+                self._stamp(event, chunk.content(place))
         if self._layouts.mapping.where:
             self.rows_left_out += sum(len(block.places) for block in chunk.blocks) + len(chunk.errors)
             self.rows_left_out -= len({*places, *errors})
@@ -116,11 +119,25 @@ class Reader:
         )
         events = list(map(Event, trial, unit, instants, kinds, id_, outage, category, ends, ref, reason))
         complete_events(group, events, present := set(kinds), errors)
+        self._note_second_passes(group, events, times.second_passes(group, instants), errors)
         add_quantities(group, events, present, times, notation, errors)
         if group.is_exported:
             complete_exported(group, events, present, times, errors)
         self._warnings |= dict.fromkeys(unread_deratings(group, self._layouts.mapping))
         return events, instants
+
+    def _note_second_passes(
+        self, group: RowGroup, events: list[Event], later: dict[int, int], errors: RowErrors
+    ) -> None:
+        """A log has other rows to go by. A message has only the moment of its arrival."""
+        for row, second in later.items():
+            if self._is_log:
+                self.second_passes[id(events[row])] = events[row], second
+            elif (prompt := pass_of_arrival(events[row].time, second, wall_clock())) is not None:
+                events[row].time = prompt
+            else:
+                cell = f"{group.layout.labels['time']} {shown(group.time_cells('time')[row])}"
+                errors.setdefault(row, f"{cell} occurs twice, since the clocks go back: add its offset from UTC")
 
     def _about_the_cell(self, error: AmbiguousError, chunk: Chunk, group: RowGroup) -> str:
         for field in ("time", "start", "end", "duration", *AMOUNTS, *CORRECTION_TIMES):

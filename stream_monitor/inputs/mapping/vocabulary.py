@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Literal
 
+from stream_monitor.inputs.mapping.lookalikes import refuse_if_tested, tests_among
 from stream_monitor.inputs.values.cells import Memo
 from stream_monitor.inputs.values.names import as_text, folded
 from stream_monitor.inputs.values.numbers import UNITS
@@ -85,7 +86,7 @@ _REPAIR = (
 _OTHER = {"suspended": "suspend", "resumed": "resume", "reclassified": "reclassify", "retracted": "retract"}
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _STATES = ("state-up", "state-down", "state-excluded")
-_CORRECTIONS = {"reclassify": "reclassify", "retract": "retract"}
+_NO_STATES = {word: word for word in ("heartbeat", "reclassify", "retract")}  # under any heading, and however spelled
 
 _STATUS = re.compile("stat(e|us|o|ut)|estado|zustand|etat|approv|resolution$|disposition|outcome|decision|stage|phase")
 _SURELY_CANCELLED = re.compile(r"(?:is ?)?(?:cancel|rejected|reject(?: -|$)|withdrawn|storniert)")
@@ -306,23 +307,28 @@ USUAL_WORDS = (
 )
 
 
-def kind_reader(mapping: InputMapping, flag: Flag | None, catch_all: bool, adjusts: bool) -> Callable[[object], str]:
-    """Gives the kind of event that a cell stands for. Without `catch_all`, the mapping's "*" is left out.
+def kind_reader(mapping: InputMapping, heading: str, catch_all: bool, adjusts: bool) -> Callable[[object], str]:
+    """Gives the kind of event that a cell under this heading stands for. Without `catch_all`, "*" is left out.
 
-    "adjust" is also a machine's state, so "*" takes it unless `adjusts` says that the rows could be corrections.
+    "*" never takes our own words as we spell them. But "repair" and "start" are also a machine's states, so in a log
+    of states that holds only under our own heading. So is "adjust", unless `adjusts` says that it could be ours.
     """
     given = mapping.events or {word: f"state-{state}" for word, state in mapping.states.items()}
     mapped = {word_key(word): kind for word, kind in given.items() if word != "*"}
     other = given.get("*") if catch_all else None
-    usual = _CORRECTIONS if other else usual_words(flag, as_states=bool(mapping.states) and catch_all)
+    usual = usual_words(flag_of(heading), as_states=bool(mapping.states) and catch_all)
+    own = {word: usual[word] for word in EVENTS if heading == "event" or not mapping.states}
     newer = {"capacity": mapping.capacity, "adjust": adjusts or not other}
-    known = usual | {word: word for word, is_known in newer.items() if is_known} | mapped
-    table = "states" if mapping.states else "events"
+    known = (_NO_STATES if other else usual) | {word: word for word, is_known in newer.items() if is_known} | mapped
+    table, tests = "states" if mapping.states else "events", tests_among(mapped)
 
     def read(cell: object) -> str:
         key = word_key(cell)
-        if kind := given.get(as_text(cell)) or known.get(key) or (key and other):
+        if kind := given.get(as_text(cell)) or known.get(key) or own.get(as_text(cell)):
             return kind
+        refuse_if_tested(key, tests)
+        if key and other:
+            return other
         if key == "capacity":
             raise ValueError("needs a plan whose trial has capacity, and capacity_varies = true")
         raise ValueError(

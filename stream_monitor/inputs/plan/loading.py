@@ -13,7 +13,7 @@ from stream_monitor.inputs.plan.connections import read_kafka, read_mqtt, read_p
 from stream_monitor.inputs.plan.mapping import read_mapping, with_trials
 from stream_monitor.inputs.plan.table import PlanTable, entries_of
 from stream_monitor.inputs.plan.textfile import read_text
-from stream_monitor.inputs.plan.trials import read_trials
+from stream_monitor.inputs.plan.trials import read_trials, unnamed_methods
 from stream_monitor.inputs.values.cells import printable
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import Access, AlertMapping, InputMapping, Plan, TrialSettings
@@ -58,7 +58,7 @@ def doubts_in(text: str) -> Iterator[str]:
 def plan_from_tables(mapping: Mapping[str, Any], source: str = "plan", folder: Path = Path()) -> Plan:
     plan = PlanTable(entries_of(mapping), source, folder)
     _refuse_strays(plan)
-    plan.allow([key for key in Plan.__struct_fields__ if key not in ("leaves_method_unnamed", "doubts")])
+    plan.allow([key for key in Plan.__struct_fields__ if key not in ("unnamed_methods", "doubts")])
     input_mapping = read_mapping(plan.child("input"))
     trials, defaults = read_trials(plan, input_mapping.timezone)
     loaded = Plan(
@@ -71,18 +71,9 @@ def plan_from_tables(mapping: Mapping[str, Any], source: str = "plan", folder: P
         webhooks=tuple(map(read_webhook, plan.children("webhooks"))) if "webhooks" in plan.entries else (),
         parties=read_parties(plan) if "parties" in plan.entries else {},
         access=read_struct(plan.child("access"), Access, {}),
-        leaves_method_unnamed=any(map(_uses_a_method, [*trials.values(), defaults])) and not _names_a_method(plan),
+        unnamed_methods=unnamed_methods(plan),
     )
     return structs.replace(loaded, input=with_trials(loaded, plan.child("input")))
-
-
-def _uses_a_method(settings: TrialSettings | None) -> bool:
-    return bool(settings and (settings.rules or any(each.test and each.test.method for each in settings.criteria)))
-
-
-def _names_a_method(plan: PlanTable) -> bool:
-    trials = [plan.child("defaults").entries, *plan.child("trials").entries.values()]
-    return any("method" in table for trial in trials for table in (trial, *trial.get("criteria", {}).values()))
 
 
 def _refuse_strays(plan: PlanTable) -> None:

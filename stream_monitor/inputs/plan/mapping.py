@@ -10,7 +10,7 @@ from stream_monitor.inputs.mapping.vocabulary import ALL_FIELDS, AMOUNTS
 from stream_monitor.inputs.plan import values
 from stream_monitor.inputs.plan.table import Parser, PlanTable
 from stream_monitor.inputs.plan.trials import state
-from stream_monitor.model.plan import EVENTS, SPREADSHEET, Condition, InputMapping, Plan
+from stream_monitor.model.plan import EVENTS, SEVERAL_ZONES, SPREADSHEET, Condition, InputMapping, Plan
 from stream_monitor.model.times import DAY, HOUR, MINUTE, SECOND
 
 TIME_UNITS = {"milliseconds": 1, "seconds": SECOND, "minutes": MINUTE, "hours": HOUR, "days": DAY}
@@ -60,12 +60,27 @@ def with_trials(plan: Plan, table: PlanTable) -> InputMapping:
     names = {name for each in trials for name in (*each.parts, *(each.units if isinstance(each.units, tuple) else ()))}
     excused = {category.name for each in trials for category in each.categories if category.counts != "down"}
     return structs.replace(
-        plan.input,
+        plan.input if plan.input.timezone else _in_trials_zones(plan, table),
         capacity=plan.has_capacity,
         capacity_varies=varies,
         units=tuple(sorted(names)) or (trials[0].units if len(plan.trials) == 1 else None),
         categories=tuple(sorted(excused)),
     )
+
+
+def _in_trials_zones(plan: Plan, table: PlanTable) -> InputMapping:
+    """With no `timezone` of its own, a time that has no offset is in its trial's."""
+    zones = {name: each.zone for name, each in plan.trials.items()}
+    unlisted = plan.defaults.zone if plan.defaults else next(iter(zones.values()), None)
+    of_unnamed = zones.get(plan.sole_trial, unlisted) if plan.sole_trial else next(iter(zones.values()))
+    if len(set(zones.values())) > 1:
+        of_unnamed = SEVERAL_ZONES
+    mapping = structs.replace(plan.input, usual_zone=unlisted)
+    if of_unnamed != unlisted:
+        mapping = structs.replace(mapping, trial_zones=zones | {"": of_unnamed})
+    if "origin" in table.entries and of_unnamed != SEVERAL_ZONES:
+        mapping = structs.replace(mapping, origin=table.parse("origin", values.instant(of_unnamed)))
+    return mapping
 
 
 def _columns(value: object) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from stream_monitor.inputs.values.names import without_point
 from stream_monitor.model import limits
 from stream_monitor.model.criteria import MONTHS_IN
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import NO_CATEGORY, SILENT, Category, State, TrialSettings
+from stream_monitor.model.plan import DEFAULT_SETTINGS, NO_CATEGORY, SILENT, Category, State, TrialSettings
 from stream_monitor.model.times import format_time
 from stream_monitor.rules.methods import method_named, method_names
 
@@ -26,7 +26,7 @@ def read_trials(plan: PlanTable, timezone: str | None) -> tuple[dict[str, TrialS
     defaults, listed = plan.child("defaults"), plan.child("trials")
     if len(listed.entries) > limits.TRIALS:
         raise plan.error("trials", f"a plan has at most {limits.TRIALS:,} trials", quote=False)
-    unlisted = _read(defaults, TrialSettings(), timezone)
+    unlisted = _read(defaults, DEFAULT_SETTINGS, timezone)
     trials = {}
     for name, entries in listed.entries.items():
         if not isinstance(entries, Mapping):
@@ -38,7 +38,7 @@ def read_trials(plan: PlanTable, timezone: str | None) -> tuple[dict[str, TrialS
         return trials, None
     if trials and _missing_key(unlisted):
         # The listed trials complete these defaults. Any other trial is measured, but not judged.
-        unlisted = replace(unlisted, unacceptable=None, target=None, half_width=None, method=TrialSettings().method)
+        unlisted = replace(unlisted, unacceptable=None, target=None, half_width=None, method=DEFAULT_SETTINGS.method)
         unlisted = unlisted if unlisted.silence else replace(unlisted, silence_counts="excluded")
     unlisted = _checked(unlisted, defaults, defaults)
     try:
@@ -49,6 +49,19 @@ def read_trials(plan: PlanTable, timezone: str | None) -> tuple[dict[str, TrialS
             raise
         varies = unlisted.capacity_varies and unlisted.capacity is not None
         return trials, replace(unlisted, run=None, capacity_varies=varies)  # likewise
+
+
+def unnamed_methods(plan: PlanTable) -> dict[str, tuple[str, ...]]:
+    """As `Plan.unnamed_methods`, of a plan whose trials have been read."""
+    defaults, listed = plan.child("defaults").entries, plan.child("trials").entries
+
+    def unnamed(own: Mapping[str, Any]) -> tuple[str, ...]:
+        if own.get("method") or defaults.get("method"):
+            return ()
+        criteria = {**(defaults.get("criteria") or {}), **(own.get("criteria") or {})}
+        return ("", *(values.name(name) for name, keys in criteria.items() if keys and not keys.get("method")))
+
+    return {"": unnamed({})} | {values.name(name): unnamed(own) for name, own in listed.items()}
 
 
 def _read(table: PlanTable, beneath: TrialSettings, timezone: str | None) -> TrialSettings:

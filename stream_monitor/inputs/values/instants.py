@@ -23,7 +23,7 @@ from stream_monitor.inputs.values.names import as_text
 from stream_monitor.inputs.values.notation import COMPACT_DATE, SERIAL_DAYS, AmbiguousError, Notation
 from stream_monitor.inputs.values.numbers import finite, read_number
 from stream_monitor.model import times
-from stream_monitor.model.plan import SPREADSHEET, InputMapping
+from stream_monitor.model.plan import SEVERAL_ZONES, SPREADSHEET, InputMapping
 from stream_monitor.model.results import Caution
 from stream_monitor.model.times import DAY, HOUR, MINUTE, SECOND
 
@@ -31,7 +31,7 @@ _NO_ZONE = Caution(
     "no-time-zone",
     "Some times have no offset, and were read as UTC. If they are local times, give [input] timezone.",
 )
-_REPEATED = Caution(
+REPEATED = Caution(
     "repeated-local-time",
     "Some local times fall in the hour that is repeated when the clocks go back, and were read as its first pass. "
     "Write them with offsets if the second was meant.",
@@ -72,22 +72,20 @@ class Zone:
     """The plan's time zone. `second_pass` takes the other reading of a time that the clocks skip or repeat."""
 
     def __init__(self, name: str | None, warn: Callable[[Caution], None], second_pass: bool = False) -> None:
-        self._zone: tzinfo = ZoneInfo(name) if name else UTC
-        self._is_assumed = name is None
+        self._zone: tzinfo = ZoneInfo(name) if name and name != SEVERAL_ZONES else UTC
+        self._name = name
         self._warn = warn
         self._fold = int(second_pass)
         self._steady_offsets = Memo(self._steady_offset)
 
     def instant(self, wall: int) -> int:
-        if self._is_assumed:
-            self._warn(_NO_ZONE)
+        if self._is_assumed():
             return wall
         offset = self._steady_offsets[wall // DAY]
         return wall - (self._offset_near_a_change(wall) if offset is None else offset)
 
     def instants(self, walls: list[int]) -> list[int]:
-        if self._is_assumed:
-            self._warn(_NO_ZONE)
+        if self._is_assumed():
             return walls
         days = range(min(walls) // DAY, max(walls) // DAY + 1)
         offsets = {self._steady_offsets[day] for day in days} if len(days) < len(walls) else {None}
@@ -115,6 +113,14 @@ class Zone:
         offset = times.to_datetime(instant).astimezone(self._zone).utcoffset() or timedelta()
         return self.instant(instant + offset // _MILLISECOND + DAY)
 
+    def _is_assumed(self) -> bool:
+        """Whether the plan gives no zone, so that UTC stands in."""
+        if self._name == SEVERAL_ZONES:
+            raise ValueError("has no offset, and the trials have different time zones: give [input] timezone")
+        if self._name is None:
+            self._warn(_NO_ZONE)
+        return self._name is None
+
     def _steady_offset(self, day: int) -> int | None:
         offsets = {self._offset(wall, fold) for wall in (day * DAY, (day + 1) * DAY) for fold in (0, 1)}
         return offsets.pop() if len(offsets) == 1 else None
@@ -122,7 +128,7 @@ class Zone:
     def _offset_near_a_change(self, wall: int) -> int:
         before, after = self._offset(wall, 0), self._offset(wall, 1)
         if before != after:
-            self._warn(_REPEATED if before > after else _SKIPPED)
+            self._warn(REPEATED if before > after else _SKIPPED)
         return after if self._fold else before
 
     def _offset(self, wall: int, fold: int) -> int:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime, time, timedelta
+from itertools import pairwise
 from typing import Any, Literal
 
 from stream_monitor.inputs.values.cells import is_blank
@@ -34,6 +35,7 @@ UNITS = {
 _CLOCK = re.compile(r"(?:([0-9]{1,5}) days?,? )?([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]{1,9})?))?")
 _EARLY_DATE = re.compile(r"(1899-12|190[0-6]-(0[1-9]|1[0-2]))-[0-3][0-9]([T ][0-2][0-9](:[0-5][0-9]){1,2}(\.[0-9]+)?)?")
 _NOT_A_LENGTH = 'is not a length of time, such as "90m", "1.5h" or "1:30:00"'
+_MONTHS_OR_MINUTES = re.compile(r"[0-9.,]+ ?M(?![A-Za-z]|,? ?[0-9.,]+ ?S)")  # after days or hours, it is minutes
 _TERM = r"([0-9]{1,9}(?:[.,][0-9]{1,9})?) ?([a-z]+),? ?"
 
 
@@ -137,7 +139,7 @@ def read_duration(cell: object, unit: int | None, decimal_mark: Callable[[str], 
         cell = str(cell)
     number = read_number(cell, decimal_mark) if isinstance(cell, str) else cell
     if isinstance(number, bool) or not isinstance(number, int | float):
-        return round(_duration_from_text(str(cell).strip().lower(), unit))
+        return round(_duration_from_text(str(cell).strip(), unit))
     if number < 0:
         raise ValueError("is negative")
     if unit is None:
@@ -154,7 +156,10 @@ def _days_shown_as_a_date(moment: datetime) -> int:
     return round(elapsed.total_seconds() % (DAY // SECOND) if moment.year == 1899 else elapsed.total_seconds()) * SECOND
 
 
-def _duration_from_text(text: str, unit: int | None) -> float:
+def _duration_from_text(written: str, unit: int | None) -> float:
+    if _MONTHS_OR_MINUTES.match(written):
+        raise ValueError('has an M, which could be months or minutes: write "min", or give the days')
+    text = written.lower()
     if clock := _CLOCK.fullmatch(text):
         days, hours, minutes, seconds = (float(part or 0) for part in clock.groups())
         if clock[4] is None and unit in (MINUTE, SECOND):
@@ -164,4 +169,6 @@ def _duration_from_text(text: str, unit: int | None) -> float:
     parts = re.findall(_TERM, text) if re.fullmatch(f"(?>{_TERM}){{1,5}}", text) else []
     if not parts or any(word not in UNITS for _, word in parts):
         raise ValueError(_NOT_A_LENGTH)
+    if any(UNITS[first] < UNITS[then] for (_, first), (_, then) in pairwise(parts)):
+        raise ValueError('has a smaller unit before a larger one. "m" is minutes, so give any months as days')
     return sum(float(number.replace(",", ".")) * UNITS[word] for number, word in parts)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -16,20 +16,21 @@ from stream_monitor.inputs.plan import parse_plan, values
 from stream_monitor.inputs.plan.loading import DOUBTFUL
 from stream_monitor.inputs.values.cells import listed, shown
 from stream_monitor.inputs.values.names import BETWEEN_NAMES
+from stream_monitor.ledger.incidents import Incidents
 from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.model import limits
-from stream_monitor.model.plan import InputMapping
-from stream_monitor.model.times import DAY, HOUR, MINUTE, SECOND, to_datetime
+from stream_monitor.model.plan import DEFAULT_SETTINGS, InputMapping
+from stream_monitor.model.times import DAY, SECOND, format_duration, round_up, spell_duration, to_datetime
 from stream_monitor.offline.drafting.lines import Ask, Question, Section, Verbatim
 from stream_monitor.offline.drafting.mapping import MappingDraft, draft_mapping
 from stream_monitor.offline.inspection import Inspection, inspect_file
-
-MaxOutage = Callable[[Ledger], int | None]
+from stream_monitor.rules.methods.robust import least_up_time
 
 _MOST_NAMES = 20
 _MOST_CATEGORIES = 25
 _MANY_OUTAGES = 100
 _YEAR = 365 * DAY
+_WHICH_GUARD = "What is the longest incident that an acceptance should allow for?"
 _OFTEN_EXCUSED = re.compile(
     "(?<!un)(?<!non-)(planned|scheduled)|prevent|^maintenance$|inspection|grid|weather|majeure|curtail|vandal", re.I
 )
@@ -41,7 +42,7 @@ class Draft:
     inspections: list[Inspection]
 
 
-def draft_plan(paths: Sequence[str], ask: Ask, max_outage: MaxOutage, today: int) -> Draft:
+def draft_plan(paths: Sequence[str], ask: Ask, today: int) -> Draft:
     mapping = draft_mapping(paths, ask)
     probe = Section(("defaults",), ask)
     if mapping.capacity is not None:
@@ -58,13 +59,16 @@ def draft_plan(paths: Sequence[str], ask: Ask, max_outage: MaxOutage, today: int
         is_unnamed = name == "default" and len(monitor.trials) < 2
         sections.append(section := Section(("trials", _name_for(paths) if is_unnamed else name), ask))
         ledger = monitor.assess(name).ledger if name in monitor.trials else None
+        units = 1
         if ledger:
             _period(section, ledger, mapping, monitor.plan.input, today)
-            _units(section, ledger, mapping, were_split=bool(parts))
+            units = _units(section, ledger, mapping, were_split=bool(parts))
             _categories(section, ledger, mapping)
         _capacity(section, mapping)
-        _method(section, max_outage(ledger) if ledger else None, mapping)
-        _rule(section, is_weighted=mapping.capacity is not None)
+        if mapping.capacity is None:
+            _rule(section, ledger, units, mapping)
+        else:
+            _guarantee(section)
     top = Section((), ask)
     top.remark(f"A first plan for {listed([Path(path).name for path in paths], 5)}.")
     if any(section.doubtful for section in sections):
@@ -121,13 +125,14 @@ def _period(section: Section, ledger: Ledger, draft: MappingDraft, mapping: Inpu
             section.state(key, written(outer), f"the {which} event. Give the contract's date: no time beyond it counts")
 
 
-def _units(section: Section, ledger: Ledger, mapping: MappingDraft, were_split: bool) -> None:
+def _units(section: Section, ledger: Ledger, mapping: MappingDraft, were_split: bool) -> int:
+    """Gives their number."""
     names = sorted({*ledger.roster.names, *mapping.other_units} - {""})
     can_list = names and (were_split or len(names) <= _MOST_NAMES) and not _differ_only_in_case(names)
     units = names if can_list else max(len(names), 1)
     if not names or mapping.has_states or (ledger.roster.complete and not were_split):
         section.state("units", units)
-        return
+        return max(len(names), 1)
 
     def read(answer: str) -> object:
         count = values.whole(len(names), limits.UNITS)(int(answer) if answer.isdecimal() else answer)
@@ -136,7 +141,8 @@ def _units(section: Section, ledger: Ledger, mapping: MappingDraft, were_split: 
         return units if count == len(names) else count
 
     text = f"The log names {len(names):,}. How many units are there, with those that never failed?"
-    section.guess("units", units, Question(text, str(len(names)), read=read))
+    written = section.guess("units", units, Question(text, str(len(names)), read=read))
+    return written if isinstance(written, int) else len(written)
 
 
 def _differ_only_in_case(names: list[str]) -> bool:
@@ -183,28 +189,36 @@ def _size(answer: str) -> float:
     return float(answer)
 
 
-def _method(section: Section, max_outage: int | None, mapping: MappingDraft) -> None:
-    section.state("method", "robust")
-    length = _duration(max_outage or 2 * DAY)
-    if max_outage and "time_unit" not in mapping.section.doubtful:
-        section.state("max_outage", length, "the longest incident to guard against, as the log suggests")
-    else:
-        why = "It depends on time_unit." if max_outage else "The log has no outage to go by."
-        text = f"What is the longest incident to guard against? {why}"
-        section.guess("max_outage", length, Question(text, length, read=_checked_duration))
+def _guarantee(section: Section) -> None:
+    section.state(("criteria", "guarantee", "measure"), "weighted_availability")
+    question = Question("Which weighted availability does the contract guarantee?", "97%", read=_percent)
+    section.guess(("criteria", "guarantee", "at_least"), "97%", question)
 
 
-def _rule(section: Section, is_weighted: bool) -> None:
-    if is_weighted:
-        section.state(("criteria", "guarantee", "measure"), "weighted_availability")
-        question = Question("Which weighted availability does the contract guarantee?", "97%", read=_percent)
-        section.guess(("criteria", "guarantee", "at_least"), "97%", question)
-        return
+def _rule(section: Section, ledger: Ledger | None, units: int, mapping: MappingDraft) -> None:
+    """No rule can do without `max_outage`, and with no outage on record only the user can give that."""
+    sizes = Incidents(ledger.history, ledger.settings.common_cause_window).downtime if ledger else np.zeros(0)
+    longest = round_up(float(sizes.max())) if sizes.any() else None
+    if longest is None:
+        answer = section.ask(Question(f"The log has no outage to go by. {_WHICH_GUARD}", "", read=_checked_duration))
+        if answer is None:
+            section.remark(f"For a verdict, give unacceptable, target and max_outage. {_WHICH_GUARD}")
+            return
+        section.state("max_outage", answer)
+    section.state("method", DEFAULT_SETTINGS.method)
     question = Question("Which availability is too low to accept?", "97%", read=_percent)
     lowest = float(section.guess("unacceptable", "97%", question)[:-1])
     target = f"{100 - float(f'{(100 - lowest) / 3:.1g}'):.10g}%"
     question = Question("Which availability is surely good enough?", target, read=lambda text: _percent(text, lowest))
     section.guess("target", target, question)
+    if longest is not None:
+        soonest = least_up_time(longest, lowest / 100, DEFAULT_SETTINGS.consumer_risk) / units
+        cost = f"With it, an acceptance takes at least {format_duration(soonest)}."
+        text = f"{_WHICH_GUARD} This is the log's longest. {cost}"
+        if "time_unit" in mapping.section.doubtful:
+            text += " It depends on time_unit."
+        guess = spell_duration(longest)
+        section.guess("max_outage", guess, Question(text, guess, read=_checked_duration))
 
 
 def _percent(answer: str, above: float = 1) -> str:
@@ -215,9 +229,4 @@ def _percent(answer: str, above: float = 1) -> str:
 
 
 def _checked_duration(answer: str) -> str:
-    return _duration(values.positive_duration(answer))
-
-
-def _duration(length: int) -> str:
-    units = (("d", DAY), ("h", HOUR), ("m", MINUTE), ("s", SECOND), ("ms", 1))
-    return next(f"{length // size}{unit}" for unit, size in units if length % size == 0)
+    return spell_duration(values.positive_duration(answer))

@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from stream_monitor.model.events import Event
-from stream_monitor.model.plan import KafkaSettings, Plan, TrialSettings
+from stream_monitor.model.plan import DEFAULT_SETTINGS, KafkaSettings, Plan, TrialSettings
 from stream_monitor.model.times import MINUTE
 
 
@@ -37,7 +37,7 @@ def welcome(plan: Plan, trial: str | None, address: str, now: int, rehearsal: Re
     event = Event(trial, _some_unit(settings or TrialSettings()), now - now % MINUTE, "failure").exported()
     if plan.input.is_empty:
         del event["stream_monitor"]  # it only serves to get past a mapping
-    route = "events" if not plan.trials and settings == TrialSettings() else "events/test"
+    route = "events" if not plan.trials and settings == DEFAULT_SETTINGS else "events/test"
     options = f"-H 'Content-Type: application/json' -d {shlex.quote(json.dumps(event))}"
     return Welcome(address, route, options, plan.kafka, rehearsal)
 

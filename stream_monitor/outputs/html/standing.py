@@ -2,8 +2,8 @@
 
 from enum import Enum
 
-from stream_monitor.engine.decisions import Subject
-from stream_monitor.model.results import TrialResult
+from stream_monitor.engine.decisions import under_review
+from stream_monitor.model.results import Subject, TrialResult
 
 _LEANING = 0.5  # of the way to a rejection
 
@@ -15,6 +15,7 @@ class Standing(Enum):
     HELD = "Held", "warn"
     REJECTED = "Rejected", "bad"
     INCONCLUSIVE = "Inconclusive", "warn"
+    PENDING = "Decision pending", "warn"
     FAILING = "Leaning to reject", "warn"
     RUNNING = "Running", "calm"
     WAITING = "No events yet", "idle"
@@ -36,7 +37,7 @@ def standing_of(result: TrialResult, *, tests_acceptance: bool) -> Standing:
     A gap that comes after the verdict does not put it in doubt.
     """
     first = {each.subject: each.outcome for each in reversed(result.decisions)}
-    if first != {each.subject: each.now or each.outcome for each in result.decisions}:
+    if under_review(result.decisions):
         return Standing.REVIEW
     subject: Subject = ("contract" if result.criteria else "acceptance", "", 0)
     verdict = first.get(subject)
@@ -45,6 +46,8 @@ def standing_of(result: TrialResult, *, tests_acceptance: bool) -> Standing:
         return Standing.HELD
     if verdict:
         return _OF_OUTCOME[verdict]
+    if result.pending:
+        return Standing.PENDING
     if (result.progress.reject or 0) >= _LEANING:
         return Standing.FAILING
     if (stop := first.get(("precision", "", 0))) and not (tests_acceptance or result.criteria):

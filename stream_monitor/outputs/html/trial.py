@@ -22,7 +22,6 @@ from stream_monitor.outputs.html.tables import NAME, Column, Table
 from stream_monitor.outputs.html.timeline import timeline
 from stream_monitor.outputs.html.view import TrialView
 from stream_monitor.outputs.settings import setting_rows
-from stream_monitor.rules.methods import method_named
 
 _ROWS = 8  # of each table; the rest are a link away
 _MOST_OPEN = 20
@@ -56,7 +55,7 @@ def trial_page(view: TrialView, refusals: Sequence[Refusal], welcome: Welcome, n
         "holds": [(each, hold_sentence(each)) for each in result.holds],
         "progress": list(zip(verdicts.progress_sentences(progress, settings), bars, strict=False)),
         "guards": verdicts.guard_sentences(result, settings),
-        "interval_scope": method_named(settings.method).scope(settings, "stop"),
+        "interval_scope": verdicts.interval_scope(result, settings),
         "measure": verdicts.measure_name(settings),
         "has_ended": verdicts.has_ended(result, settings),
         "just_begun": view.just_begun,

@@ -1,6 +1,6 @@
 """The report that both parties sign: `make_report` writes the newest format, and `verify` checks any.
 
-No other module imports a format's folder.
+No other module imports from the two folders here.
 """
 
 import hashlib
@@ -9,9 +9,10 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from stream_monitor.engine.assessment import Assessment
+from stream_monitor.engine.until import is_later, named_by
 from stream_monitor.model import limits
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Event, Span
@@ -19,13 +20,12 @@ from stream_monitor.model.plan import Plan
 from stream_monitor.model.results import Caution
 from stream_monitor.model.times import NEVER, format_time
 from stream_monitor.outputs.report.format1.verifying import check as check_format_1
-from stream_monitor.outputs.report.format2.document import Document, Inputs, Note, Record, Version, embed
-from stream_monitor.outputs.report.format2.inputs import pack, pack_settings
-from stream_monitor.outputs.report.format2.page import render
-from stream_monitor.outputs.report.format2.recomputing import plain_decision, recompute
-from stream_monitor.outputs.report.format2.standing import Standing
-from stream_monitor.outputs.report.format2.verifying import Verification, check
-from stream_monitor.outputs.wording import count
+from stream_monitor.outputs.report.renderer.document import Document, Inputs, Note, Record, Version, embed
+from stream_monitor.outputs.report.renderer.inputs import pack, pack_settings
+from stream_monitor.outputs.report.renderer.page import render
+from stream_monitor.outputs.report.renderer.recomputing import plain_decision, recompute
+from stream_monitor.outputs.report.renderer.standing import Standing
+from stream_monitor.outputs.report.renderer.verifying import Verification, check
 
 __all__ = ["WHAT_IT_PROVES", "Draft", "Report", "Verification", "draft_report", "make_report", "verify"]
 
@@ -34,6 +34,7 @@ WHAT_IT_PROVES = (
     "same seal means the same report. Neither proves that the events are true or complete, or who made the report.",
 )
 
+_NEWEST_FORMAT: Final = 3
 _FORMAT = re.compile(rb'name="stream-monitor-report" content="format (\d{1,9})')
 _COMMENTING = ("model/**/*.py", "stats/**/*.py", "ledger/**/*.py", "rules/**/*.py", "engine/**/*.py", "outputs/*.py")
 
@@ -77,6 +78,7 @@ def draft_report(
         parties=list(plan.parties),
         versions=[Version(each.recorded, pack_settings(each.settings)) for each in assessment.amendments],
         published=[each for each in published if until is None or each.time <= until],
+        format=_NEWEST_FORMAT,
         notes=[Note(each.code, each.message) for each in (*assessment.notes, *notes, *cautions)],
     )
     return Draft(_inputs(assessment, until), record, cautions)
@@ -102,9 +104,9 @@ def verify(content: bytes, source: str = "report") -> Verification:
     label = _FORMAT.search(content)
     if not label and b'id="stream-monitor-inputs"' not in content:
         raise InputError(f"{source}: this is not a report made by `stream-monitor report`")
-    if label and int(label[1]) > 2:
+    if label and int(label[1]) > _NEWEST_FORMAT:
         raise InputError(f"{source}: the report is in format {int(label[1])}, which needs a later stream-monitor")
-    if label[1] == b"2" if label else b'\n "marks": ' in content:
+    if label[1] in (b"2", b"3") if label else b'\n "marks": ' in content:
         return check(content, _this_build())
     return Verification(*check_format_1(content.decode("utf-8-sig", "replace").rstrip("\n"), _this_build()))
 
@@ -118,20 +120,14 @@ def _cut_of_record(assessment: Assessment, until: int | None) -> tuple[int | Non
         )
         message = f"A report up to {format_time(until)} was asked for, but the service's record {stops}."
         return None, [Caution("until-past-record", f"{message} If the feed is complete, send a heartbeat.")]
-    corrections = assessment.table.corrections.values()
-    if until is not None and (later := sum(each.time > until for each in corrections)):
-        message = (
-            f"This report leaves out {count(later, 'correction')} dated after {format_time(until)}. A report for a "
-            "period, with no `until`, counts every correction."
-        )
-        return until, [Caution("later-corrections", message)]
     return until, []
 
 
 def _inputs(assessment: Assessment, until: int | None) -> Inputs:
     """As `replay --until` would take them. It adds a heartbeat of its own at that time, and so does the format."""
     table, last = assessment.table, NEVER if until is None else until
-    events = (each for each in table.events(None) if each.time <= last)
+    is_named = named_by(table.corrections.values())
+    events = (each for each in table.events(None) if not is_later(each, last) or is_named(each))
     days = (
         (unit, kind == "tick", (times := day.times())[times + (kind == "tick") <= last])
         for kind, unit, day in table.packed_heartbeats()

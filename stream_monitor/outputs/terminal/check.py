@@ -20,7 +20,6 @@ from stream_monitor.model.times import format_time
 from stream_monitor.offline.inspection import Inspection
 from stream_monitor.outputs import contract
 from stream_monitor.outputs.settings import describe_settings
-from stream_monitor.outputs.verdicts import default_method_sentence
 from stream_monitor.outputs.wording import count, terminal_safe
 from stream_monitor.rules.criteria.contract import unseen_categories, zone_warnings
 from stream_monitor.rules.criteria.demonstration import overall_producer_risk
@@ -47,8 +46,6 @@ def plan_lines(name: str, plan: Plan) -> Iterator[Line]:
         yield f"... and {count(len(plan.trials) - _TRIALS_SHOWN, 'more trial')}", ""
     if plan.defaults:
         yield from _settings_lines("Any other trial", plan.defaults)
-    if sentence := default_method_sentence(plan):
-        yield from (("", ""), (sentence, "dim"))
 
 
 def log_lines(log: Inspection, plan: Plan) -> Iterator[Line]:
@@ -164,7 +161,7 @@ def _content_facts(log: Inspection, plan: Plan) -> Iterator[tuple[str, str]]:
     yield "units", f"{len(log.units):,}: {listed(sorted(log.units), 5)}" if log.units else ""
     if log.span:
         yield "times", " to ".join(map(format_time, log.span))
-        yield "local time zone", plan.input.timezone or ""
+        yield "local time zone", plan.input.zone or ""
     yield from ((f"row {row}", _event(event)) for row, event in log.first)
 
 

@@ -1,13 +1,20 @@
-"""The questions that `init` asks on a terminal. They go to standard error, since the plan may go to the output."""
+"""The questions that `init` and `plan` ask on a terminal. They go to standard error, apart from the output."""
 
 import sys
+from collections.abc import Collection
 from typing import Any
 
-from stream_monitor.offline.drafting.lines import Question
+from stream_monitor.offline.drafting.lines import Ask, Question, ask_nobody
 from stream_monitor.outputs.wording import terminal_safe
 
 _OPENING = "Type an answer, or y if the guess in brackets is right. To decide later, press Enter."
 _CHOICES_SHOWN = 12
+
+
+def whoever_is_there(files: Collection[str]) -> Ask:
+    """Nobody can be asked without a terminal, or where one of the files is standard input."""
+    can_ask = sys.stdin is not None and sys.stdin.isatty() and sys.stderr.isatty() and "-" not in files
+    return Interview().ask if can_ask else ask_nobody
 
 
 class Interview:
@@ -33,7 +40,7 @@ class Interview:
         return None
 
     def _typed(self, question: Question) -> str:
-        _say(f"  [{question.guess}] > ", end="")
+        _say(f"  [{question.guess}] > " if question.guess else "  > ", end="")
         line = sys.stdin.readline()
         self._is_over = not line
         return line.strip().strip('"')

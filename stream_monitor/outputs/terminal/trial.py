@@ -4,7 +4,7 @@ from rich.console import Console
 from rich.text import Text
 
 from stream_monitor.engine.holds import hold_sentence
-from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import EventCounts, Interval, TrialResult
 from stream_monitor.outputs import verdicts, wording
 from stream_monitor.outputs.terminal.console import outcome_style, plain_table, plain_text, say
@@ -17,7 +17,7 @@ def print_trial(console: Console, result: TrialResult, settings: TrialSettings) 
     console.print(Text.assemble(plain_text(result.trial, "bold"), f"  {as_of}, method {result.method}"))
     console.print(plain_table([], _figures(result, settings)))
     if has_range(result.availability):
-        say(console, plain_text(verdicts.interval_sentence(settings), "dim"))
+        say(console, plain_text(verdicts.interval_sentence(result, settings), "dim"))
     for hold in result.holds:
         label = (f"settled ({hold.cause}): ", "dim") if hold.settled else (f"held ({hold.cause}): ", "bold yellow")
         say(console, Text.assemble(plain_text(*label), plain_text(hold_sentence(hold))))
@@ -32,11 +32,6 @@ def print_trial(console: Console, result: TrialResult, settings: TrialSettings) 
     print_criteria(console, result, settings)
     for warning in result.warnings:
         say(console, Text.assemble((f"warning ({warning.code}): ", "yellow"), plain_text(warning.message)))
-
-
-def print_default_method(console: Console, plan: Plan) -> None:
-    if sentence := verdicts.default_method_sentence(plan):
-        say(console, plain_text(sentence, "dim"))
 
 
 def print_counts(console: Console, counts: EventCounts) -> None:

@@ -96,7 +96,8 @@ class AvailabilityTest(Demonstration):
     def run(self, through: int) -> tuple[Verdict | None, SequentialResult, Sequence[Caution]]:
         method = self.method
         verdicts = Acceptance(method).judge(through).verdicts
-        standing = structs.replace(risks_of(self.settings), guarded_outage_seconds=guarded_seconds(method, through))
+        guarded = guarded_seconds(method, through)
+        standing = structs.replace(risks_of(self.settings), guarded_outage_seconds=guarded, guard=method.guard)
         warnings = [*rejected_since_acceptance(method, verdicts, through), *diagnose_method(method, verdicts)]
         return next(iter(verdicts), None), standing, warnings
 

@@ -10,6 +10,7 @@ from math import fsum, isnan
 import numpy as np
 
 from stream_monitor.ledger.calendar import closed_spans, period_edges
+from stream_monitor.ledger.editions import Edition
 from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.ledger.spans import NOTHING, RunningLength, Spans
 from stream_monitor.model import limits
@@ -20,7 +21,7 @@ from stream_monitor.model.times import LATEST, NEVER, SECOND, to_datetime
 from stream_monitor.rules.criteria.criterion import Conclusion, Criterion, Judgement, Period, Verdict
 from stream_monitor.rules.measures import measures
 from stream_monitor.rules.measures.measure import Measure, Ratio
-from stream_monitor.rules.measures.scope import Cells, EachUnit, Fleet, Schedule
+from stream_monitor.rules.measures.scope import Cells, EachUnit, EachUnitRolling, Fleet, Schedule, Scope
 from stream_monitor.rules.method import probability
 
 _CELLS_AT_ONCE = 1_000_000  # bounds the memory
@@ -99,8 +100,16 @@ def edges_of(criterion: CriterionSettings, ledger: Ledger) -> Ints:
 def measure_of(criterion: CriterionSettings, ledger: Ledger, schedule: Schedule) -> Measure:
     measure = measures()[criterion.measure]
     capacity = ledger.capacity_of(criterion.categories) if measure.is_weighted else None
-    scope = (EachUnit if criterion.each else Fleet)(ledger.history_of(criterion.categories), schedule, capacity)
+    scope = _scope_of(criterion, ledger)(ledger.history_of(criterion.categories), schedule, capacity)
     return measure(scope, criterion, NEVER if ledger.settings.end is None else ledger.settings.end)
+
+
+def _scope_of(criterion: CriterionSettings, ledger: Ledger) -> type[Scope]:
+    if not criterion.each:
+        return Fleet
+    if criterion.window > 1 and ledger.corrected.table.edition is Edition.CURRENT:
+        return EachUnitRolling
+    return EachUnit
 
 
 def rule_on(measure: Measure, opens: Ints, starts: Ints, ends: Ints, through: int) -> list[Ruling]:

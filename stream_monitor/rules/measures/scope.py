@@ -15,6 +15,7 @@ from stream_monitor.ledger.history import History
 from stream_monitor.ledger.levels import RunningSum
 from stream_monitor.ledger.spans import RunningLength
 from stream_monitor.model.arrays import Flags, Ints, unbounded
+from stream_monitor.model.times import NEVER
 
 _PAIRS_AT_ONCE = 1_000_000  # bounds the memory
 
@@ -201,3 +202,34 @@ class EachUnit(Scope):
 
     def _row_of(self, lanes: Ints) -> Ints:
         return lanes
+
+
+class EachUnitRolling(EachUnit):
+    """Each unit over a window of several periods. Where a unit has had only a part of one, none of its time counts.
+
+    A few bad days would otherwise stand for a whole year, just after it joined and long after it left.
+    """
+
+    def _time_by(self, cells: Cells, times: Ints) -> tuple[Ints, Ints]:
+        up, down = super()._time_by(cells, times)
+        is_whole = self._has_whole_window(cells)
+        return up * is_whole, down * is_whole
+
+    def remaining(self, cells: Cells, times: Ints, *, at_risk: bool = False) -> Ints:
+        return super().remaining(cells, times, at_risk=at_risk) * self._has_whole_window(cells)
+
+    def outages_by(self, cells: Cells, times: Ints) -> tuple[Ints, Ints]:
+        first, last = super().outages_by(cells, times)
+        return first, np.where(self._has_whole_window(cells), last, first)
+
+    def _has_whole_window(self, cells: Cells) -> Flags:
+        """It had joined when the window opened, and was still in the trial when the last period began."""
+        begins = self._lanes.position(cells.row, cells.start)
+        return (self._joined[cells.row] <= cells.opens) & (self._present.between(begins, begins + 1) > 0)
+
+    @cached_property
+    def _joined(self) -> Ints:
+        lane, arrived, _ = self._presence
+        joined = np.full(self.rows, NEVER)
+        np.minimum.at(joined, lane, arrived)
+        return joined

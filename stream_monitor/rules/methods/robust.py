@@ -17,7 +17,7 @@ from stream_monitor.ledger.incidents import Incidents, Unsettled
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import TrialSettings
-from stream_monitor.model.results import Outcome
+from stream_monitor.model.results import Guard, Outcome
 from stream_monitor.model.times import NEVER, SECOND, format_duration
 from stream_monitor.rules.looks import NextLook, in_runs
 from stream_monitor.rules.method import Assumption, Evidence, Method, downtime_odds
@@ -146,11 +146,11 @@ class Robust(Method):
     assumes = Assumption.STEADY
     needs = MappingProxyType(
         {
-            "max_outage": 'the longest outage to guard against, such as "48h". An acceptance says nothing of rare '
-            "outages that are longer. Take the longest that this kind of equipment has in a year or two, summed over "
-            "the units that one cause takes down; with no records, try 8 times the mean outage. A longer "
-            "max_outage makes an acceptance take longer. To see what each choice costs, run `stream-monitor plan` "
-            "with --pilot FILE, or with --mtbf and --mttr"
+            "max_outage": 'the longest incident to guard against, such as "10d". An acceptance says nothing of rare '
+            "incidents that are longer. Take the longest in your records of this kind of equipment, summed over the "
+            "units that one cause took down: `stream-monitor plan --pilot FILE` finds it, and shows what it costs in "
+            "time. With no records, ask the supplier how long the worst repair could take. If the plan was signed "
+            'when the default method was calibrated, write method = "calibrated" instead'
         }
     )
     cuts_incidents = True
@@ -161,12 +161,22 @@ class Robust(Method):
     why_undecided = "A shorter max_outage would accept sooner, but would guard against less."
 
     @classmethod
+    def missing_keys(cls, settings: TrialSettings) -> list[str]:
+        """A guard from the trial's own incidents will do for an interval, but under a rule it errs far too often."""
+        return super().missing_keys(settings) if settings.rules else []
+
+    @classmethod
     def risk_statement(cls, settings: TrialSettings, claim: str, risk: str) -> str:
         return f"Equipment {claim} at most {risk} of the time, if it does not drift."
 
     @classmethod
     def scope(cls, settings: TrialSettings, outcome: Outcome) -> str:
-        longest = format_duration(_max_outage(settings))
+        if settings.max_outage is None:
+            return (
+                "The plan gives no max_outage, so the lower end allows only for incidents as long as the longest so "
+                "far. Longer ones could put the truth below it."
+            )
+        longest = format_duration(settings.max_outage)
         covers = f"covers the first {longest} of downtime in each incident (max_outage)."
         return {
             "accept": f"This risk {covers} A longer incident counts in full if it comes, but equipment that falls "
@@ -189,7 +199,9 @@ class Robust(Method):
 
     def evidence(self, times: Ints) -> Evidence:
         up, down = self.judged.up_at(times), self.judged.down_at(times)
-        figures = np.empty((6, len(times)))
+        figures = np.full((6, len(times)), np.nan)
+        if not self._max_outage:  # the plan gives none, and the log has had no incident
+            return Evidence(availability_of(up, down), *figures)
         run = min(1 + _OPEN_OUTAGES_AT_ONCE // max(self.history.units, 1), _LOOKS_AT_ONCE)
         for some in (slice(first, first + run) for first in range(0, len(times), run)):
             figures[:, some] = self._figures(times[some], up[some], down[some])
@@ -218,6 +230,19 @@ class Robust(Method):
                 return accepted - mission
             refused = accepted
         return None
+
+    @property
+    def guard(self) -> Guard | None:
+        if not (most := self._max_outage):
+            return None
+        sizes = self._incident_sizes
+        return Guard(
+            max_outage_seconds=most / SECOND,
+            is_from_log=self.settings.max_outage is None,
+            longest_incident_seconds=int(sizes.max(initial=0)) / SECOND,
+            overruns=int(np.count_nonzero(sizes > most)),
+            share_beyond=float(np.maximum(sizes - most, 0).sum() / max(sizes.sum(), 1)),
+        )
 
     def _figures(self, times: Ints, up: Ints, down: Ints) -> tuple[Floats, ...]:
         """The fields of `Evidence`, from `lower` to `reject_score`."""
@@ -273,9 +298,23 @@ class Robust(Method):
         return None if unacceptable is None or target is None else (downtime_odds(unacceptable), downtime_odds(target))
 
     @cached_property
+    def _max_outage(self) -> int:
+        """The plan's or, with no rule, the longest incident so far."""
+        if self.missing_keys(self.settings):
+            raise InputError(f'the method "robust" needs `max_outage`, {self.needs["max_outage"]}')
+        return self.settings.max_outage or int(self._incident_sizes.max(initial=0))
+
+    @cached_property
+    def _incident_sizes(self) -> Ints:
+        """Their own downtime, which a mission does not lengthen."""
+        if self.settings.mission:
+            return Incidents(self.history, self.settings.common_cause_window).downtime
+        return self._incidents.downtime
+
+    @cached_property
     def _most(self) -> int:
         """With a mission, every outage lasts that much longer."""
-        return _max_outage(self.settings) + (self.settings.mission or 0)
+        return self._max_outage + (self.settings.mission or 0)
 
     @cached_property
     def _incidents(self) -> Incidents:
@@ -290,7 +329,11 @@ class Robust(Method):
         return UnitPatterns(self.judged)
 
 
-def _max_outage(settings: TrialSettings) -> int:
-    if settings.max_outage is None:
-        raise InputError(f'the method "robust" needs `max_outage`, {Robust.needs["max_outage"]}')
-    return settings.max_outage
+def least_up_time(max_outage: int, unacceptable: float, consumer_risk: float) -> float:
+    """What equipment that never fails needs in all, before it can be accepted.
+
+    >>> round(least_up_time(1000, 0.5, 0.05))
+    4836
+    """
+    wealth = _ACCEPT_DIVISOR * -math.log(consumer_risk) + _BOLDEST_BET_COSTS
+    return wealth / tuned_bets.BOLDEST * max_outage / downtime_odds(unacceptable)

@@ -78,7 +78,7 @@ def application(
         Route("/-/ready", ready),
         Route("/metrics", scrape),
         *Words(backend, plan, access, intake).routes(),
-        *_api_routes(backend, plan, intake),
+        *_api_routes(backend, plan, access, intake),
         *signing_in.routes(),
         *Pages(backend, plan, signing_in, intake).routes(),
     ]
@@ -86,7 +86,7 @@ def application(
     return Starlette(routes=routes, middleware=middleware, exception_handlers=dict.fromkeys(ERRORS, error_answer))
 
 
-def _api_routes(backend: Backend, plan: Plan, intake: Intake) -> list[Route]:
+def _api_routes(backend: Backend, plan: Plan, access: Access, intake: Intake) -> list[Route]:
     one_at_a_time = Lock()  # the largest breakdown takes hundreds of megabytes
 
     def assessment(request: Request) -> Assessment:
@@ -123,8 +123,14 @@ def _api_routes(backend: Backend, plan: Plan, intake: Intake) -> list[Route]:
         with one_at_a_time:
             return as_json({"readings": backend.readings(request.query_params.get("file", ""), trials)})
 
+    def sends(request: Request) -> Response:
+        access.require_operator(request)  # it names the operator's folders
+        with one_at_a_time:
+            return as_json({"sends": backend.sends()})
+
     return [
         Route("/api/sent", sent),
+        Route("/api/sends", sends),
         Route("/api/breakdown/{name:text}", slices),
         Route("/api/ledger/{name:text}", ledger),
         Route("/api/report/{name:text}", report),

@@ -13,7 +13,7 @@ from stream_monitor.clock import wall_clock
 from stream_monitor.inputs.messages import read_message
 from stream_monitor.inputs.values.names import verbatim_names
 from stream_monitor.model.errors import InputError, NotFoundError
-from stream_monitor.model.events import Batch, Event
+from stream_monitor.model.events import SETTLEMENTS, Batch, Event
 from stream_monitor.model.plan import Plan
 from stream_monitor.model.proposals import OPERATOR, Reply
 from stream_monitor.service.backend import Backend
@@ -54,7 +54,7 @@ class Words:
             return as_json(records[0].exported())
 
         path = f"/api/{action}/{{name:text}}"
-        if self._plan.parties and action in ("exclude", "vouch"):
+        if self._plan.parties and action in SETTLEMENTS:
             return self._signed_route(path, propose)
         return Route(path, take, methods=["POST"])
 

@@ -13,9 +13,11 @@ from stream_monitor.model.errors import InputError, UnavailableError
 from stream_monitor.model.events import Batch, Event, Refusal
 from stream_monitor.model.plan import Plan
 from stream_monitor.model.results import Decision, KafkaVitals, Results, TrialResult, Vitals
+from stream_monitor.model.sends import EarlierSend
 from stream_monitor.model.times import NEVER, SECOND
 from stream_monitor.service.backend import Receipt
 from stream_monitor.service.kafka.clients import security_options
+from stream_monitor.service.kafka.feed import await_routing
 from stream_monitor.service.kafka.log import gap_records, read_readings, read_trials
 from stream_monitor.service.kafka.peers import PLANS_DIFFER
 from stream_monitor.service.kafka.states import State
@@ -31,7 +33,7 @@ class KafkaBackend:
         self._plan, self._settings, self._topics = plan, plan.kafka, Topics.of(plan.kafka)
         self._worker = Worker(plan, plan.kafka, may_tick)
         self._producer = self._worker.producer
-        self._unbegun = cache(lambda name: LiveTrial(name, plan.trials[name]).assess())
+        self._unbegun = cache(lambda name: LiveTrial(name, plan).assess())
         self._rebuilt = lru_cache(maxsize=8)(lambda name, _version: self._rebuild(name))
         self._rebuilding = threading.Lock()
 
@@ -69,6 +71,11 @@ class KafkaBackend:
     def readings(self, file: str, trials: Collection[str]) -> list[list[int]]:
         with self._rebuilding:
             return read_readings(self._plan, self._settings, file, trials, self._status())
+
+    def sends(self) -> list[EarlierSend]:
+        await_routing(self._settings)
+        with self._rebuilding:
+            return read_trials(self._plan, self._settings, status=self._status()).sends()
 
     def results(self) -> Results:
         posted = self._posted()

@@ -1,7 +1,9 @@
 """The feed, which is the plan's own topic: routing it to the log, telling how far that has come, and sending to it."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
@@ -15,10 +17,11 @@ from stream_monitor.engine.routing import route
 from stream_monitor.inputs.feeding import sendable
 from stream_monitor.inputs.messages import read_messages
 from stream_monitor.model import limits
+from stream_monitor.model.errors import UnavailableError
 from stream_monitor.model.events import MARKS, Batch, Event, Refusal, Span
 from stream_monitor.model.holds import gap_record
 from stream_monitor.model.plan import KafkaSettings, Plan, TrialSettings
-from stream_monitor.service.kafka.clients import admin_client, plain_errors, producer_client
+from stream_monitor.service.kafka.clients import admin_client, plain_errors, producer_client, transaction_patience
 from stream_monitor.service.kafka.log import encode_to_fit, entry_records, note_record
 from stream_monitor.service.kafka.patches import ConsumerRecord
 from stream_monitor.service.kafka.records import (
@@ -73,10 +76,22 @@ class Router:
     def _route(self, batch: Batch) -> Routed:
         wall, begun, plan = wall_clock(), self._status.settings, self._plan
         parts, refusals = route(
-            batch, plan, begun, latest=wall + limits.FUTURE, settings_of=self._settings_of, parties=plan.parties
+            batch,
+            plan,
+            begun,
+            latest=wall + limits.FUTURE,
+            settings_of=self._settings_of,
+            parties=plan.parties,
+            is_new=lambda name: name not in begun,
         )
         entries = [
-            entry_of(name, wall, part.events, None if name in begun else self._plan.settings_of(name), batch.warnings)
+            entry_of(
+                name,
+                wall,
+                part.events,
+                None if name in begun else self._plan.settings_of(name),
+                batch.warnings + part.warnings,
+            )
             for name, part in parts.items()
         ]
         records = list(entry_records(self._topics.log, self.header, entries))
@@ -125,7 +140,7 @@ class FeedProgress:
         newest = FeedEnds(steady, ends, vouched if ends else None)
         committed = group_offsets(self._admin, self._settings.group)
         for noted in filter(None, (self._awaited, newest)):
-            if all(committed.get(partition, 0) >= end for partition, end in noted.ends.items()):
+            if not _unread(noted.ends, committed):
                 self.reached, self._awaited = noted, None
         if self._awaited is None or self._awaited.ends.keys() != newest.ends.keys():
             self._awaited = newest
@@ -151,14 +166,47 @@ def lost_records(settings: KafkaSettings, committed: Offsets, starts: Offsets) -
     return gap_record("kafka-records-lost", Span(None, end), reason, now, settings.topic, *places)
 
 
-def send_events(settings: KafkaSettings, batches: Iterable[Sequence[Event]]) -> None:
-    """Returns once the plan's topic holds them all. It creates the topic if need be."""
-    with plain_errors(settings, needs=f"Write on the topic {settings.topic}, and Create unless it exists"):
+def await_routing(settings: KafkaSettings) -> None:
+    """Returns once the log has all that the feed holds now. Raises UnavailableError if no worker sees to that."""
+    with plain_errors(settings), admin_client(settings) as admin:
+        ends = written_ends(admin, partitions_of(admin, settings.topic))
+        deadline = steady_clock() + transaction_patience(settings)
+        while _unread(ends, group_offsets(admin, settings.group)):
+            if steady_clock() > deadline:
+                raise UnavailableError(f"no worker has read all of {settings.topic}. Start one, and send this again")
+            time.sleep(0.2)
+
+
+def _unread(ends: Offsets, committed: Offsets) -> bool:
+    return any(committed.get(partition, 0) < end for partition, end in ends.items())
+
+
+def compacted_records(admin: KafkaAdminClient, settings: KafkaSettings) -> Event | None:
+    """The gap, where a compacted feed has records that the group has not read. It outlasts a change of the policy."""
+    committed = group_offsets(admin, settings.group)
+    if not _unread(written_ends(admin, partitions_of(admin, settings.topic)), committed):
+        return None
+    reason = f"{settings.topic} was compacted, so Kafka may have deleted records that this group had not read."
+    read = sorted((each.partition, offset) for each, offset in committed.items() if each.topic == settings.topic)
+    now = wall_clock()
+    return gap_record("kafka-records-lost", Span(None, now), reason, now, settings.topic, "compacted", read)
+
+
+@contextmanager
+def feed_writer(settings: KafkaSettings) -> Iterator[Callable[[Sequence[Event]], None]]:
+    """Gives a function that returns once the plan's topic holds some events. It creates the topic if need be."""
+    needs = f"Write on the topic {settings.topic}, and Create unless it exists"
+
+    def send(events: Sequence[Event]) -> None:
+        with plain_errors(settings, needs=needs):
+            write(producer, _feed_records(settings.topic, events))
+
+    with plain_errors(settings, needs=needs):
         with admin_client(settings) as admin:
-            create_missing(admin, settings, {settings.topic: TopicSpec(settings.partitions, {})})
+            spec = TopicSpec(settings.partitions, {"cleanup.policy": "delete"})  # whatever the broker's default is
+            create_missing(admin, settings, {settings.topic: spec})
         with producer_client(settings) as producer:
-            for events in batches:
-                write(producer, _feed_records(settings.topic, events))
+            yield send
 
 
 def _feed_records(topic: str, events: Sequence[Event]) -> Iterator[ProducerRecord]:

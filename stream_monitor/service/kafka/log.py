@@ -185,6 +185,8 @@ def encode_to_fit(
 
 
 def _split_entries(entries: Sequence[Entry]) -> list[Sequence[Entry]]:
+    if len(entries) == 1 and entries[0].publications:
+        return [[structs.replace(entries[0], publications=part)] for part in _split(entries[0].publications)]
     if len(entries) > 1 or len(entries[0].events) < 2:
         return _split(entries)
     entry, (early, late) = entries[0], _split(entries[0].events)

@@ -16,6 +16,7 @@ from stream_monitor.clock import steady_clock, wall_clock
 from stream_monitor.engine.assessment import Assessment
 from stream_monitor.engine.checkpoints import spare_work
 from stream_monitor.engine.live import LiveMonitor
+from stream_monitor.engine.live_trial import DECISIONS_AT_ONCE
 from stream_monitor.ledger.log import Admission
 from stream_monitor.model.entries import Entry
 from stream_monitor.model.events import Refusal, refusal_of
@@ -33,8 +34,6 @@ from stream_monitor.service.kafka.topics import LogHeader, Topics
 from stream_monitor.service.shelf import FileShelf
 
 logger = logging.getLogger(__name__)
-
-_DECISIONS_AT_ONCE = 500  # so that a long history's periods cannot make a transaction too slow ever to commit
 
 
 class Tally(NamedTuple):
@@ -94,7 +93,7 @@ class Shard:
     def checkpoint_if_worthwhile(self, admin: KafkaAdminClient, write: Callable[[list[ProducerRecord]], None]) -> None:
         """Ask only once all that it has read is committed, so that a new owner has nothing to report from before."""
         if self._monitor.is_worth_a_checkpoint(self._spare_work):
-            decisions = [each for live in self._monitor.trials.values() for each in live.published]
+            decisions = [each for live in self._monitor.trials.values() for each in live.published.decisions]
             last, self._spare_work = (self.position - 1, self._last_checksum), 0
             place = Place(self._header.begun, *last, self._continuity.read, self._counts, decisions)
             self._checkpoints.save(admin, write, place, self._monitor.checkpoint())
@@ -111,7 +110,7 @@ class Shard:
         for name in self._monitor.unsettled():
             if name not in amended:
                 yield from self._judge(name, reached.steady if reached else -NEVER)
-                if steady_clock() > deadline or len(self.deciding) >= _DECISIONS_AT_ONCE:
+                if steady_clock() > deadline or len(self.deciding) >= DECISIONS_AT_ONCE:
                     break
         for offset, _, _, refusals in self.unreported:
             if refusals:
@@ -140,7 +139,9 @@ class Shard:
             self.unreported.append(Tally(offset, admission.accepted, admission.duplicate, refusals))
 
     def _judge(self, name: str, now: int) -> Iterator[ProducerRecord]:
-        for decision in self._monitor.due(name, now)[:_DECISIONS_AT_ONCE]:  # the rest stay due
+        due = self._monitor.due(name, now, wall_clock())
+        yield from entry_records(self._topics.log, self._header, due.entries)
+        for decision in due.decisions:
             self.deciding.append(decision)
             yield ProducerRecord(self._topics.decisions, msgspec.json.encode(decision), name.encode())
             yield note_record(self._topics.log, self.partition.partition, decision=decision)

@@ -29,7 +29,8 @@ logger = logging.getLogger(__name__)
 FORMAT = 1  # of every record that the service writes for itself, but for entries and large results
 _HEADER_KEY = b"layout"
 _FOR_EVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
-LATEST_ONLY = {"cleanup.policy": "compact", "segment.ms": str(4 * HOUR), "segment.bytes": str(2**26)}
+_COMPACTED = {"cleanup.policy": "compact"}
+LATEST_ONLY = _COMPACTED | {"segment.ms": str(4 * HOUR), "segment.bytes": str(2**26)}
 _TUNING = ("segment.ms", "segment.bytes", "min.insync.replicas")  # a managed service may keep these to itself
 _REPLICAS = 3
 _ROOMY = {"max.message.bytes": str(2**23)}  # for the settings of a trial with a long roster
@@ -80,15 +81,23 @@ def prepare_topics(admin: KafkaAdminClient, settings: KafkaSettings, known: LogH
     create_missing(admin, settings, wanted, settings.topic_options)
     for topic, contents in {topics.log: "events", topics.decisions: "decisions"}.items():
         configs = _configs_of(admin, topic)
-        _require_for_ever(topic, configs, contents)
+        _require(topic, configs, _FOR_EVER, contents)
         if not known:
             _warn_of_few_copies(admin, topic, configs)
+    if _expires(configs := _configs_of(admin, topics.status)):
+        _require(topics.status, configs, _COMPACTED, "the trials' settings, and which decisions were delivered")
     if header := header or read_header(admin, settings):
         return header
     proposal = LogHeader(FORMAT, len(partitions_of(admin, topics.log)), wall_clock())
     with producer_client(settings) as producer:
         write(producer, [ProducerRecord(topics.log, msgspec.json.encode(proposal), _HEADER_KEY, partition=0)])
     return read_header(admin, settings) or proposal
+
+
+def require_whole_feed(admin: KafkaAdminClient, topic: str) -> None:
+    """Compaction keeps only the last record of each key, and leaves no sign of the others."""
+    if "compact" in (configs := _configs_of(admin, topic))["cleanup.policy"]:
+        _require(topic, configs, {"cleanup.policy": "delete"}, "all but the last event with each key")
 
 
 def history_lost(log: str, partition: int | None = None) -> InputError:
@@ -209,12 +218,17 @@ def _configs_of(admin: KafkaAdminClient, topic: str) -> dict[str, str]:
     return {key: config["value"] for key, config in found.items()}
 
 
-def _require_for_ever(topic: str, configs: dict[str, str], contents: str) -> None:
-    if wrong := [key for key, value in _FOR_EVER.items() if configs.get(key) != value]:
+def _expires(configs: dict[str, str]) -> bool:
+    limits = configs.get("retention.ms"), configs.get("retention.bytes")
+    return "delete" in configs["cleanup.policy"] and limits != ("-1", "-1")
+
+
+def _require(topic: str, configs: dict[str, str], wanted: dict[str, str], contents: str) -> None:
+    if wrong := [key for key, value in wanted.items() if configs.get(key) != value]:
         raise InputError(
             f"{topic} has {wrong[0]} = {configs.get(wrong[0])}, so Kafka would delete {contents}. Have this run:\n"
             f"  kafka-configs.sh --bootstrap-server SERVER --alter --topic {topic} "
-            f"--add-config {','.join(f'{key}={_FOR_EVER[key]}' for key in wrong)}"
+            f"--add-config {','.join(f'{key}={wanted[key]}' for key in wrong)}"
         )
 
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 from kafka import KafkaAdminClient, TopicPartition, errors
 
 from stream_monitor.clock import steady_clock, wall_clock
-from stream_monitor.model.errors import UnavailableError
+from stream_monitor.model.errors import InputError, UnavailableError
 from stream_monitor.model.plan import KafkaSettings, Plan
 from stream_monitor.model.results import EventCounts
 from stream_monitor.model.times import NEVER, SECOND
 from stream_monitor.service.kafka.clients import admin_client, plain_errors, transaction_patience
-from stream_monitor.service.kafka.feed import FeedEnds, FeedProgress, Routed, Router, lost_records
+from stream_monitor.service.kafka.feed import FeedEnds, FeedProgress, Routed, Router, compacted_records, lost_records
 from stream_monitor.service.kafka.log import gap_records
 from stream_monitor.service.kafka.member import Member, member_clients
 from stream_monitor.service.kafka.patches import ConsumerRecord
@@ -30,7 +30,7 @@ from stream_monitor.service.kafka.records import (
 from stream_monitor.service.kafka.shard import Shard
 from stream_monitor.service.kafka.states import CONNECTED_STATES, State, StateMachine, Trigger
 from stream_monitor.service.kafka.status import StatusReader, StatusTopic, status_reader, status_record
-from stream_monitor.service.kafka.topics import LogHeader, Topics, history_lost, prepare_topics
+from stream_monitor.service.kafka.topics import LogHeader, Topics, history_lost, prepare_topics, require_whole_feed
 from stream_monitor.service.logs import log_decisions
 
 logger = logging.getLogger(__name__)
@@ -39,6 +39,7 @@ _PAUSES = (SECOND // 4, 4 * SECOND)  # between attempts to connect: the least an
 _GOAL_INTERVAL = SECOND // 2
 _GOAL_PATIENCE = 3 * SECOND  # enough for a partition to change leader
 _HEARD_INTERVAL = 2 * SECOND
+_FEED_CHECK_INTERVAL = 10 * SECOND
 _JUDGING_TIME = SECOND  # in one turn; what is left waits for the next
 _INTAKE_SHARE = 5  # while records keep coming, they get this many times as long as judging does
 
@@ -137,7 +138,7 @@ class _Connection:
         self._progress = FeedProgress(admin, worker.settings, self._vouched_until)
         self._goals: dict[TopicPartition, _Goal] = {}
         self._restoring: set[TopicPartition] = set()
-        self._next_goals = self._next_heard = self._intake_until = -NEVER
+        self._next_goals = self._next_feed_check = self._next_heard = self._intake_until = -NEVER
         self._failing_since = NEVER
 
     def turn(self) -> None:
@@ -172,6 +173,7 @@ class _Connection:
             if end < max(member.committed[partition], worker.shards[partition].position):
                 raise history_lost(*partition)
             worker.shards[partition].adopt(member.committed[partition], self._status_reader.status, self._admin)
+        self._check_feed()
         feed = member.feed_starts(self._admin)
         if gap := lost_records(worker.settings, member.committed, feed):  # before any offset past it is committed
             worker.producer.write(gap_records(worker.topics.log, self._router.header, gap))
@@ -182,6 +184,18 @@ class _Connection:
         self._goals, self._restoring, self._next_goals = {}, set(worker.shards), -NEVER
         self._machine.fire(Trigger.RESUMED)
         logger.info("Kafka assigned %d partitions of the feed and %d of the log", len(feed), len(worker.shards))
+
+    def _check_feed(self) -> None:
+        """Refuses a compacted feed. What it may have lost already is recorded first, so mending it hides nothing."""
+        worker, self._next_feed_check = self._worker, steady_clock() + _FEED_CHECK_INTERVAL
+        if not partitions_of(self._admin, worker.settings.topic):
+            return
+        try:
+            require_whole_feed(self._admin, worker.settings.topic)
+        except InputError:
+            if gap := compacted_records(self._admin, worker.settings):
+                worker.producer.write(gap_records(worker.topics.log, self._router.header, gap))
+            raise
 
     def _compare_plans(self) -> None:
         differ = not self._worker.peers.share_one_plan(steady_clock())
@@ -262,6 +276,8 @@ class _Connection:
         if self._worker.plans_differ:
             self._compare_plans()  # the wait for a worker that left may be over
         try:
+            if steady_clock() >= self._next_feed_check:
+                self._check_feed()
             feed_ends = self._progress.advance().ends
             # Only now, so that the goals take in all that the group has routed from the feed.
             log_ends = written_ends(self._admin, self._worker.shards)

@@ -13,6 +13,7 @@ from stream_monitor.model.errors import UnavailableError
 from stream_monitor.model.events import Batch, Event, Refusal
 from stream_monitor.model.plan import Plan
 from stream_monitor.model.results import Decision, Results, TrialResult, Vitals
+from stream_monitor.model.sends import EarlierSend
 from stream_monitor.model.times import SECOND
 from stream_monitor.service.backend import Receipt
 from stream_monitor.service.local import folder
@@ -97,6 +98,10 @@ class LocalBackend:
     def readings(self, file: str, trials: Collection[str]) -> list[list[int]]:
         with self._lock:
             return self._journal.monitor.readings(file, trials)
+
+    def sends(self) -> list[EarlierSend]:
+        with self._lock:
+            return self._journal.monitor.sends()
 
     def results(self) -> Results:
         trials = sorted((assessment.result for assessment in self.owned()), key=lambda result: result.trial)
@@ -202,5 +207,5 @@ class LocalBackend:
             self._at_work, self._kept_waiting = None, False
             self._lock.notify_all()
             with suppress(UnavailableError):  # whatever is due stays due, and the figures go on
-                log_decisions(self._journal.publish(name, now))
+                log_decisions(self._journal.publish(name, now, wall_clock()))
             self._assessments[name] = live.assess()

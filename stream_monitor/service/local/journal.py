@@ -50,9 +50,17 @@ class Journal:
         self.recover(now)
         monitor, plan, latest = self.monitor, self.monitor.plan, wall + limits.FUTURE
         parts, refusals = route(
-            batch, plan, monitor.trials, latest=latest, settings_of=monitor.settings_of, parties=plan.parties
+            batch,
+            plan,
+            monitor.trials,
+            latest=latest,
+            settings_of=monitor.settings_of,
+            parties=plan.parties,
+            is_new=monitor.is_new,
         )
-        entries = [monitor.entry(name, part.events, wall, batch.warnings) for name, part in parts.items()]
+        entries = [
+            monitor.entry(name, part.events, wall, batch.warnings + part.warnings) for name, part in parts.items()
+        ]
         admissions = self.write(now, entries, _dated(refusals, wall))
         conflicts = [
             part.refusal(*refused)
@@ -70,12 +78,12 @@ class Journal:
         self.recover(now)
         self.write(now, [Entry(EVERY_TRIAL, gap.time, [gap])])
 
-    def publish(self, trial: str, now: int) -> list[Decision]:
+    def publish(self, trial: str, now: int, wall: int = 0) -> list[Decision]:
         """Brings a trial up to date, and publishes what is due."""
         self.recover(now)
-        due = self.monitor.due(trial, now)
-        self.write(now, decisions=due)
-        return due
+        due = self.monitor.due(trial, now, wall)
+        self.write(now, due.entries, decisions=due.decisions)
+        return due.decisions
 
     def write(
         self,

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from stream_monitor.model.arrays import Floats
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.plan import DEFAULT_SETTINGS, TrialSettings
 from stream_monitor.model.times import format_duration
 from stream_monitor.stats.estimate import clopper_pearson
 from stream_monitor.studies.calibration.checks import Check, Mistake, Scenario, checks_at, scenario_for, score_run
@@ -28,7 +28,7 @@ _RAREST_SUCCESS = 0.1
 
 
 class Design(Struct, frozen=True, kw_only=True):
-    method: str = TrialSettings().method
+    method: str = DEFAULT_SETTINGS.method
     runs: int = 1000  # in each world
     seed: int = 0
     risks: tuple[float, ...] = (0.05, 0.01)
@@ -102,9 +102,11 @@ def run_study(design: Design, worlds: Mapping[str, AnyWorld]) -> Calibration:
 
 
 def study_log(design: Design, log: OwnLog) -> Calibration:
-    """Both ways of drawing get one `max_outage`, from the log's own mean incident."""
+    """Both ways of drawing get one `max_outage`, which by default is the log's longest incident."""
     if design.guard:
         design = replace(design, max_outage=max(round(design.guard * log.facts.mean_incident), 1))
+    elif design.max_outage is None:
+        design = replace(design, max_outage=log.facts.longest_incident)
     design = replace(design, common_cause_window=log.settings.common_cause_window, min_duration=log.min_duration)
     return replace(run_study(design, log.worlds), log=log.facts)
 

@@ -30,7 +30,10 @@ def recommend(outlooks: Sequence[MethodOutlook], settings: TrialSettings, equipm
     A simulation cannot earn another that place: it has no outage that its description or its pilot lacks.
     """
     tried = [each for each in outlooks if not each.left_out]
-    best = next(each for each in tried if method_named(each.method).cuts_incidents)
+    best = next(each for each in outlooks if method_named(each.method).cuts_incidents)
+    if best.left_out:
+        reason = "It is made for real equipment. To see how long it takes, give the plan a max_outage, or give --pilot."
+        return Recommendation(best.method, reason)
     reasons = [_case_for(best), *(_case_against(each, settings, equipment) for each in tried if _tempts(each, best))]
     return Recommendation(best.method, " ".join(reasons))
 

@@ -1,15 +1,17 @@
 """Choosing `max_outage`: how much downtime lies beyond each choice, which to suggest, and what each costs in time."""
 
-from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from msgspec import structs
 
+from stream_monitor.inputs.plan import values
 from stream_monitor.model.arrays import Floats
+from stream_monitor.model.errors import InputError
 from stream_monitor.model.results import Caution, Rule
-from stream_monitor.model.times import DAY, HOUR, MINUTE, SECOND, format_duration
+from stream_monitor.model.times import HOUR, SECOND, round_up, spell_duration
+from stream_monitor.offline.drafting.lines import Ask, Question
 from stream_monitor.rules.methods import method_named
 from stream_monitor.studies.planner.equipment import Equipment, Renewing
 from stream_monitor.studies.planner.long_run import RatedEquipment, incident_sizes, share_beyond
@@ -17,15 +19,11 @@ from stream_monitor.studies.planner.results import MaxOutageChoice, MaxOutageOut
 from stream_monitor.studies.planner.runs import YEAR, Setup, SimulatedRun
 from stream_monitor.studies.planner.sampling import ROUGH, Case, Endings, Sampler
 
-_TIMES_THE_MEAN = 8  # the least at which the risks were measured
-_MOST_BEYOND = 0.1  # of the downtime
-_ROUND = (
-    *(number * unit for unit in (SECOND, MINUTE) for number in (1, 2, 3, 5, 10, 15, 20, 30, 45)),
-    *(number * HOUR for number in (1, 2, 3, 4, 6, 8, 12, 18, 24, 36, 48)),
-    *(number * DAY for number in (3, 4, 5, 7, 10, 14, 21, 30, 45, 60, 90, 120, 180, 270)),
-    *(365 * DAY * 2**power for power in range(20)),
-)
 _NEVER_FAILS = Renewing(1e30, HOUR)
+_NO_RECORDS = (
+    "There are no records to go by. What is the longest incident that an acceptance should allow for? Think of the "
+    "worst repair, with the wait for parts, times the units that one cause could take down."
+)
 
 
 @dataclass(frozen=True)
@@ -34,67 +32,67 @@ class KnownIncidents:
 
     sizes: Floats
     are_the_pilots: bool
+    longest_on_record: float | None  # a description of the equipment cannot tell it
 
     @staticmethod
     def of(equipment: Equipment, setup: Setup) -> "KnownIncidents":
-        seen = None if setup.settings.systems else equipment.seen_incidents  # a pilot's are those of parts
-        if seen is not None:
-            return KnownIncidents(seen, True)
+        seen = equipment.seen_incidents
+        longest = None if seen is None else float(seen.max())
+        if seen is not None and not setup.settings.systems:  # a pilot's are those of parts
+            return KnownIncidents(seen, True, longest)
         plain = replace(setup, settings=structs.replace(setup.settings, mission=None))
-        return KnownIncidents(incident_sizes(equipment, plain), False)
+        return KnownIncidents(incident_sizes(equipment, plain), False, longest)
 
     @property
-    def least(self) -> int:
-        return _round_up(0.99 * _TIMES_THE_MEAN * float(self.sizes.mean()))  # a survey's noise must not cost a step
-
-    @property
-    def suggested(self) -> int:
-        return next(each for each in _ROUND if each >= self.least and share_beyond(self.sizes, each) <= _MOST_BEYOND)
+    def suggested(self) -> int | None:
+        return None if self.longest_on_record is None else round_up(self.longest_on_record)
 
     def choices(self, own: int) -> list[int]:
-        """From half of the least to twice the suggested, in a few steps."""
-        least, suggested = self.least, self.suggested
-        between = [_round_up((least * suggested) ** 0.5)] * (suggested >= 4 * least)
-        return sorted({own, _round_up(least / 2), least, *between, suggested, _round_up(2 * suggested)})
+        """The plan's own, and a few on either side of the suggested one."""
+        middle = self.suggested or own
+        return sorted({own, round_up(middle / 4), round_up(middle / 2), middle, round_up(2 * middle)})
 
     def outlook(self, choices: Sequence[MaxOutageChoice] = ()) -> MaxOutageOutlook:
+        suggested, longest = self.suggested, self.longest_on_record
         return MaxOutageOutlook(
-            suggested_seconds=self.suggested / SECOND,
-            share_beyond=share_beyond(self.sizes, self.suggested),
+            suggested_seconds=None if suggested is None else suggested / SECOND,
+            share_beyond=None if suggested is None else share_beyond(self.sizes, suggested),
             from_pilot=self.are_the_pilots,
             mean_incident_seconds=float(self.sizes.mean()) / SECOND,
-            longest_incident_seconds=float(self.sizes.max()) / SECOND if self.are_the_pilots else None,
+            longest_incident_seconds=None if longest is None else longest / SECOND,
             choices=tuple(choices),
         )
 
 
-def _round_up(duration: float) -> int:
-    return _ROUND[min(bisect_left(_ROUND, duration), len(_ROUND) - 1)]
-
-
-def completed(setup: Setup, equipment: Equipment) -> tuple[Setup, list[Caution]]:
-    """With the suggested `max_outage` wherever a draft leaves it open."""
+def completed(setup: Setup, equipment: Equipment, ask: Ask) -> tuple[Setup, list[Caution]]:
+    """With a `max_outage` wherever a draft leaves it open: the pilot's longest incident, or else the user's answer."""
 
     def lacks_it(method: str | None, max_outage: int | None) -> bool:
         return bool(method and max_outage is None and method_named(method).cuts_incidents)
 
     settings = setup.settings
-    own = lacks_it(settings.method, settings.max_outage)
+    own = bool(settings.rules) and lacks_it(settings.method, settings.max_outage)
     tests = {each.name for each in settings.criteria if each.test and lacks_it(each.test.method, each.test.max_outage)}
     if not (own or tests):
         return setup, []
-    suggested = KnownIncidents.of(equipment, setup).suggested
+    if equipment.seen_incidents is not None:
+        chosen, origin = round_up(float(equipment.seen_incidents.max())), "a guess: the pilot's longest incident"
+    elif chosen := ask(Question(_NO_RECORDS, "", read=values.positive_duration)):
+        origin = "your answer"
+    else:
+        raise InputError(
+            f'the plan has no max_outage. {_NO_RECORDS} Write it as in max_outage = "10d", or give --pilot'
+        )
     criteria = tuple(
-        structs.replace(each, test=structs.replace(each.test, max_outage=suggested))
+        structs.replace(each, test=structs.replace(each.test, max_outage=chosen))
         if each.test and each.name in tests
         else each
         for each in settings.criteria
     )
-    settings = structs.replace(settings, max_outage=suggested if own else settings.max_outage, criteria=criteria)
-    written = format_duration(suggested).replace(" ", "").replace(",", "").replace("min", "m")
+    settings = structs.replace(settings, max_outage=chosen if own else settings.max_outage, criteria=criteria)
     message = (
-        f"The plan has no max_outage, and no trial can run without one. These figures are for the suggested one. To "
-        f'take it, add max_outage = "{written}" to the plan.'
+        f"The plan has no max_outage, and no trial can run without one. These figures are for {origin}. To take it, "
+        f'add max_outage = "{spell_duration(chosen)}" to the plan.'
     )
     return replace(setup, settings=settings), [Caution("max-outage-missing", message)]
 
@@ -107,7 +105,7 @@ def price_choices(
     The trials have no end, since it would hide how much longer a choice takes.
     """
     settings = setup.settings
-    choices = incidents.choices(settings.max_outage or incidents.suggested)
+    choices = incidents.choices(settings.max_outage or 0)
     setups = [replace(setup, settings=structs.replace(settings, max_outage=each, end=None)) for each in choices]
     asked: list[tuple[str, Rule]] = [(role, "acceptance") for role in truths if "acceptance" in settings.rules]
     if "precision" in settings.rules:

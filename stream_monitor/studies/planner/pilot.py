@@ -16,15 +16,18 @@ import numpy as np
 from msgspec.structs import replace
 
 from stream_monitor.inputs.files import read_files
+from stream_monitor.inputs.plan import values
 from stream_monitor.ledger.history import History
 from stream_monitor.ledger.incidents import Incidents
 from stream_monitor.ledger.ledger import Ledger, account
 from stream_monitor.ledger.table import EventTable
+from stream_monitor.model import limits
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import NO_CATEGORY, Plan, TrialSettings
 from stream_monitor.model.results import Caution, some_of
 from stream_monitor.model.times import NEVER, SECOND, format_duration
+from stream_monitor.offline.drafting.lines import Ask, Question, ask_nobody
 from stream_monitor.offline.replay import replay_batches
 from stream_monitor.studies.planner.equipment import FIRST_DRAW, DrawnOutages, Equipment, Renewing, Shape
 from stream_monitor.studies.worlds.distributions import Resampled
@@ -55,7 +58,12 @@ class PilotFiles:
         )
 
     def equipment(
-        self, trial: str, settings: TrialSettings, units: int | None = None, block: int | None = None
+        self,
+        trial: str,
+        settings: TrialSettings,
+        units: int | None = None,
+        block: int | None = None,
+        ask: Ask = ask_nobody,
     ) -> tuple[Pilot, list[Caution]]:
         table = self._table(trial)
         as_found = TrialSettings(categories=settings.categories)
@@ -64,7 +72,7 @@ class PilotFiles:
         found = account(table, as_found)
         if units is not None and units < found.roster.size:
             raise InputError(f"--pilot-units {units}: {self.source} names {found.roster.size:,} units")
-        size = units or _fleet_size(found, settings)
+        size = units or self._fleet_size(found, settings, ask)
         ledger = account(table, replace(as_found, units=size or None, start=_start(found, settings)))
         history = ledger.history
         outages = history.outages_at(history.until)
@@ -78,8 +86,21 @@ class PilotFiles:
             least, most = format_duration(duration / outages / 10), format_duration(duration / 2)
             raise InputError(f"--block {format_duration(block)}: for this pilot, a block is from {least} to {most}")
         pilot = Pilot.of(history, block, _categories(ledger), settings.common_cause_window)
-        guessed = [] if units or found.roster.complete else _size_warning(found.roster.size, size, settings)
-        return pilot, [*self.warnings, *guessed, *_evidence_warnings(pilot, history)]
+        return pilot, [*self.warnings, *_evidence_warnings(pilot, history)]
+
+    def _fleet_size(self, found: Ledger, settings: TrialSettings, ask: Ask) -> int:
+        """A log names only the units that failed. With too few, the equipment would seem far worse than it is."""
+        named, planned = found.roster.size, _count(settings)
+        if not _may_lack_units(found, settings):
+            return named
+
+        def read(answer: str) -> int:
+            return values.whole(named, limits.UNITS)(int(answer) if answer.isdecimal() else answer)
+
+        text = f"The pilot's log names {named:,} of its units. How many did it have, with those that never failed?"
+        if (size := ask(Question(text, str(max(named, planned)), read=read))) is None:
+            raise InputError(f"{self.source}: {text} Give that as --pilot-units N")
+        return int(size)
 
     def _table(self, trial: str) -> EventTable:
         if trial not in self.tables and len(self.tables) > 1:
@@ -105,17 +126,16 @@ def _categories(ledger: Ledger) -> list[str | None]:
     return [table.category_names[code] for code in table.category[reports.opened_by[latest]].tolist()]
 
 
-def _fleet_size(found: Ledger, settings: TrialSettings) -> int:
-    """The trial's own number of units, if so many may well have gone through the pilot without a failure."""
-    named, planned = found.roster.size, _count(settings)
-    if found.roster.complete or planned <= named:
-        return named
-    if isinstance(settings.units, tuple) and not set(found.roster.names) <= set(settings.units):
-        return named
-    outages = np.bincount(found.history.spells.unit)
-    once, twice = np.count_nonzero(outages == 1), np.count_nonzero(outages == 2)
-    unseen = once * (once + 1) / (2 * (twice + 1))  # after Chao (1984), whose estimate is a lower bound
-    return planned if planned - named <= 5 * unseen else named
+def _may_lack_units(found: Ledger, settings: TrialSettings) -> bool:
+    """Whether the pilot may have had units that its log does not name."""
+    roster, planned = found.roster, _count(settings)
+    if roster.complete or roster.size == planned or not any(roster.names):
+        return False
+    is_another_fleet = isinstance(settings.units, tuple) and set(roster.names).isdisjoint(settings.units)
+    if planned > roster.size and not is_another_fleet:
+        return True
+    # Where some units failed only once or twice, others may well not have failed at all.
+    return bool(np.isin(np.bincount(found.history.spells.unit), (1, 2)).any())
 
 
 def _count(settings: TrialSettings) -> int:
@@ -127,14 +147,6 @@ def _start(found: Ledger, settings: TrialSettings) -> int:
     if settings.start is not None and 0 < found.start - settings.start < (found.until - found.start) / 10:
         return settings.start
     return found.start
-
-
-def _size_warning(named: int, size: int, settings: TrialSettings) -> list[Caution]:
-    if named == (_count(settings) or 1):
-        return []
-    taken = f"to be of the trial's {size:,}, the rest never failing" if size > named else "to have had no others"
-    message = f"The pilot's log names {named:,} of its units, and is taken {taken}. If not, give --pilot-units."
-    return [Caution("pilot-units", message)]
 
 
 def _evidence_warnings(pilot: Pilot, history: History) -> list[Caution]:

@@ -9,6 +9,7 @@ from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import Plan, TrialSettings
 from stream_monitor.model.results import Caution, some_of
 from stream_monitor.model.times import DAY, MINUTE, NEVER, format_time, to_datetime
+from stream_monitor.offline.drafting.lines import Ask, ask_nobody
 from stream_monitor.rules.criteria.demonstration import as_acceptance_rule, overall_producer_risk
 from stream_monitor.studies.planner.advice import not_simulated
 from stream_monitor.studies.planner.contract import contract_outlook
@@ -48,6 +49,7 @@ class Request:
     places: Sequence[float] = PLACES
     availabilities: Sequence[float] = ()
     sampler: Sampler = Sampler()  # noqa: RUF009 (frozen)
+    ask: Ask = ask_nobody  # about what neither the plan nor the pilot tells
 
     def answer(self, plan: Plan) -> PlanOutlook:
         outlooks: dict[tuple[TrialSettings, str | None], TrialOutlook] = {}
@@ -85,7 +87,7 @@ class Request:
         settings, about_dates = self._dated(settings)
         heartbeat = self.heartbeat or (MINUTE if settings.clock == "wall" else settings.silence)
         setup = Setup(settings, _A_MONDAY if settings.start is None else settings.start, units, heartbeat)
-        setup, about_draft = completed(setup, equipment) if equipment else (setup, [])
+        setup, about_draft = completed(setup, equipment, self.ask) if equipment else (setup, [])
         within, about_sizing = self._within(name, setup)
         trial = TrialOutlook(
             trial=name,
@@ -151,7 +153,7 @@ class Request:
         if self.pilot is None:
             described = Renewing(self.mean_up or 0, self.mean_repair or 0, self.up, self.repair)
             return described, list(not_simulated(settings))
-        pilot, warnings = self.pilot.equipment(name, settings, self.pilot_units, self.block)
+        pilot, warnings = self.pilot.equipment(name, settings, self.pilot_units, self.block, self.ask)
         means = self.mean_up or pilot.mean_up, self.mean_repair or pilot.mean_repair
         return replace(pilot, mean_up=means[0], mean_repair=means[1]), [*not_simulated(settings), *warnings]
 

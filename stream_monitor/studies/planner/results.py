@@ -90,8 +90,8 @@ class MaxOutageChoice(Struct, frozen=True, kw_only=True):
 
 
 class MaxOutageOutlook(Struct, frozen=True, kw_only=True):
-    suggested_seconds: float
-    share_beyond: float
+    suggested_seconds: float | None  # a guess, from the pilot's longest incident. Without a pilot there is none
+    share_beyond: float | None
     from_pilot: bool  # whether the incidents are the pilot's own, and not simulated ones
     mean_incident_seconds: float
     longest_incident_seconds: float | None  # in the pilot

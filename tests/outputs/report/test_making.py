@@ -8,7 +8,7 @@ from stream_monitor.model import limits
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.times import DAY
 from stream_monitor.outputs.report import verify
-from stream_monitor.outputs.report.format2 import recomputing
+from stream_monitor.outputs.report.renderer import recomputing
 from support.reports import (
     OTHER_METHODS,
     PLAN,

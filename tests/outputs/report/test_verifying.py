@@ -8,8 +8,8 @@ from msgspec.structs import replace
 from stream_monitor.model import limits
 from stream_monitor.model.errors import InputError
 from stream_monitor.outputs.report import verify
-from stream_monitor.outputs.report.format2 import recomputing
-from stream_monitor.outputs.report.format2.document import Note
+from stream_monitor.outputs.report.renderer import recomputing
+from stream_monitor.outputs.report.renderer.document import Note
 from support.reports import PLAN, document_of, event, forged, outages, report_of
 
 

@@ -10,9 +10,9 @@ from typing import Literal
 
 from stream_monitor.engine.trial import Trial
 from stream_monitor.ledger.breakdown import breakdown
+from stream_monitor.ledger.editions import Edition
 from stream_monitor.ledger.entries import ledger_entries
 from stream_monitor.ledger.history import observed_availability
-from stream_monitor.ledger.ledger import Ledger, account
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Event
@@ -34,10 +34,10 @@ CORRECTED = Note(
 
 
 class FirstRulesTrial(Trial):
-    """Time that counts as up ends an outage, and `at_end` may force an acceptance that the method bars."""
+    """It counts by the first edition, and `at_end` may force an acceptance that the method bars."""
 
-    def account(self, cut: int, to_end: bool) -> Ledger:
-        return account(self.log.table(), self.settings, cut=cut, to_end=to_end, masking=False)
+    def __init__(self, name: str, settings: TrialSettings) -> None:
+        super().__init__(name, settings, edition=Edition.FIRST)
 
     def rule(self, rule: Rule, method: Method, open_at: int) -> Criterion:
         return _ForcedRegardless(method, open_at) if rule == "acceptance" else super().rule(rule, method, open_at)
@@ -62,7 +62,7 @@ class Recomputed:
         corrected: bool,
     ) -> None:
         _check_method(settings)
-        trial = (Trial if corrected else FirstRulesTrial)(name, settings)
+        trial = Trial(name, settings, edition=Edition.SECOND) if corrected else FirstRulesTrial(name, settings)
         for events in batches:
             admission = trial.add(events)
             if admission.refused or admission.duplicate:

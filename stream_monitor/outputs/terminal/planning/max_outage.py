@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from rich.console import Console
 
-from stream_monitor.outputs.terminal.planning.layout import Row, chance, days, print_table, tell
+from stream_monitor.outputs.terminal.planning.layout import Row, chance, days, length, print_table, tell
 from stream_monitor.outputs.wording import UNKNOWN, duration
 from stream_monitor.studies.planner.results import MaxOutageChoice, MaxOutageOutlook
 
@@ -41,15 +41,18 @@ def print_max_outage(console: Console, outlook: MaxOutageOutlook, own: float | N
 
 
 def suggestion(outlook: MaxOutageOutlook) -> str:
-    opening = f"Suggested max_outage: {duration(outlook.suggested_seconds)}."
-    beyond, mean = chance(outlook.share_beyond), duration(outlook.mean_incident_seconds)
-    if outlook.from_pilot:
-        longest = duration(outlook.longest_incident_seconds)
+    if outlook.suggested_seconds is None:
         return (
-            f"{opening} {beyond} of the pilot's downtime lies beyond it. The pilot's mean incident has {mean} of "
-            f"downtime, and its longest {longest}."
+            "A description of the equipment cannot suggest a max_outage, since real equipment has rare incidents that "
+            "no description allows for. Take the longest in your records, or give --pilot FILE."
         )
-    return (
-        f"{opening} {beyond} of the simulated downtime lies beyond it. Real equipment often has longer outages than "
-        "a description allows for, so check it against your records."
+    words = (
+        f"Suggested max_outage: {duration(outlook.suggested_seconds)}. That is a guess: the pilot's longest incident "
+        f"has {duration(outlook.longest_incident_seconds)} of downtime, and a longer one may come."
     )
+    for choice in outlook.choices:
+        if choice.max_outage_seconds == outlook.suggested_seconds and choice.soonest_seconds:
+            words += (
+                f" With it, even equipment that never fails is accepted only after {length(choice.soonest_seconds)}."
+            )
+    return words

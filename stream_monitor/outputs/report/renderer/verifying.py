@@ -11,20 +11,22 @@ from typing import NamedTuple
 from msgspec import to_builtins
 
 from stream_monitor.model.errors import InputError
-from stream_monitor.outputs.report.format2.document import (
+from stream_monitor.outputs.report.renderer import template_sets
+from stream_monitor.outputs.report.renderer.document import (
     Commentary,
     Document,
     Embedded,
+    Findings,
     close,
     embed,
     extract,
     place_of,
 )
-from stream_monitor.outputs.report.format2.inputs import read_settings
-from stream_monitor.outputs.report.format2.page import draw
-from stream_monitor.outputs.report.format2.recomputing import recompute
-from stream_monitor.outputs.report.format2.spelling import count
-from stream_monitor.outputs.report.format2.standing import Standing
+from stream_monitor.outputs.report.renderer.inputs import read_settings
+from stream_monitor.outputs.report.renderer.page import draw
+from stream_monitor.outputs.report.renderer.recomputing import counts_as_today, recompute
+from stream_monitor.outputs.report.renderer.spelling import count
+from stream_monitor.outputs.report.renderer.standing import Standing
 
 _MOST_FAULTS = 12
 _MOST_LINES_COMPARED = 5000
@@ -46,9 +48,10 @@ def check(content: bytes, build: str) -> Verification:
     try:
         document, place = extract(content), place_of("inputs", content)
         embedded = embed(document)
+        page = (content[: place.start] + content[place.stop :]).decode("utf-8-sig", "replace").rstrip("\n")
+        templates = template_sets.kept_in("format2") if document.record.format == 2 else template_sets.embedded_in(page)
     except (ValueError, RecursionError) as error:
         return Verification([str(error) if isinstance(error, ValueError) else "the embedded data is nested too deeply"])
-    page = (content[: place.start] + content[place.stop :]).decode("utf-8-sig", "replace").rstrip("\n")
     faults = list(_broken_fingerprints(_LABEL.search(page), embedded))
     if sha256(memoryview(content)[place]).hexdigest() != embedded.digest:
         faults.append("in the embedded inputs: they are not spelled as a report spells them")
@@ -57,7 +60,7 @@ def check(content: bytes, build: str) -> Verification:
         faults += _differing_values(*(to_builtins(it, builtin_types=[Decimal]) for it in (document.findings, findings)))
         faults += _record_faults(document, commentary, build)
         # Only data that has been confirmed is drawn, so the page's code need not expect nonsense.
-        redrawn = page if faults else draw(document, embedded).rstrip("\n")
+        redrawn = page if faults else draw(document, embedded, templates).rstrip("\n")
     except Exception as error:  # the engine expects settings that a plan's reader has checked in full
         reason = str(error) if isinstance(error, InputError) else repr(error)
         return Verification([*faults, f"the embedded inputs are not valid: {reason}"], embedded.digest)
@@ -66,7 +69,7 @@ def check(content: bytes, build: str) -> Verification:
     if faults:
         return Verification(faults[:_MOST_FAULTS], embedded.digest)
     standing = Standing(document)
-    caveats = [*_copied(document, standing), *_reworded(document, commentary, build)]
+    caveats = [*_copied(document, standing), *_reworded(document, commentary, build), *_miscounted(document, findings)]
     return Verification([], embedded.digest, standing.summary(embedded), caveats)
 
 
@@ -117,6 +120,14 @@ def _reworded(document: Document, ours: Commentary, build: str) -> Iterator[str]
         yield from (f"This version warns: {each.message}" for each in ours.warnings if each not in theirs.warnings)
         for claim in (each for each in ours.claims if each not in theirs.claims):
             yield f"This version says, of {claim.criterion or claim.rule}: {' '.join([claim.assumes, *claim.risks])}"
+
+
+def _miscounted(document: Document, findings: Findings) -> Iterator[str]:
+    if not counts_as_today(document, findings):
+        yield (
+            "The report is as it was made, but by rules of counting that have since been corrected. This version "
+            "gives other figures for the same events, so make the report again before you sign it."
+        )
 
 
 def _differing_values(shown: object, recomputed: object, place: str = "") -> Iterator[str]:

@@ -9,8 +9,8 @@ from itertools import groupby
 from markupsafe import Markup
 
 from stream_monitor.model.plan import TrialSettings
-from stream_monitor.outputs.report.format2.document import Curve, Period
-from stream_monitor.outputs.report.format2.spelling import DAY, HOUR, MINUTE, SECOND, datetime_of, instant_of, stated
+from stream_monitor.outputs.report.renderer.document import Curve, Period
+from stream_monitor.outputs.report.renderer.spelling import DAY, HOUR, MINUTE, SECOND, datetime_of, instant_of, stated
 
 PATH_EDGE = 1.3  # how far past a boundary the chart reaches
 

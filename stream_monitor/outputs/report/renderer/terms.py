@@ -6,7 +6,7 @@ from typing import Any
 
 from stream_monitor.model.criteria import CriterionSettings, Damages
 from stream_monitor.model.plan import TrialSettings
-from stream_monitor.outputs.report.format2.spelling import (
+from stream_monitor.outputs.report.renderer.spelling import (
     HOUR,
     SECOND,
     UNKNOWN,

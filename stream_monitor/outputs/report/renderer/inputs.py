@@ -20,8 +20,8 @@ from stream_monitor.model.criteria import CriterionSettings
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import MARKS, Event, Quantities
 from stream_monitor.model.plan import TrialSettings
-from stream_monitor.outputs.report.format2.document import EARLIEST, LATEST, Inputs, Instant, made_safe
-from stream_monitor.outputs.report.format2.spelling import DAY
+from stream_monitor.outputs.report.renderer.document import EARLIEST, LATEST, Inputs, Instant, made_safe
+from stream_monitor.outputs.report.renderer.spelling import DAY
 
 Stored = TypeVar("Stored")
 HeartbeatDay = tuple[str | None, bool, Ints]  # a unit, whether they are the service's own, and their times

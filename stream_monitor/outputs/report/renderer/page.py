@@ -1,38 +1,39 @@
-"""The report's page, drawn from its document alone."""
+"""The report's page, drawn from its document and a set of templates."""
 
 from functools import cache, partial
 from itertools import pairwise
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import DictLoader, Environment, StrictUndefined
 from markupsafe import Markup
 
-from stream_monitor.outputs.report.format2 import charts, spelling
-from stream_monitor.outputs.report.format2.document import Document, Embedded, place_of
-from stream_monitor.outputs.report.format2.inputs import read_settings
-from stream_monitor.outputs.report.format2.standing import Standing
-from stream_monitor.outputs.report.format2.terms import plan_rows
+from stream_monitor.outputs.report.renderer import charts, spelling, template_sets
+from stream_monitor.outputs.report.renderer.document import Document, Embedded, place_of
+from stream_monitor.outputs.report.renderer.inputs import read_settings
+from stream_monitor.outputs.report.renderer.standing import Standing
+from stream_monitor.outputs.report.renderer.terms import plan_rows
 
 _SPELLINGS = ("between", "count", "duration", "hours", "money", "number", "percent", "quantity", "share", "stated")
 
 
 def render(document: Document, embedded: Embedded) -> bytes:
-    page = draw(document, embedded).encode()
+    page = draw(document, embedded, template_sets.kept_in("templates")).encode()
     place = place_of("inputs", page)
     return b"".join([page[: place.start], *embedded.inputs, page[place.stop :]])
 
 
-def draw(document: Document, embedded: Embedded) -> str:
+def draw(document: Document, embedded: Embedded, templates: str) -> str:
     """All but the text of the inputs."""
     inputs, findings, standing = document.inputs, document.findings, Standing(document)
     settings, zone = standing.settings, standing.zone
     mission = settings.mission and f"the chance of an unbroken {spelling.exact_duration(settings.mission)}"
-    template = _environment().get_template("report.html")
+    template = _environment(templates).get_template("report.html")
     return template.render(
         inputs=inputs,
         record=document.record,
         findings=findings,
         commentary=document.commentary,
         embedded=embedded,
+        templates=templates,
         standing=standing,
         settings=settings,
         noun=settings.noun,
@@ -48,10 +49,10 @@ def draw(document: Document, embedded: Embedded) -> str:
 
 
 @cache
-def _environment() -> Environment:
+def _environment(templates: str) -> Environment:
     """Whatever is not `Markup` is shown as text, with its invisible characters spelled out."""
     environment = Environment(
-        loader=PackageLoader("stream_monitor.outputs.report.format2"),
+        loader=DictLoader(template_sets.unpacked(templates)),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

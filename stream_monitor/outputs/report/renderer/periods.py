@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import TrialSettings
-from stream_monitor.outputs.report.format2.document import Span
-from stream_monitor.outputs.report.format2.spelling import datetime_of, instant_of, moment
+from stream_monitor.outputs.report.renderer.document import Span
+from stream_monitor.outputs.report.renderer.spelling import datetime_of, instant_of, moment
 
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _DATED = re.compile(r"(\d{4})(?:-(0[1-9]|1[0-2])|-Q([1-4]))?", re.ASCII)

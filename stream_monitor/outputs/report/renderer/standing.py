@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from stream_monitor.outputs.report.format2.document import (
+from stream_monitor.outputs.report.renderer.document import (
     Criterion,
     Decision,
     Dispute,
@@ -17,9 +17,9 @@ from stream_monitor.outputs.report.format2.document import (
     Subject,
     close,
 )
-from stream_monitor.outputs.report.format2.inputs import read_settings, read_zone
-from stream_monitor.outputs.report.format2.spelling import count, moment, money, share
-from stream_monitor.outputs.report.format2.terms import Terms
+from stream_monitor.outputs.report.renderer.inputs import read_settings, read_zone
+from stream_monitor.outputs.report.renderer.spelling import count, moment, money, share
+from stream_monitor.outputs.report.renderer.terms import Terms
 
 _HEADLINES = {"accept": "Accepted", "reject": "Rejected", "stop": "Precise enough", "inconclusive": "Inconclusive"}
 _CORRECTIONS = ("reclassify", "retract", "adjust")
@@ -111,7 +111,8 @@ class Standing:
         self.open_holds = [each for each in findings.holds if not each.settled]
         self.open_disputes = [each for each in findings.disputes if each.status == "open"]
         self._computed = {each.subject: each for each in findings.decisions}
-        self._published = {each.subject: each for each in reversed(record.published) if each.outcome != "review"}
+        self._record = self._bearing(record.published)
+        self._published = {each.subject: each for each in reversed(self._record) if each.outcome != "review"}
         labels = document.commentary.labels
         self.conditions = [
             Condition(
@@ -122,6 +123,17 @@ class Standing:
             )
             for terms, found in zip(settings.criteria, findings.criteria, strict=True)
         ]
+
+    def _bearing(self, published: list[Decision]) -> list[Decision]:
+        """The report of a period leaves out what was decided only after it, and the reviews of that."""
+        findings = self._document.findings
+        if (end := findings.cut_at) is None:
+            return published
+        subjects = {each.subject for each in published if each.outcome != "review" and each.time < end}
+        for criterion in findings.criteria:
+            ended = (each for each in criterion.periods if each.end is not None and each.end <= end)
+            subjects.update(("criterion", criterion.name, each.number) for each in ended)
+        return [each for each in published if each.subject in subjects or each.subject in self._computed]
 
     def ruling(self, rule: str, criterion: str | None = None, period: int | None = None) -> Ruling:
         subject: Subject = rule, criterion, period
@@ -160,8 +172,13 @@ class Standing:
         return sum(self.ruling(*subject).is_overturned for subject in self._published if subject[0] == "criterion")
 
     @property
+    def revised_sums(self) -> int:
+        """The periods whose published damages a review has changed."""
+        return len({each.subject for each in self._record if each.damages != each.damages_before})
+
+    @property
     def uncounted(self) -> list[Dispute]:
-        """Those that were agreed, but whose correction is dated after the report's `until`."""
+        """Those that were agreed, but whose correction is dated after the report's `until`. Only format 2 has any."""
         findings = self._document.findings
         counted = {each.id for each in findings.corrections}
         agreed = (each for each in findings.disputes if each.status == "agreed")
@@ -181,8 +198,7 @@ class Standing:
     @property
     def on_trust(self) -> list[Decision]:
         """The published decisions and reviews that the events do not give."""
-        published = self._document.record.published
-        return [each for each in published if not _same(each, self._computed.get(each.subject))]
+        return [each for each in self._record if not _same(each, self._computed.get(each.subject))]
 
     def summary(self, embedded: Embedded) -> list[str]:
         """What `report` and `verify` print, for the parties to compare."""

@@ -1,21 +1,24 @@
-"""Format 2's only calls on the rest of the product: from a report's inputs to its findings.
+"""The renderer's only calls on the rest of the product: from a report's inputs to its findings.
 
-A signed report must go on giving the figures that it was made with. So if the engine is corrected in a way that
-moves a figure, it keeps the old rule behind a switch, and this module turns that on.
+A signed report must go on giving the figures that it was made with. So each format is counted by the edition of the
+rules that it was released with.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from decimal import ROUND_HALF_UP, Decimal
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
+from msgspec.structs import replace
 
 from stream_monitor.engine.decisions import as_published
 from stream_monitor.engine.holds import holds_of, is_held_by_operator
 from stream_monitor.engine.trial import Trial
 from stream_monitor.ledger.breakdown import Axis, slice_up
 from stream_monitor.ledger.corrections import in_order
+from stream_monitor.ledger.editions import Edition
 from stream_monitor.ledger.entries import Entries, retracted_in
 from stream_monitor.ledger.heartbeats import PackedDay
 from stream_monitor.ledger.history import observed_availability
@@ -30,8 +33,8 @@ from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.proposals import Proposal, Proposals
 from stream_monitor.model.times import NEVER
 from stream_monitor.outputs.contract import risk_sentence, risk_sentences
-from stream_monitor.outputs.report.format2.charts import PATH_EDGE
-from stream_monitor.outputs.report.format2.document import (
+from stream_monitor.outputs.report.renderer.charts import PATH_EDGE
+from stream_monitor.outputs.report.renderer.document import (
     Account,
     Bounds,
     Change,
@@ -41,6 +44,7 @@ from stream_monitor.outputs.report.format2.document import (
     Curve,
     Decision,
     Dispute,
+    Document,
     Entry,
     Estimate,
     Findings,
@@ -54,9 +58,10 @@ from stream_monitor.outputs.report.format2.document import (
     Span,
     Word,
 )
-from stream_monitor.outputs.report.format2.inputs import read_events, read_heartbeats, read_settings, read_zone
-from stream_monitor.outputs.report.format2.periods import span_of
-from stream_monitor.outputs.report.format2.spelling import HOUR, SECOND, instant_of
+from stream_monitor.outputs.report.renderer.inputs import read_events, read_heartbeats, read_settings, read_zone
+from stream_monitor.outputs.report.renderer.periods import span_of
+from stream_monitor.outputs.report.renderer.spelling import HOUR, SECOND, instant_of
+from stream_monitor.outputs.verdicts import overrun_sentences
 from stream_monitor.rules.criteria.demonstration import as_acceptance_rule
 from stream_monitor.rules.criteria.limits import PlannedTime, measure_of
 from stream_monitor.rules.measures import measures
@@ -68,20 +73,25 @@ MOST_ACCOUNTS = 500
 MOST_ENTRIES = 5000
 MOST_FAILED = 100  # units, in one period
 
+_EDITIONS = {2: Edition.SECOND, 3: Edition.CURRENT}  # by format
 _STEPS = 160  # of a curve
 _NO_CURVE = Curve([], [], [], [])
 
 
-def recompute(inputs: Inputs, record: Record) -> tuple[Findings, Commentary]:
+def recompute(inputs: Inputs, record: Record, edition: Edition | None = None) -> tuple[Findings, Commentary]:
     """Raises InputError where a setting, an event or the period is not valid."""
     settings, zone = read_settings(inputs.settings), read_zone(record.zone)
-    result, ledger, events = _assess(inputs, settings, record)
+    trial, events = _trial_of(inputs, settings, edition or _EDITIONS[record.format])
+    result, ledger = _assess(trial, record, NEVER if inputs.until is None else inputs.until, record.to_end)
     whole = Span(ledger.start, ledger.until)
     period = None if record.period is None else span_of(record.period, settings, whole, zone)
     span = Span(period.start, min(period.end, whole.end)) if period else whole
     time, months = one_period(span.start, span.end), calendar_periods("month", span.start, span.end, zone.key)
-    decisions, entries = [plain_decision(each) for each in result.decisions], _entries(ledger, period)
     curve, path = _curves(ledger, result, None if period else whole)
+    cut_at = period.end if period and period.end < whole.end and record.format > 2 else None
+    if cut_at is not None:
+        result = _as_it_stood(result, cut_at, lambda: _assess(trial, record, cut_at, False)[0])
+    decisions, entries = [plain_decision(each) for each in result.decisions], _entries(ledger, period)
     versions = (settings, *(read_settings(each.settings) for each in record.versions))
     used = {name: measures()[name] for name in sorted(measures()) if any(name in _measures(v) for v in versions)}
     mission, mission_band = result.interval_reliability, result.interval_reliability_band
@@ -107,19 +117,30 @@ def recompute(inputs: Inputs, record: Record) -> tuple[Findings, Commentary]:
         by_category=_costliest(sorted(_accounts(ledger, ["category"], time), key=_cost)),
         by_unit=_costliest(sorted(_accounts(ledger, ["unit"], time), key=_cost)),
         ledger=Listing([entry for entry, _ in entries.rows], entries.omitted),
+        cut_at=cut_at,
     )
     commentary = Commentary(
         warnings=[Note(each.code, each.message) for each in result.warnings],
         claims=list(_claims(settings)),
         labels={name: each.label for name, each in used.items()},
         remarks=[remark for _, remark in entries.rows],
+        overruns=overrun_sentences(result, settings) if record.format > 2 else [],
     )
     return findings, commentary
+
+
+def counts_as_today(document: Document, then: Findings) -> bool:
+    """Whether the current edition of the rules gives the accounts and outcomes that the report's own did."""
+    if _EDITIONS[document.record.format] is Edition.CURRENT:
+        return True
+    now, _ = recompute(document.inputs, document.record, Edition.CURRENT)
+    return (then.total, then.criteria) == (now.total, now.criteria)
 
 
 def plain_decision(decision: results.Decision) -> Decision:
     fields = {name: getattr(decision, name) for name in Decision.__struct_fields__}
     fields |= {name: rounded(fields[name]) for name in ("estimate", "lower", "upper")}
+    fields |= {name: _hundredths(fields[name]) for name in ("damages_before", "damages") if fields[name] is not None}
     fields["time"] = instant_of(decision.time)
     return Decision(**fields)
 
@@ -131,10 +152,10 @@ def rounded(fraction: float | None) -> float | None:
     return round(float(fraction), 7 - Decimal(min(abs(fraction), abs(1 - fraction))).adjusted()) + 0.0
 
 
-def _assess(inputs: Inputs, settings: TrialSettings, record: Record) -> tuple[results.TrialResult, Ledger, int]:
-    """Under an operator's hold, only the decisions that were published before it have been made."""
+def _trial_of(inputs: Inputs, settings: TrialSettings, edition: Edition) -> tuple[Trial, int]:
+    """With the number of its events."""
     _check_installed(settings)
-    trial = Trial(inputs.trial, settings)
+    trial = Trial(inputs.trial, settings, edition=edition)
     for batch in read_events(inputs):
         admission = trial.add(batch)
         if admission.refused or admission.duplicate:
@@ -144,13 +165,48 @@ def _assess(inputs: Inputs, settings: TrialSettings, record: Record) -> tuple[re
     events = len(trial.log) + sum(len(day.times()) for *_, day in trial.log.packed_heartbeats())
     if inputs.until is not None:
         trial.add([Event(None, None, inputs.until, "tick")])
-    assessment = trial.assess(cut=NEVER if inputs.until is None else inputs.until, to_end=record.to_end)
+    return trial, events
+
+
+def _assess(trial: Trial, record: Record, cut: int, to_end: bool) -> tuple[results.TrialResult, Ledger]:
+    """Under an operator's hold, only the decisions that were published before it have been made."""
+    assessment = trial.assess(cut=cut, to_end=to_end)
     result = assessment.result
     if is_held_by_operator(result):
         last = {each.subject: each.now or each.outcome for each in record.published}
         made = [each for each in result.decisions if last.get(plain_decision(each).subject) == each.outcome]
         result = as_published(result, made)
-    return result, assessment.ledger, events
+    return result, assessment.ledger
+
+
+def _as_it_stood(
+    result: results.TrialResult, end: int, cut_short: Callable[[], results.TrialResult]
+) -> results.TrialResult:
+    """Without what later periods brought. One that has ended by then keeps its outcome, even if that came later."""
+
+    def has_ended(period: results.PeriodResult) -> bool:
+        return period.end is not None and instant_of(period.end) <= end
+
+    own = {(it.outcome, it.decided) for each in result.criteria for it in each.periods if has_ended(it)}
+
+    def bears(outcome: results.Outcome | None, time: datetime | None) -> bool:
+        return time is not None and (instant_of(time) < end or (outcome, time) in own)
+
+    criteria, then = [], cache(cut_short)
+    for place, criterion in enumerate(result.criteria):
+        periods = [each for each in criterion.periods if instant_of(each.start) < end]
+        if periods and not has_ended(periods[-1]):
+            periods[-1:] = then().criteria[place].periods[len(periods) - 1 : len(periods)]
+        if not bears(criterion.outcome, criterion.decided):
+            criterion = replace(criterion, outcome=None, decided=None)
+        criteria.append(replace(criterion, periods=tuple(periods)))
+    outcomes = {(each.name, number): it.outcome for each in criteria for number, it in enumerate(each.periods, 1)}
+    decisions = (
+        each
+        for each in result.decisions
+        if (outcomes.get((each.criterion, each.period or 0)) if each.criterion else bears(each.outcome, each.time))
+    )
+    return replace(result, criteria=tuple(criteria), decisions=tuple(decisions))
 
 
 def _measures(settings: TrialSettings) -> set[str]:

@@ -1,7 +1,8 @@
 """The data that a report embeds, its JSON inside the page, and the two fingerprints of that text.
 
 Instants and durations are in milliseconds, money is in hundredths, and an unknown figure is None. A `Decimal` or a
-`float` may differ between machines, by its rounding.
+`float` may differ between machines, by its rounding. A field that has a default came after format 2, and is left out
+where it has that value.
 """
 
 import hashlib
@@ -44,7 +45,7 @@ class Inputs(_Data, frozen=True):
     heartbeats: Raw
 
 
-class Decision(_Data, frozen=True):
+class Decision(_Data, frozen=True, omit_defaults=True):
     id: str
     rule: Literal["acceptance", "precision", "criterion", "contract"]
     criterion: str | None
@@ -58,6 +59,9 @@ class Decision(_Data, frozen=True):
     forced: bool
     ref: str | None
     now: Outcome | Literal["none"] | None
+    cause: str | None = None  # these three are of a review
+    damages_before: int | None = None
+    damages: int | None = None
 
     @property
     def subject(self) -> Subject:
@@ -74,7 +78,7 @@ class Note(_Data, frozen=True):
     message: str
 
 
-class Record(_Data, frozen=True):
+class Record(_Data, frozen=True, omit_defaults=True):
     """What does not follow from the inputs."""
 
     made_by: str
@@ -86,6 +90,7 @@ class Record(_Data, frozen=True):
     versions: list[Version]  # live: every version of the settings
     published: list[Decision]
     notes: list[Note]  # such as on how the events were read
+    format: Literal[2, 3] = 2
 
 
 class Span(_Data, frozen=True):
@@ -221,7 +226,7 @@ class Entry(_Data, frozen=True):
     event_ids: list[str]
 
 
-class Findings(_Data, frozen=True):
+class Findings(_Data, frozen=True, omit_defaults=True):
     """What follows from the inputs, in every version of the product."""
 
     period: Span | None
@@ -245,6 +250,7 @@ class Findings(_Data, frozen=True):
     by_category: Listing[Account]
     by_unit: Listing[Account]
     ledger: Listing[Entry]
+    cut_at: int | None = None  # the end of the period, where the trial goes on past it. Nothing later is told
 
 
 class Claim(_Data, frozen=True):
@@ -256,13 +262,14 @@ class Claim(_Data, frozen=True):
     risks: list[str]
 
 
-class Commentary(_Data, frozen=True):
+class Commentary(_Data, frozen=True, omit_defaults=True):
     """What follows from the inputs, but another version may put differently."""
 
     warnings: list[Note]
     claims: list[Claim]
     labels: dict[str, str]  # of each measure
     remarks: list[str]  # one for each row of the ledger
+    overruns: list[str] = []  # of `max_outage`
 
 
 class Document(_Data, frozen=True):

@@ -1,0 +1,61 @@
+"""The cause of a review: what has come into a trial's log since a decision was published, and bears on it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from stream_monitor.ledger.log import EventLog
+from stream_monitor.ledger.table import EventTable
+from stream_monitor.model.entries import Amendment, Extent
+from stream_monitor.model.events import CORRECTIONS, SETTLEMENTS, Event
+from stream_monitor.model.proposals import change_of, in_words, is_agreed
+from stream_monitor.model.times import format_time
+
+UPGRADE = "This version of stream-monitor corrects a rule of counting that the published figures went by."
+
+_NAMED = 3
+_NO_OTHER = "Heartbeats came late, or a later event changed which units the trial has."
+_NOUNS = {"state-up": "state", "state-down": "state", "state-excluded": "state", "capacity": "weight"}
+
+
+class Causes:
+    def __init__(self, log: EventLog, table: EventTable, amendments: Sequence[Amendment]) -> None:
+        """`table` is of the whole log."""
+        self._log, self._table, self._amendments = log, table, amendments
+
+    def since(self, extent: Extent, horizon: int) -> str:
+        """In plain sentences. The review is about the time up to `horizon`."""
+        sentences = [*self._of_the_record(extent)]
+        # A replacement renumbers the rows, and is cause enough.
+        is_replaced = any(each.kind == "replace" for each in self._table.marks[extent.marks :])
+        rows = [] if is_replaced else self._rows(extent.rows, horizon)
+        count = len(sentences) + len(rows)
+        sentences += (_of_event(self._log.event(None, row)) for row in rows[:_NAMED])
+        if count > _NAMED:
+            return f"{' '.join(sentences[:_NAMED])} And {count - _NAMED:,} more."
+        return " ".join(sentences) or _NO_OTHER
+
+    def _of_the_record(self, extent: Extent) -> Iterator[str]:
+        for amendment in self._amendments[max(extent.amendments, 1) :]:
+            yield f"The plan was amended: {amendment.settings.amendment!r}."
+        for mark in self._table.marks[extent.marks :]:
+            if mark.kind == "replace" and mark.reason:
+                yield mark.reason
+            elif mark.kind in SETTLEMENTS:
+                yield _of_event(mark)
+
+    def _rows(self, first: int, horizon: int) -> list[int]:
+        """The corrections, and then the late events. Of each, the last to arrive comes first."""
+        table = self._table
+        corrections = [row for row in table.corrections if row >= first]
+        is_late = (table.time[first:] <= horizon) & ~table.of_kind(*CORRECTIONS)[first:]
+        late: list[int] = (first + np.flatnonzero(is_late)).tolist()
+        return corrections[::-1] + late[::-1]
+
+
+def _of_event(event: Event) -> str:
+    if event.kind in CORRECTIONS or event.kind in SETTLEMENTS:
+        opening = "This was agreed" if is_agreed(event) else "This was recorded"
+        return f"{opening}: {in_words(change_of(event))}."
+    subject = f"{_NOUNS.get(event.kind, event.kind)}{f' of {event.unit!r}' if event.unit else ''}"
+    return f"A late event came: the {subject} at {format_time(event.time)}."

@@ -1,0 +1,43 @@
+"""The sets of templates that reports are drawn with.
+
+A report carries its own set, and is drawn again with that to verify it. A template can run code, so only a set whose
+hash is listed here is ever used. Format 2 carried none, so its set is kept in a folder.
+"""
+
+import base64
+import hashlib
+import json
+import re
+from functools import cache
+from importlib.resources import files
+
+# Add the hash of each new set. One that a release has had must stay.
+KNOWN = frozenset({"a4d4ea50f62aadb9e01d582dcdb48d96f211a8d47fd17bba30f57b80752225d9"})
+
+_EMBEDDED = re.compile(r'<script type="text/plain" id="stream-monitor-templates">([^<]*)</script>')
+
+
+@cache
+def kept_in(folder: str) -> str:
+    """A set as a report embeds it. In base64, none of its words can be taken for the report's own."""
+    found = sorted(files(__package__).joinpath(folder).iterdir(), key=lambda each: each.name)
+    texts = {each.name: each.read_text(encoding="utf-8") for each in found}
+    return base64.b64encode(json.dumps(texts).encode()).decode()
+
+
+def embedded_in(page: str) -> str:
+    """Raises ValueError unless the page has a known set."""
+    if not (found := _EMBEDDED.search(page)):
+        raise ValueError("the embedded templates cannot be found")
+    if hash_of(found[1]) not in KNOWN:
+        raise ValueError("the embedded templates have been changed, or are those of a later stream-monitor")
+    return found[1]
+
+
+def hash_of(packed: str) -> str:
+    return hashlib.sha256(packed.encode(errors="replace")).hexdigest()
+
+
+def unpacked(packed: str) -> dict[str, str]:
+    texts: dict[str, str] = json.loads(base64.b64decode(packed))
+    return texts
