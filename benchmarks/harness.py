@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 COMMAND = [sys.executable, "-m", "stream_monitor"]
+QUICK_RULE = '[defaults]\nunits = 5\nmethod = "calibrated"\nunacceptable = 0.9\ntarget = 0.97\n'
 FIRST_RELEASE = "f80bbaf"
 MILLION = 1_000_000
 ROUNDS = 3

@@ -24,7 +24,7 @@ from kafka import KafkaAdminClient, KafkaProducer, TopicPartition, errors
 from msgspec.structs import replace
 
 from benchmarks import harness
-from benchmarks.harness import COMMAND, ROUNDS, Service, first_release, fleet_rows, open_rules, show
+from benchmarks.harness import COMMAND, QUICK_RULE, ROUNDS, Service, first_release, fleet_rows, open_rules, show
 from benchmarks.service_speed import HEARTBEAT_PLAN, days_of_heartbeats
 from stream_monitor.model.plan import KafkaSettings
 from stream_monitor.service.kafka.clients import admin_client, consumer_client, producer_client
@@ -129,7 +129,7 @@ class Bench:
     def waits(self) -> Iterator[float]:
         settings = replace(self._settings, topic="prompt", group="prompt")
         create_missing(self._admin, settings, {settings.topic: TopicSpec(PARTITIONS, {})})
-        rules = '[defaults]\nunits = 5\nunacceptable = 0.9\ntarget = 0.97\nlateness = "0s"\n'
+        rules = f'{QUICK_RULE}lateness = "0s"\n'
         with self.worker(settings, rules) as service, producer_client(settings) as producer:
             wait_for(service.process, lambda: is_ready(service))
             with consumer_client(settings) as reader:

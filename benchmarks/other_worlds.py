@@ -28,4 +28,4 @@ HARD = {
 
 if __name__ == "__main__":
     for worlds in (HELD_OUT, HARD):
-        print(study_tables(run_study(Design(risks=(0.05,), seed=5), worlds)), flush=True)
+        print(study_tables(run_study(Design(method="calibrated", risks=(0.05,), seed=5), worlds)), flush=True)

@@ -60,12 +60,13 @@ def formats(folder: Path, million: Cost) -> None:
 
 
 def planning(folder: Path, million: Cost) -> None:
-    (plan := folder / "planned.toml").write_text("[trials.t]\nunits = 1\nunacceptable = 0.98\ntarget = 0.99\n")
+    rule = 'method = "calibrated"\nunacceptable = 0.98\ntarget = 0.99'
+    (plan := folder / "planned.toml").write_text(f"[trials.t]\nunits = 1\n{rule}")
     cost = cost_of(*COMMAND, "plan", "--config", plan, "--mtbf", "396h", "--mttr", "4h")
     show("`plan` for one unit", f"{cost.seconds / million.seconds:.2f} times that `replay`", "at most 1")
     costs = []
     for units in (100, 10_000):
-        plan.write_text(f"[defaults]\nunits = {units}\nunacceptable = 0.98\ntarget = 0.99{CONTRACT}")
+        plan.write_text(f"[defaults]\nunits = {units}\n{rule}{CONTRACT}")
         costs.append(cost_of(*COMMAND, "plan", "--config", plan, "--mtbf", "396h", "--mttr", "4h").seconds)
     show("`plan` for 10,000 units", f"{costs[1] / costs[0]:.2f} times its time for 100 ({costs[0]:.0f} s)", "at most 2")
 

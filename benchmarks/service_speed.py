@@ -9,7 +9,7 @@ from itertools import count, islice
 from pathlib import Path
 from statistics import median
 
-from benchmarks.harness import MILLION, Cost, Service, fleet_rows, open_rules, serving, show
+from benchmarks.harness import MILLION, QUICK_RULE, Cost, Service, fleet_rows, open_rules, serving, show
 from benchmarks.long_trial import CONTRACT
 
 BATCH = 500
@@ -72,7 +72,7 @@ def heartbeats(folder: Path, million: Cost) -> None:
 
 
 def latency(folder: Path, _: Cost) -> None:
-    plan, waits = '[defaults]\nunits = 5\nunacceptable = 0.9\ntarget = 0.97\nlateness = "0.5s"\n', []
+    plan, waits = f'{QUICK_RULE}lateness = "0.5s"\n', []
     rows = list(fleet_rows(400, 5))
     with serving(folder / "latency", plan) as service:
         for trial in range(50):

@@ -41,7 +41,7 @@ class MyMethod(Method):
         margin, no_band = self.z * np.sqrt(variance), np.full(len(times), np.nan)
         return Evidence(estimate, estimate - margin, estimate + margin, no_band, no_band, score, score)
 '''
-MY_PLAN = PLAN + 'method = "my-method"'
+MY_PLAN = PLAN.replace("calibrated", "my-method")
 BUYERS_RISK = "By my reckoning, equipment as bad as 95% passes roughly 5% of the time."
 SUPPLIERS_RISK = "By my reckoning, equipment as good as 99% fails roughly 5% of the time."
 

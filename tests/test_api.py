@@ -9,7 +9,8 @@ import pytest
 
 import stream_monitor
 
-PLAN = {"trials": {"t": {"start": "1970-01-01T00:00:00Z", "units": ["7", "8"], "unacceptable": 0.8, "target": 0.95}}}
+RULE = {"method": "calibrated", "unacceptable": 0.8, "target": 0.95}
+PLAN = {"trials": {"t": {"start": "1970-01-01T00:00:00Z", "units": ["7", "8"], **RULE}}}
 ROWS = [{"unit": 7 + n % 2, "start": 1000 * n, "end": 1000 * n + 10 + n % 7} for n in range(1, 80)]
 
 
@@ -42,7 +43,8 @@ def test_the_keys_of_the_records():
     assert " ".join(monitor.results()[0]) == (
         "trial method as_of units units_down outages up_seconds down_seconds excluded_seconds mtbf_seconds "
         "mttr_seconds availability availability_lower availability_upper band_lower band_upper held acceptance "
-        "precision verdict outcome"
+        "precision verdict outcome guard_max_outage_seconds guard_is_from_log guard_longest_incident_seconds "
+        "guard_overruns guard_share_beyond"
     )
     assert " ".join(monitor.decisions()[0]) == (
         "id trial rule outcome time outages estimate lower upper forced scope criterion period period_start period_end"

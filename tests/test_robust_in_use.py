@@ -7,19 +7,21 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from stream_monitor.engine.trial import Trial
 from stream_monitor.inputs.plan import parse_plan
+from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Event
 from stream_monitor.model.plan import Plan
 from stream_monitor.model.times import DAY, HOUR, from_datetime
 from stream_monitor.outputs import verdicts
 from stream_monitor.outputs.metrics import trial_metrics
 from stream_monitor.outputs.report import draft_report, make_report, verify
-from support.reports import first_page_of
+from support.reports import first_page_of, shown
 
 TRIAL = '[trials.pumps]\nstart = 1970-01-01\nunits = ["a", "b", "c", "d"]\n'
 TEST = 'method = "robust"\nmax_outage = "48h"\nunacceptable = "97%"\ntarget = "99%"\n'
 AS_A_RULE = TRIAL + TEST
 AS_A_CRITERION = f'{TRIAL}[trials.pumps.criteria.long-run]\nmeasure = "availability"\n{TEST}'
 SCOPE = "covers the first 48 h of downtime in each incident"
+OVERRUN = "43% of"
 WATCH = "rejected-since-acceptance"
 
 in_both_forms = pytest.mark.parametrize("plan", [AS_A_RULE, AS_A_CRITERION], ids=["rule", "criterion"])
@@ -56,7 +58,6 @@ def test_an_acceptance_gives_its_scope_wherever_it_is_shown(plan, cli, tmp_path)
     printed = " ".join(cli("replay", "log.jsonl", "--config", "plan.toml").stdout.split())
     assert f"passes at most 5% of the time, if it does not drift. This risk {SCOPE}" in printed
     assert "guards against outages of up to" in printed
-    assert "names no method" not in printed
 
 
 def test_a_report_gives_the_scope_and_verifies():
@@ -101,27 +102,37 @@ def test_good_years_after_an_acceptance_bring_no_warning_and_do_not_end_the_watc
     assert [WATCH in each for each in codes] == [False, True]
 
 
-@pytest.mark.parametrize(
-    ("plan", "is_told"),
-    [
-        (TRIAL + 'half_width = "1%"', True),
-        ('[defaults]\nhalf_width = "1%"', True),
-        (AS_A_CRITERION.replace('method = "robust"\n', ""), True),
-        (TRIAL + 'half_width = "1%"\nmethod = "calibrated"', False),
-        ('[defaults]\nmethod = "calibrated"\n' + TRIAL + 'half_width = "1%"', False),
-        (AS_A_CRITERION, False),
-        (TRIAL, False),
-    ],
-)
-def test_only_a_plan_that_leaves_the_method_to_the_default_hears_of_robust(plan, is_told, cli, tmp_path):
+@in_both_forms
+def test_it_is_the_default_and_needs_a_max_outage(plan):
+    unnamed = plan.replace('method = "robust"\n', "")
+    assert trial_until(100, unnamed).assess().result.decisions[0].scope
+    with pytest.raises(InputError, match=r'max_outage: missing.*method = "calibrated"'):
+        parse_plan(unnamed.replace('max_outage = "48h"\n', ""))
+
+
+def test_with_no_rule_the_interval_takes_its_guard_from_the_log_and_says_which():
+    assessment = trial_until(100, TRIAL, [("a", 3, 5), ("b", 9, 30)]).assess()
+    guard = assessment.result.guard
+    assert (assessment.result.method, guard.is_from_log, guard.max_outage_seconds) == ("robust", True, 30 * 3600)
+    assert "longest incident" in first_page_of(assessment, parse_plan(TRIAL))
+
+
+@in_both_forms
+def test_an_overrun_is_told_beside_the_verdict(plan, cli, tmp_path):
+    """Of 120 hours down, 52 lie beyond the 48 that the plan guards against."""
+    outages = [("a", 3, 20), ("b", 30, 100)]
+    assessment = trial_until(400, plan, outages).assess()
+    assert assessment.result.outcome == "accept"
     (tmp_path / "plan.toml").write_text(plan)
-    assert ('With method = "robust"' in cli("check", "plan.toml").stdout) == is_told
-
-
-def test_replay_says_once_what_robust_would_add(cli, tmp_path):
-    (tmp_path / "plan.toml").write_text('[defaults]\nhalf_width = "1%"\nunits = 1')
-    (tmp_path / "log.csv").write_text("trial,start,end\na,2020-01-01,2020-01-02\nb,2020-01-01,2020-01-02\n")
-    assert cli("replay", "log.csv", "--config", "plan.toml").stdout.count("names no method") == 1
+    (tmp_path / "log.csv").write_text("unit,start,end\na,1970-01-04,1970-01-04 20:00\nb,1970-01-31,1970-02-04 04:00\n")
+    shown_in = (
+        first_page_of(assessment, parse_plan(plan)),
+        shown(make_report(draft_report(assessment, Plan(), live=False)).page).split(" Digest ")[0],
+        " ".join(cli("replay", "log.csv", "--config", "plan.toml", "--until", "1971-02-05").stdout.split()),
+    )
+    assert [OVERRUN in each for each in shown_in] == [True] * 3
+    assert "Longest possible outage" not in shown_in[0]
+    assert OVERRUN not in first_page_of(trial_until(400, plan, outages[:1]).assess(), parse_plan(plan))
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.plan import load_plan, values
 from stream_monitor.inputs.until import read_trial_time
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.plan import DEFAULT_SETTINGS, TrialSettings
 from stream_monitor.outputs.files import write_whole
 from stream_monitor.outputs.terminal.calibration import study_tables
 from stream_monitor.outputs.terminal.progress import reading_progress
@@ -27,7 +27,8 @@ from stream_monitor.studies.worlds.catalog import NAMES, RESAMPLING_WORLDS, chec
 from stream_monitor.studies.worlds.repairs import read_repairs
 from stream_monitor.studies.worlds.world import World
 
-_DEFAULT, _FOR_A_LOG = Design(), Design(risks=(0.05,), odds_ratios=(2.0, 4.0))
+_DEFAULT = Design(method=DEFAULT_SETTINGS.method)
+_FOR_A_LOG = Design(method=_DEFAULT.method, risks=(0.05,), odds_ratios=(2.0, 4.0))
 _GUARD_IN_A_WORLD = 8.0  # mean incidents. A simulated world has no longest one
 
 _WORLD = typer.Option(metavar="NAME", help=f"Repeat for several of {', '.join(NAMES)}.", show_default="all")

@@ -127,7 +127,8 @@ def _is_last_word(proposal: Proposal, assessment: Assessment) -> bool:
     words = [*assessment.basis.corrected.table.corrections.values()]
     words += (each for each in assessment.marks if each.kind in SETTLEMENTS)
     own = proposal.event
-    return proposal.status == "agreed" and all(each.time < own.time or each.id == own.id for each in words)
+    others = (each for each in words if each.id != own.id)
+    return proposal.status == "agreed" and all(each.time < own.time and each.ref != own.id for each in others)
 
 
 def _soon(look: Callable[[], Found | None], seconds: float) -> Found | None:

@@ -83,7 +83,7 @@ def test_an_empty_log_says_so():
 
 def test_each_trial_is_analysed_under_its_own_plan():
     log = [each | {"trial": name} for name in "ab" for each in events(table(GAMMA, 30, seed=ord(name)))]
-    trials = {"a": {"mission": "1h", "confidence": 0.9, "half_width": 0.01}, "b": {}}
+    trials = {"a": {"mission": "1h", "confidence": 0.9, "half_width": 0.01, "method": "calibrated"}, "b": {}}
     analysis = analyze(log, {"trials": trials})
     assert [(each.trial, each.confidence) for each in analysis.data] == [("a", 0.9), ("b", 0.95)]
     assert {each.trial for each in analysis if each.mission_seconds or each.measure == "cycles_needed"} == {"a"}

@@ -12,6 +12,7 @@ start = 2024-01-01T00:00:00Z
 end = 2024-10-07T00:00:00Z
 units = 1
 method = "robust"
+method = "calibrated"
 half_width = "0.01%"
 max_outage = "12h"
 
@@ -46,10 +47,10 @@ def test_it_writes_the_table_and_the_plot_and_says_what_it_left_out(cli, tmp_pat
     done = cli("calibrate", "--runs", 2, "--repairs", "compressor=hours.txt", "--out", "study")
     assert done.returncode == 0
     assert "Leaving out large-fleet" in done.stderr
-    assert done.stdout == (tmp_path / "study/calibrated.md").read_text()
+    assert done.stdout == (tmp_path / "study/robust.md").read_text()
     assert (done.stdout.count("| compressor"), done.stdout.count("| large-fleet")) == (3, 0)
     assert all(text in done.stdout for text in ("stated 1%", "odds 3", "mission of 8 h", "Overall cost"))
-    assert (tmp_path / "study/calibrated.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "study/robust.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize("method", ["exponential", "bounded", "block-jackknife"])

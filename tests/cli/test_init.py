@@ -13,12 +13,11 @@ import pytest
 
 import stream_monitor
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.times import HOUR
 from stream_monitor.offline.drafting.lines import ask_nobody
 from stream_monitor.offline.drafting.trials import draft_plan
 from support.logs import EXAMPLES, at
 
-THE_CONTRACTS = {"unacceptable", "target"}
+THE_CONTRACTS = {"unacceptable", "target", "max_outage"}
 
 
 def marked(text):
@@ -33,7 +32,7 @@ def drafted(tmp_path):
         for name, content in written.items():
             (tmp_path / f"{name}.txt").write_text(content)
         paths = [*map(str, paths), *(str(tmp_path / f"{name}.txt") for name in written)]
-        text = draft_plan(paths, ask, lambda _: 8 * HOUR, at("2026-12-01T00:00")).text
+        text = draft_plan(paths, ask, at("2026-12-01T00:00")).text
         (tmp_path / "plan.toml").write_text(text)
         return text, stream_monitor.replay(paths, tmp_path / "plan.toml")
 
@@ -233,7 +232,7 @@ def test_a_mark_warns_each_time_until_it_is_removed(cli, tmp_path):
     run = cli("init", log, "--out", plan)
     assert (run.returncode, run.stderr) == (0, "")
     assert 'outage from 2026-01-19T07:40:00Z to 2026-01-19T14:10:00Z, unit "p-1"' in run.stdout
-    assert 'max_outage = "3d"' in plan.read_text()  # 8 times the mean of 6.3 hours, rounded up
+    assert re.search('max_outage = "18h" +# doubtful: a guess', plan.read_text())  # the longest outage, rounded up
     assert "exists" in cli("init", log, "--out", plan).stderr
     assert cli("init", log).stdout == plan.read_text()
     assert 'timezone = "UTC"' in cli("check", plan).stdout

@@ -4,7 +4,14 @@ import pytest
 
 from support.planning import refusal
 
-PLAN = '[trials."[red]$p$\\u001b"]\nunits = 2\nunacceptable = 0.98\ntarget = 0.99\nhalf_width = 0.005\n'
+PLAN = r"""
+[trials."[red]$p$\u001b"]
+units = 2
+method = "calibrated"
+unacceptable = 0.98
+target = 0.99
+half_width = 0.005
+"""
 MEANS = ("--mtbf", "396h", "--mttr", "4h")
 
 

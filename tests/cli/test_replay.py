@@ -17,6 +17,7 @@ origin = 2020-01-01T00:00:00Z
 [trials.fans]
 start = 2020-01-01T00:00:00Z
 units = ["north", "south"]
+method = "calibrated"
 unacceptable = "90%"
 target = "97%"
 """

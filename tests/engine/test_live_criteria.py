@@ -75,13 +75,15 @@ def test_no_outcome_shows_before_it_is_published():
     assert (service.result.outcome, service.result.criteria[0].damages) == ("reject", 140)
 
 
-def test_a_correction_reviews_its_own_period_and_not_for_damages_alone():
+def test_a_correction_reviews_its_own_period_even_for_damages_alone():
     service = Service()
     service.send(outage("x", 70, 85), outage("y", 90, 100), beat(180))
     service.publish()
     service.send(Event("t", None, 0, "retract", ref="y"))
-    assert service.publish() == []
-    assert service.result.criteria[0].damages == 90
+    assert service.publish() == [("criterion", 2, "reject", True)]
+    review = service.result.decisions[-1]
+    assert (review.damages_before, review.damages, service.result.criteria[0].damages) == (190, 90, 90)
+    assert "retract" in review.cause
     service.send(Event("t", None, 0, "reclassify", category="grid", ref="x"))
     assert service.publish() == [("contract", None, "accept", True), ("criterion", 2, "accept", True)]
     assert (service.result.outcome, service.result.criteria[0].damages) == ("accept", 0)

@@ -14,6 +14,7 @@ from stream_monitor.inputs.plan import parse_plan
 from stream_monitor.ledger import segments
 from stream_monitor.model.entries import Entry
 from stream_monitor.model.events import Event, Quantities
+from stream_monitor.model.plan import Plan
 from stream_monitor.model.results import Band, Progress
 from stream_monitor.model.times import DAY, HOUR, MINUTE
 from support import random_trials
@@ -52,13 +53,15 @@ def exact_part(result):
         replace(
             each,
             periods=tuple(replace(period, forecast=None) for period in each.periods),
-            test=each.test and replace(each.test, guarded_outage_seconds=None),
+            test=each.test and replace(each.test, guarded_outage_seconds=None, guard=None),
         )
         for each in result.criteria
     )
     estimates = {name: getattr(getattr(result, name), "estimate", None) for name in ESTIMATES}
     trailing = {"band": Band(), "interval_reliability_band": None, "progress": Progress(), "warnings": ()}
-    return msgspec.to_builtins(replace(result, criteria=criteria, statistics_as_of=None, **estimates, **trailing))
+    return msgspec.to_builtins(
+        replace(result, criteria=criteria, statistics_as_of=None, guard=None, **estimates, **trailing)
+    )
 
 
 ESTIMATES = ("availability", "interval_reliability")
@@ -71,12 +74,13 @@ def feed(settings, events, chance, seen):
         return (event.end or event.time) + (chance.random() < 0.1) * chance.expovariate(1 / (span / 15))
 
     span = settings.end - settings.start
-    live, whole = LiveTrial("t", settings), Trial("t", settings)
+    plan = Plan(trials={"t": settings})
+    live, whole = LiveTrial("t", plan), Trial("t", settings)
     for each in sorted(events, key=arrival):
         batch = [each] * chance.choice([1, 1, 1, 2])
         live.apply(Entry("t", 0, batch, settings), 0), whole.add(batch)
         if chance.random() < 0.02:
-            before, live = live, LiveTrial("t", settings)
+            before, live = live, LiveTrial("t", plan)
             for piece in before.checkpoint():
                 live.restore(piece, 0)
             seen["restarts"] += 1

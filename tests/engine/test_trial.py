@@ -133,7 +133,8 @@ def test_a_correction_does_not_vouch_for_a_dead_feed():
 
 def test_the_verdict_at_the_end_waits_for_an_outage_that_may_prove_too_short():
     plan = plan_with(
-        f'{FLEET}unacceptable = 0.99\ntarget = 0.999\nend = 2023-11-15T08:13:20Z\nat_end = "decide"\nmin_outage = "2h"'
+        f'{FLEET}method = "calibrated"\nunacceptable = 0.99\ntarget = 0.999\n'
+        'end = 2023-11-15T08:13:20Z\nat_end = "decide"\nmin_outage = "2h"'
     )
     events = [event(9, "failure"), event(10.1, "heartbeat")]
 

@@ -131,7 +131,7 @@ def test_each_field_of_an_adjustment_stands_until_a_later_one_and_needs_no_capac
         ([weight(5, 1), weight(5, 2)], {"capacity_varies": True}, "two-weights"),
         ([outage(10, 20)], {"capacity_varies": True}, "no-weights"),
         ([{"event": "failure", "time": time, "loss": 0.1} for time in (1, 2)], {}, "repeated-derating"),
-        ([outage(10, 20, loss=0.5)], {"unacceptable": 0.9, "target": 0.99}, "deratings-not-judged"),
+        ([outage(10, 20, loss=0.5)], {"unacceptable": 0.9, "target": 0.99, "max_outage": "1d"}, "deratings-not-judged"),
         ([outage("2026-01-02T00:00Z", "", loss=0.5, stream_monitor=2)], {"capacity": None}, "losses-without-capacity"),
     ],
 )

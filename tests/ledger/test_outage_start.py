@@ -50,7 +50,8 @@ def hours(records, plan=PLAN):
         ([correction("retract")], (0, 0)),
         ([correction("reclassify", category="grid")], (0, 20)),
         ([correction("adjust", new_start=15)], (15, 0)),
-        ([correction("adjust", new_start=5, new_end=11)], (6, 0)),
+        ([correction("adjust", new_start=5, new_end=11)], (6 + 18, 0)),  # the failure at 12 begins a new outage
+        ([correction("adjust", new_start=5, new_end=13)], (8, 0)),
         ([correction("adjust", new_start=15), correction("adjust", time=61, new_end=40)], (25, 0)),
         ([correction("retract", id="c"), {"time": 70, "event": "retract", "ref": "c"}], (20, 0)),
         ([correction("retract", unit="b")], (20, 0)),

@@ -56,8 +56,8 @@ def test_downtime_never_rounds_to_a_hundred_percent(nines):
         ({}, {"mission": 8 * 3_600_000}, "the chance of an unbroken 8 h at 99.25%"),
         ({"outcome": "stop"}, {}, "lies from 99.05% to 99.45%, with 95% confidence"),
         ({"outcome": "inconclusive"}, {}, "Inconclusive: the trial ended on 2026-05-20"),
-        ({"outcome": "review", "now": "reject"}, {}, "the history gives a rejection"),
-        ({"outcome": "review", "now": "none"}, {}, "the history gives no decision"),
+        ({"outcome": "review", "now": "reject"}, {}, "the history now gives a rejection"),
+        ({"outcome": "review", "now": "none"}, {}, "the history now gives no decision"),
     ],
 )
 def test_a_decision_in_words(changes, settings, words):

@@ -79,3 +79,13 @@ def assert_metrics_kept(surface):
                 assert any(sample.labels.keys() >= set(stored["labels"]) for sample in samples), name
 
     return check
+
+
+@pytest.fixture(scope="session")
+def upgraded_plan():
+    """A released plan, after the changelog's step for a signed one that names no method."""
+
+    def upgraded(fixture):
+        return (fixture / "plan.toml").read_text("utf-8").replace("[defaults]", '[defaults]\nmethod = "calibrated"')
+
+    return upgraded

@@ -100,7 +100,7 @@ def restore(address, topics):
 
 @pytest.mark.slow
 def test_a_worker_carries_on_from_released_records(
-    broker, program, webhook, cli, tmp_path, assert_kept, assert_metrics_kept
+    broker, program, webhook, cli, tmp_path, assert_kept, assert_metrics_kept, upgraded_plan
 ):
     def added_to(purpose):
         name = f"{KAFKA['group']}.{purpose}"
@@ -113,7 +113,8 @@ def test_a_worker_carries_on_from_released_records(
     served = json.loads((FIXTURE / "served.json").read_text(encoding="utf-8"))
     topics = json.loads(stored("topics.json").replace(delivery_key(WEBHOOK["url"]), delivery_key(webhook.url)))
     restore(broker.address, topics)
-    plan = PLAN.replace(KAFKA["bootstrap_servers"], broker.address).replace(WEBHOOK["url"], webhook.url)
+    plan = upgraded_plan(FIXTURE).replace(KAFKA["bootstrap_servers"], broker.address)
+    plan = plan.replace(WEBHOOK["url"], webhook.url)
 
     with Service(tmp_path, plan, webhook.env) as service:
         for path, document in served.items():

@@ -30,6 +30,6 @@ def test_a_released_report_verifies(name, cli, tmp_path):
 
 def test_the_templates_of_format_2_are_frozen():
     """The kept reports reach only some of their branches."""
-    templates = Path(stream_monitor.__file__).parent / "outputs" / "report" / "format2" / "templates"
+    templates = Path(stream_monitor.__file__).parent / "outputs" / "report" / "renderer" / "format2"
     text = "".join(path.read_text(encoding="utf-8") for path in sorted(templates.iterdir()))
     assert hashlib.sha256(text.encode()).hexdigest()[:16] == "a80c5d39c049f029"

@@ -18,6 +18,10 @@ from support.waiting import eventually
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 LOG, PLAN = FIXTURES / "replay-json" / "events.csv.gz", FIXTURES / "replay-json" / "calibrated.toml"
 
+# Each of these breaks has its upgrade step in CHANGELOG.md.
+CHANGED_FLAGS = {"stream-monitor calibrate --method": {"default": "robust"}}
+REMOVED_WARNINGS = {"pilot-units"}
+
 
 def command_line(monkeypatch, *words):
     """The parser that the program would run for these words."""
@@ -60,7 +64,8 @@ def test_commands_keep_their_flags_and_arguments(surface, monkeypatch):
         program = command_line(monkeypatch, *words)
         found = described(program.commands[words[0]] if words else program)
         for flag, parameter in stored["flags"].items():
-            assert_parameter_kept(found["flags"].pop(flag), parameter, f"{name} {flag}")
+            place = f"{name} {flag}"
+            assert_parameter_kept(found["flags"].pop(flag), parameter | CHANGED_FLAGS.get(place, {}), place)
         for parameter in stored["arguments"]:
             assert_parameter_kept(found["arguments"].pop(0), parameter, name)
         assert not any(added["required"] for added in (*found["flags"].values(), *found["arguments"])), name
@@ -92,7 +97,7 @@ def test_every_plan_key_is_taken(surface, tmp_path, monkeypatch):
 def test_every_warning_code_is_still_in_the_package(surface):
     """Only a search of the source: the tests of each warning show that it fires."""
     source = "".join(path.read_text(encoding="utf-8") for path in Path(stream_monitor.__file__).parent.rglob("*.py"))
-    assert not set(surface["warning_codes"]) - set(re.findall(r'"([a-z0-9-]+)"', source))
+    assert set(surface["warning_codes"]) - set(re.findall(r'"([a-z0-9-]+)"', source)) == REMOVED_WARNINGS
 
 
 def parameters_of(name):

@@ -85,7 +85,7 @@ def test_the_real_alertmanager_feeds_a_trial_through_the_shipped_route(program, 
 
 def test_the_alert_that_always_fires_is_a_heartbeat_and_its_end_is_a_gap():
     watchdog = {"labels": {"alertname": "Watchdog"}}
-    (beat,) = notification(alert("firing", 1) | watchdog).events
+    _, beat = notification(alert("firing", 1) | watchdog).events
     assert (beat.kind, beat.unit, beat.time) == ("heartbeat", None, NOW)
     stopped = notification(alert("resolved", 1, until=3) | watchdog, alert("resolved", 2, until=3))
     (trial,) = replay_batches([stopped, stopped], Plan())[0].results().trials

@@ -25,7 +25,9 @@ def bodies(received):
 @pytest.mark.slow
 def test_through_kills_each_period_and_the_verdict_are_published_once_and_told_apart(tmp_path, cli):
     with receiver() as (every_url, every), receiver() as (verdicts_url, verdicts):
-        plan = CONTRACT.format(lateness="0s").replace("units = 5", "units = 5\nunacceptable = 0.8\ntarget = 0.9")
+        plan = CONTRACT.format(lateness="0s").replace(
+            "units = 5", "units = 5\nunacceptable = 0.8\ntarget = 0.9\nmethod = 'calibrated'"
+        )
         plan += f'[[webhooks]]\nurl = "{every_url}"\n[[webhooks]]\nurl = "{verdicts_url}"\nverdicts_only = true\n'
         with Service(tmp_path, plan, {"STREAM_MONITOR_WEBHOOK_SECRET": SECRET}) as service:
             log = write_lines(tmp_path / "log.jsonl", EVENTS)

@@ -48,7 +48,7 @@ def test_a_proposal_counts_once_the_other_party_agrees_and_survives_a_kill(servi
     assert [answer(service, name, *each).status_code for each in late] == [200, 409, 409]
 
     undoing = propose(service, event("retract", 72, ref="c-1"), "buyer").json()["id"]
-    declined, withdrawn = (propose(service, event("retract", day, ref="f2")).json()["id"] for day in (72, 73))
+    declined, withdrawn = (propose(service, event("retract", 72, ref=ref)).json()["id"] for ref in ("f2", "f3"))
     for word in ((undoing, "agree", "supplier"), (declined, "decline", "buyer"), (withdrawn, "withdraw", "supplier")):
         answer(service, *word).raise_for_status()
     proposals = service.get("/api/proposals")["proposals"]

@@ -27,7 +27,7 @@ def test_a_newcomer_is_told_what_to_send_and_sees_it_arrive(browser, tmp_path, m
 
 @pytest.mark.slow
 def test_on_a_real_plan_that_command_is_a_test_and_stores_nothing(browser, tmp_path):
-    plan = PLAN + 'method = "bounded"\nmax_outage = "1h"'
+    plan = PLAN.replace("calibrated", "bounded") + 'max_outage = "1h"'
     with Service(tmp_path, plan) as service, watched_page(browser, service.url) as page:
         page.goto(service.url)
         _, url, _, header, _, body = shlex.split(page.inner_text("#first-event"))

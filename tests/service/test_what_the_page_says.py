@@ -23,6 +23,7 @@ systems.pair = { parts = ["a", "b"], need = 1 }
 end = 2025-01-10T00:00:00Z
 [trials.tested]
 units = 3
+method = "calibrated"
 unacceptable = 0.95
 target = 0.99
 half_width = 0.00001

@@ -13,6 +13,7 @@ PLAN = """
 [defaults]
 start = 2023-11-14T22:13:20Z
 units = 5
+method = "calibrated"
 unacceptable = 0.9
 target = 0.97
 half_width = 0.02

@@ -16,6 +16,7 @@ RULES = """
 [defaults]
 start = 2024-01-01T00:00:00Z
 units = 4
+method = "calibrated"
 unacceptable = 0.90
 target = 0.95
 half_width = 0.025

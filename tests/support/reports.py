@@ -30,6 +30,7 @@ PLAN = """
 [trials.pumps]
 start = 2025-01-01T00:00:00Z
 units = 3
+method = "calibrated"
 unacceptable = 0.95
 target = 0.99
 lateness = "0s"

@@ -26,7 +26,7 @@ from stream_monitor.service.local import folder, journal
 from stream_monitor.service.local.store import Store
 from support.feeds import PLAN, batch_of, fleet_events, replayed
 
-RULES = PLAN.format(lateness="1m").replace("half_width = 0.02\n", "") + 'method = "exponential"\n'
+RULES = PLAN.format(lateness="1m").replace("half_width = 0.02\n", "").replace("calibrated", "exponential")
 CRITERIA = """
 [trials.t]
 criteria.daily = { measure = "availability", at_least = "80%", period = "6h", damages = { per_point = 1 } }

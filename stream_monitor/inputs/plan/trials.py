@@ -222,11 +222,11 @@ def _checked(settings: TrialSettings, table: PlanTable, defaults: PlanTable) -> 
     def home(key: str) -> PlanTable:
         return defaults if key in defaults.entries and key not in table.entries else table
 
-    if fault := _missing_key(settings):
-        raise table.error(*fault)
     if fault := _contradiction(settings):
         key, advice = fault
         raise home(key).error(key, advice if home(key) is table else f"{advice}, in [{'.'.join(table.path)}]")
+    if fault := _missing_key(settings):
+        raise table.error(*fault)
     if isinstance(settings.units, tuple):
         check_parts(home("systems").child("systems"), settings.systems, settings.units)
     return settings

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from stream_monitor.model.arrays import Floats
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import DEFAULT_SETTINGS, TrialSettings
+from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.times import format_duration
 from stream_monitor.stats.estimate import clopper_pearson
 from stream_monitor.studies.calibration.checks import Check, Mistake, Scenario, checks_at, scenario_for, score_run
@@ -28,7 +28,7 @@ _RAREST_SUCCESS = 0.1
 
 
 class Design(Struct, frozen=True, kw_only=True):
-    method: str = DEFAULT_SETTINGS.method
+    method: str
     runs: int = 1000  # in each world
     seed: int = 0
     risks: tuple[float, ...] = (0.05, 0.01)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from msgspec import structs
 
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.plan import DEFAULT_SETTINGS, Plan, TrialSettings
 from stream_monitor.model.results import Caution, some_of
 from stream_monitor.model.times import DAY, MINUTE, NEVER, format_time, to_datetime
 from stream_monitor.offline.drafting.lines import Ask, ask_nobody
@@ -62,7 +62,7 @@ class Request:
         return PlanOutlook(tuple(trials), self.sampler.seed)
 
     def _trials(self, plan: Plan) -> dict[str, TrialSettings]:
-        trials = plan.trials or {"default": plan.defaults or TrialSettings()}
+        trials = plan.trials or {"default": plan.defaults or DEFAULT_SETTINGS}
         if self.trial is not None:
             if (settings := plan.settings_of(self.trial)) is None:
                 raise InputError(f"--trial {self.trial!r}: the plan's trials are {some_of(plan.trials)}")

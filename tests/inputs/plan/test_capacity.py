@@ -51,8 +51,11 @@ def test_a_weight_is_not_shown_as_a_percentage(tmp_path):
         (ROSTER.replace("MW", "MWe"), 'no column is named "MWe".*did you mean "MW"'),
         ('capacity = 1\nsystems.s.parts = ["a", "b"]', "not with systems"),
         (WEIGHTED.removeprefix("capacity = 1"), "needs each unit's weight"),
-        (WEIGHTED, 'risks of "calibrated" are not known with weights; write method = "robust"'),
-        (WEIGHTED + 'method = "robust"', "max_outage: missing"),
+        (
+            WEIGHTED + 'method = "calibrated"',
+            'risks of "calibrated" are not known with weights; write method = "robust"',
+        ),
+        (WEIGHTED, "max_outage: missing"),
         (f'capacity_varies = true\n{WEIGHTED}method = "robust"\nmax_outage = "9h"', "with capacity_varies"),
         (PRICED + 'measure = "availability"\ndamages.per_capacity_hour = 1', "prices lost capacity"),
         (PRICED + 'measure = "weighted_availability"\ndamages = { per_capacity_hour = 1, per_point = 1 }', "either"),

@@ -102,7 +102,7 @@ def test_every_trial_key():
 @pytest.mark.parametrize("text", [EVERY_TRIAL_KEY, "[trials.t]", "[trials.t]\nunits = 9"])
 def test_described_settings_load_to_the_same(text):
     plan = parse_plan(text)
-    assert plan_from_tables({"trials": {"t": describe_settings(plan.trials["t"])}}) == plan
+    assert plan_from_tables({"trials": {"t": describe_settings(plan.trials["t"])}}).trials == plan.trials
 
 
 def test_the_other_tables():
@@ -142,6 +142,7 @@ def test_the_other_tables():
         mqtt=MqttSettings(topic="plant/{unit}/#", tls=True),
         alertmanager=AlertMapping(unit="host"),
         webhooks=(WebhookSettings(url="http://127.0.0.1:9/hook?to=a@b"),),
+        unnamed_methods={"": ("",)},
     )
 
 
@@ -160,12 +161,12 @@ def test_defaults_lie_under_each_trial():
     categories = { planned = "down" }
     """)
     categories = (Category("planned", "down"), Category("grid", "excluded"))
-    assert plan.trials["a"] == TrialSettings(confidence=0.9, units=5, categories=categories)
+    assert plan.trials["a"] == TrialSettings(method="robust", confidence=0.9, units=5, categories=categories)
     assert plan.settings_of("unlisted").units == 3
 
 
 def test_a_rule_may_be_split_between_defaults_and_a_trial():
-    plan = parse_plan("[defaults]\ntarget = 0.99\n[trials.a]\nunacceptable = 0.9")
+    plan = parse_plan('[defaults]\ntarget = 0.99\nmax_outage = "1d"\n[trials.a]\nunacceptable = 0.9')
     assert plan.trials["a"].rules == ("acceptance",)
     assert plan.settings_of("unlisted").rules == ()
 
@@ -204,6 +205,7 @@ def test_a_notebook_s_own_types():
         "units": np.array(["a", "b"]),
         "min_cycles": np.int64(4),
         "half_width": np.float64(0.01),
+        "method": np.str_("calibrated"),
         "silence": timedelta(hours=1),
     }
     expected = TrialSettings(start=NEW_YEAR, units=("a", "b"), min_cycles=4, half_width=0.01, silence=HOUR)
@@ -217,7 +219,8 @@ def test_the_example_plan_loads():
 def test_the_manual_has_every_key_and_its_examples_load(tmp_path):
     manual = (PROJECT / "docs" / "plan.md").read_text(encoding="utf-8")
     kinds = (TrialSettings, Calendar, InputMapping, KafkaSettings, MqttSettings, AlertMapping, WebhookSettings)
-    assert [key for kind in kinds for key in kind.__struct_fields__ if f"`{key}`" not in manual] == []
+    keys = {key for kind in kinds for key in kind.__struct_fields__} - {"usual_zone", "trial_zones"}  # no plan has them
+    assert [key for key in keys if f"`{key}`" not in manual] == []
     (tmp_path / "pumps.txt").write_text("p-1")
     (tmp_path / "assets.csv").write_text("Tag,Site\nf-1,north")
     examples = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)

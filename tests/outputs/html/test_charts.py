@@ -36,7 +36,7 @@ def test_the_path_ends_beyond_the_boundary_of_its_verdict(levels, flag):
         ([event("heartbeat", 1)], PLAN + 'mission = "3d"', False),
         ([event("failure", 0), event("heartbeat", 1e-8)], "[trials.pumps]", True),
         ([event("heartbeat", 900_000)], "[trials.pumps]\nstart = 2025-01-01\nunits = 1", True),
-        *((outages(), f'{PLAN}method = "{name}"\n{keys}', True) for name, keys in OTHER_METHODS.items()),
+        *((outages(), PLAN.replace("calibrated", name) + keys, True) for name, keys in OTHER_METHODS.items()),
     ],
 )
 def test_any_trial_has_a_page(rows, plan, charted):

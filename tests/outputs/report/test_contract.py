@@ -71,7 +71,15 @@ def test_lost_capacity_is_priced_by_the_hour():
     ("period", "expected"),
     [
         ("2025-01", ["Not met", "Damages for this period: 3,451.61 EUR", "Availability 93.55%", "Outages 2"]),
-        ("month-2", ["Met The whole contract: rejected", "this period: 0.00 EUR", "Down 12.00 h", "Outages 1"]),
+        (
+            "month-2",
+            [
+                "Met The whole contract, as of this period: rejected",
+                "this period: 0.00 EUR",
+                "Down 12.00 h",
+                "Outages 1",
+            ],
+        ),
         ("2025-03", ["Not yet decided", "The log stops at 2025-03-12"]),
         ("2025", ["Not met", "Damages for this period: 3,451.61 EUR", "Outages 3"]),
     ],
@@ -87,7 +95,8 @@ def test_a_years_damages_fall_in_its_last_month_alone():
         [*bad_january(), event("heartbeat", 99)],
     )
     owed = [
-        re.search("period: (.*?) EUR", first_page(report_of(rows, plan, period=f"month-{n}")))[1] for n in (1, 2, 3)
+        re.search("for this period: (.*?) EUR", first_page(report_of(rows, plan, period=f"month-{n}")))[1]
+        for n in (1, 2, 3)
     ]
     assert owed == ["0.00", "0.00", "1,500.00"]  # 108 of 4,320 hours
 
@@ -118,8 +127,7 @@ def test_every_word_of_a_dispute_is_there():
     assert "no record that the parties agreed" not in words
 
     earlier = live.report(until=START + 60 * DAY)
-    assert "It leaves out 1 agreed correction" in first_page(earlier)
-    assert [each.code for each in earlier.cautions] == ["later-corrections"]
+    assert "Damages to date: 0.00 EUR" in first_page(earlier)  # though the parties agreed only later
     assert "Damages for this period: 0.00 EUR" in first_page(live.report(period="2025-01"))
 
 

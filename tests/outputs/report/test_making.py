@@ -139,7 +139,7 @@ def test_amendments_reviews_and_corrections_are_shown():
         ([event("heartbeat", -5)], PLAN, None),
         ([{"unit": "p-1", "start": "2025-01-04T00:00:00Z", "end": "2025-03-01T00:00:00Z"}], PLAN, START + 9 * DAY),
         (outages(), PLAN + 'silence = "1d"\nmission = "8h"', None),
-        *((outages(), f'{PLAN}method = "{name}"\n{keys}', None) for name, keys in OTHER_METHODS.items()),
+        *((outages(), PLAN.replace("calibrated", name) + keys, None) for name, keys in OTHER_METHODS.items()),
     ],
 )
 def test_any_trial_makes_a_report_that_verifies(rows, plan, until):

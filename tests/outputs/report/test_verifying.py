@@ -135,8 +135,8 @@ def test_what_is_no_report_is_an_error(content):
 
 
 def test_a_later_format_asks_for_a_later_version(report):
-    with pytest.raises(InputError, match="format 3, which needs a later"):
-        verify(report.page.replace(b'content="format 2', b'content="format 3'))
+    with pytest.raises(InputError, match="format 4, which needs a later"):
+        verify(report.page.replace(b'content="format 3', b'content="format 4'))
 
 
 def test_reading_is_bounded(report, monkeypatch):

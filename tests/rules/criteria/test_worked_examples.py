@@ -164,7 +164,7 @@ def test_a_criterion_tests_availability_as_the_acceptance_rule_does():
 
 
 def test_the_acceptance_rule_is_one_more_condition_and_keeps_its_id():
-    rule = 'unacceptable = "80%"\ntarget = "95%"\n'
+    rule = 'method = "calibrated"\nunacceptable = "80%"\ntarget = "95%"\n'
     alone, both = judged(rule, []), judged(rule + III_D, [])
     assert (both.criteria[0].outcome, both.outcome) == ("accept", "inconclusive")
     assert alone.decisions[0] in both.decisions

@@ -197,10 +197,10 @@ def test_nothing_is_guarded_at_the_start_for_bad_equipment_or_with_no_acceptance
 
 
 def test_a_plan_without_max_outage_is_told_what_it_means_and_how_to_choose():
-    with pytest.raises(InputError, match=r"max_outage.*longest outage to guard against.*8 times the mean"):
-        parse_plan('[trials.pumps]\nmethod = "robust"\nhalf_width = "1%"')
+    with pytest.raises(InputError, match=r"max_outage.*longest incident to guard against.*your records.*calibrated"):
+        parse_plan('[trials.pumps]\nhalf_width = "1%"')
     with pytest.raises(InputError, match="needs `max_outage`"):
-        result_of(simulated(5), method="robust")
+        result_of(simulated(5), method="robust", half_width=0.01)
 
 
 @pytest.mark.slow

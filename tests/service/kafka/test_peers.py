@@ -17,7 +17,9 @@ from support.waiting import eventually
 
 pytestmark = pytest.mark.xdist_group("kafka")
 
-RULES = 'start = 2024-01-01T00:00:00Z\nunits = 4\nunacceptable = 0.90\ntarget = 0.95\nlateness = "0s"\n'
+RULES = (
+    'start = 2024-01-01T00:00:00Z\nunits = 4\nmax_outage = "1d"\nunacceptable = 0.90\ntarget = 0.95\nlateness = "0s"\n'
+)
 OLD = f"[trials.trial-29]\n{RULES}"
 NEW = f"{OLD}[trials.trial-0]\n{RULES}"
 

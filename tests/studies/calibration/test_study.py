@@ -27,7 +27,7 @@ def assert_risks_hold(study):
 
 @pytest.mark.slow
 def test_calibrated_keeps_its_risks_at_a_fair_cost():
-    study = run_study(Design(runs=150, risks=(0.05,), odds_ratios=(1.5, 3)), WORLDS)
+    study = run_study(Design(method="calibrated", runs=150, risks=(0.05,), odds_ratios=(1.5, 3)), WORLDS)
     assert_risks_hold(study)
     assert study.overall_cost(0.05, 1.5) < 1.75
 
@@ -35,7 +35,9 @@ def test_calibrated_keeps_its_risks_at_a_fair_cost():
 @pytest.mark.slow
 def test_calibrated_keeps_a_risk_of_one_percent_and_with_a_mission():
     worlds = {name: WORLDS[name] for name in ("heavy-tail", "bear1", "dependent-fleet", "common-cause")}
-    assert_risks_hold(run_study(Design(runs=150, risks=(0.01,), odds_ratios=(2,), mission=8 * HOUR), worlds))
+    assert_risks_hold(
+        run_study(Design(method="calibrated", runs=150, risks=(0.01,), odds_ratios=(2,), mission=8 * HOUR), worlds)
+    )
 
 
 @pytest.mark.slow
@@ -43,7 +45,7 @@ def test_calibrated_keeps_its_risks_on_real_repair_times(shared_data):
     plan = load_plan(shared_data / "gpu.toml")
     files = {"compressor": "compressor_repair_hours.txt", "large-fleet": "gpu_fault_trace.json"}
     worlds = {name: world_named(name, read_repairs(shared_data / file, plan)) for name, file in files.items()}
-    assert_risks_hold(run_study(Design(runs=150, risks=(0.05,), odds_ratios=(1.5,)), worlds))
+    assert_risks_hold(run_study(Design(method="calibrated", runs=150, risks=(0.05,), odds_ratios=(1.5,)), worlds))
 
 
 @pytest.mark.slow
@@ -57,7 +59,7 @@ def test_the_study_shows_where_the_papers_rule_fails():
 
 
 def test_a_worlds_figures_do_not_depend_on_the_other_worlds():
-    design = Design(runs=25, risks=(0.05,), odds_ratios=(2,))
+    design = Design(method="calibrated", runs=25, risks=(0.05,), odds_ratios=(2,))
     both = run_study(design, {name: WORLDS[name] for name in ("ear1", "ema1")})
     alone = run_study(design, {"ema1": WORLDS["ema1"]})
     assert alone.findings == both.findings[4:]

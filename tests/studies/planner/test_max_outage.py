@@ -13,6 +13,7 @@ from stream_monitor.model.events import Event
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Interval
 from stream_monitor.model.times import DAY, HOUR, MINUTE
+from stream_monitor.offline.drafting.lines import ask_nobody
 from stream_monitor.studies.planner import contract, sampling
 from stream_monitor.studies.planner.equipment import Renewing
 from stream_monitor.studies.planner.long_run import truth_of, with_cut
@@ -49,7 +50,7 @@ def test_the_bad_row_is_unacceptable_even_when_cut():
     assert "keep within max_outage" in {each.method: each for each in outlook.methods}["bounded"].left_out
 
     choices = outlook.max_outage.choices
-    assert [each.max_outage_seconds / H for each in choices] == [2, 18, 36, 72]
+    assert [each.max_outage_seconds / H for each in choices] == [0.5, 1, 2, 4]
     for choice in choices:
         assert choice.share_beyond == pytest.approx(math.exp(-choice.max_outage_seconds / (4 * H)), abs=0.005)
         assert choice.soonest_seconds < choice.target_seconds
@@ -78,21 +79,30 @@ def test_a_pilots_suggestion_counts_a_common_cause_as_one_incident():
     trial.add(events)
     pilot, _ = PilotFiles("pilot", {"t": trial.log.table()}, ()).equipment("t", DRAFT)
     found = KnownIncidents.of(pilot, Setup(DRAFT, 0, 2)).outlook()
-    assert (found.suggested_seconds, found.from_pilot) == (48 * H, True)  # 36 h would leave 15% beyond it
-    assert (found.share_beyond, found.longest_incident_seconds) == pytest.approx((12 / 159, 60 * H))
+    assert (found.suggested_seconds, found.from_pilot) == (72 * H, True)  # rounded up
+    assert (found.share_beyond, found.longest_incident_seconds) == (0, 60 * H)
+    setup, (warning,) = completed(Setup(DRAFT, 0, 2), pilot, ask_nobody)
+    assert (setup.settings.max_outage, "a guess" in warning.message) == (72 * HOUR, True)
 
 
-@pytest.mark.parametrize("repair", [100, 4000, 2 * MINUTE, HOUR, 4 * HOUR, 200 * DAY])
-def test_the_line_that_is_offered_is_one_that_a_plan_takes(repair):
-    setup, (warning,) = completed(Setup(DRAFT, 0, 1), Renewing(max(100 * repair, DAY), repair))
-    written = plan_from({"trials": {"t": {"max_outage": warning.message.split('"')[1]}}}).trials["t"].max_outage
-    assert 8 * repair * 0.98 <= written == setup.settings.max_outage <= 16 * repair
+@pytest.mark.parametrize("answer", ["0.1s", "4s", "2m", "90m", "36h", "200d"])
+def test_the_line_that_is_offered_is_one_that_a_plan_takes(answer):
+    def taken(text):
+        return plan_from({"trials": {"t": {"max_outage": text}}}).trials["t"].max_outage
+
+    setup, (warning,) = completed(Setup(DRAFT, 0, 1), PUMP, lambda question: question.read(answer))
+    assert taken(warning.message.split('"')[1]) == setup.settings.max_outage == taken(answer)
+
+
+def test_with_no_records_and_nobody_to_ask_none_is_made_up():
+    with pytest.raises(InputError, match="What is the longest incident"):
+        completed(Setup(DRAFT, 0, 1), PUMP, ask_nobody)
 
 
 def test_a_draft_leaves_open_only_what_the_plan_does(tmp_path):
-    test = 'measure = "availability"\nunacceptable = 0.98\ntarget = 0.99\nmethod = "robust"\n'
+    test = 'measure = "availability"\nunacceptable = 0.98\ntarget = 0.99\n'
     (path := tmp_path / "plan.toml").write_text(
-        f'[trials.a]\nmethod = "robust"\n[trials.b]\nmax_outage = "1h"\n[trials.c.criteria.x]\n{test}'
+        f'[trials.a]\nhalf_width = 0.01\n[trials.b]\nmax_outage = "1h"\n[trials.c.criteria.x]\n{test}'
     )
     plan = load_draft(path)
     assert [each.max_outage for each in plan.trials.values()] == [None, HOUR, None]

@@ -77,17 +77,21 @@ def test_a_longer_run_begins_with_the_shorter_one():
     np.testing.assert_allclose(short, np.array(long)[:, long[1] <= length], atol=1, rtol=0)
 
 
-@pytest.mark.parametrize(
-    ("units", "outages", "planned_units", "taken"), [(1, 300, 20, 1), (10, 300, 400, 10), (400, 300, 400, 400)]
-)
-def test_units_that_never_failed_count_only_where_they_are_plausible(tmp_path, units, outages, planned_units, taken):
-    files = PilotFiles.read([pilot_file(tmp_path, World(units=units), outages)], Plan())
+@pytest.mark.parametrize(("units", "planned_units"), [(10, 400), (512, 512), (512, 20)])
+def test_where_some_units_may_never_have_failed_it_asks_how_many_there_were(tmp_path, units, planned_units):
+    files = PilotFiles.read([pilot_file(tmp_path, World(units=units), 300)], Plan())
     future = structs.replace(TEST, start=30_000 * DAY, end=30_100 * DAY, units=planned_units)
-    pilot, warnings = files.equipment("t", future)
-    assert pilot.log.units == taken
-    assert pilot.mean_up == pytest.approx(396 * HOUR, rel=0.15)
-    assert "pilot-units" in {warning.code for warning in warnings}
-    assert files.equipment("t", future, units=500)[0].log.units == 500
+    with pytest.raises(InputError, match=r"How many did it have.*--pilot-units"):
+        files.equipment("t", future)
+    pilot, _ = files.equipment("t", future, ask=lambda question: question.read(str(units)))
+    assert (pilot.log.units, pilot.mean_up) == (units, pytest.approx(396 * HOUR, rel=0.15))
+    assert files.equipment("t", future, units=600)[0].log.units == 600
+
+
+@pytest.mark.parametrize(("units", "planned_units"), [(10, 10), (10, 4)])
+def test_a_pilot_whose_size_is_plain_brings_no_question(tmp_path, units, planned_units):
+    files = PilotFiles.read([pilot_file(tmp_path, World(units=units), 300)], Plan())
+    assert files.equipment("t", structs.replace(TEST, units=planned_units))[0].log.units == units
 
 
 def test_a_pilot_of_several_trials_is_matched_by_name(tmp_path):
