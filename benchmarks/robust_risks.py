@@ -116,7 +116,7 @@ def _simulated_world(case: Case) -> World:
     return HARDER.get(case.name) or world_named(case.name)
 
 
-def _verdict(history: History, settings: TrialSettings, worse: float, ratio: float) -> Verdict:
+def acceptance(history: History, settings: TrialSettings, worse: float, ratio: float) -> Verdict:
     limits = replace(settings, unacceptable=1 / (1 + worse), target=1 / (1 + worse / ratio))
     return _decided(method_for(history, limits))
 
@@ -130,8 +130,8 @@ def _decided(method: Method) -> Verdict:
 
 def _risks(history: History, settings: TrialSettings, truth: Truth) -> list[float]:
     """False accepts, false rejects, misses at those four verdicts, a miss at a stop, by the band, and two counts."""
-    bad = [_verdict(history, settings, downtime_odds(truth.cut), ratio) for ratio in RATIOS]
-    good = [_verdict(history, settings, downtime_odds(truth.whole) * ratio, ratio) for ratio in RATIOS]
+    bad = [acceptance(history, settings, downtime_odds(truth.cut), ratio) for ratio in RATIOS]
+    good = [acceptance(history, settings, downtime_odds(truth.whole) * ratio, ratio) for ratio in RATIOS]
     method = method_for(history, replace(settings, half_width=rough_half_width(truth.whole)))
     stop, watched = _decided(method), map(method.shared_evidence, method.looks(history.start, history.until))
     return [
@@ -148,7 +148,7 @@ def _lengths(history: History, settings: TrialSettings, truth: Truth) -> list[fl
     """Equipment at `unacceptable` is so with its incidents cut, as for a false accept."""
     odds = (downtime_odds(truth.cut if times == 1 else truth.whole) * times for times, _ in LENGTHS.values())
     return [
-        _verdict(history, settings, *each).time for each in zip(odds, (r for _, r in LENGTHS.values()), strict=True)
+        acceptance(history, settings, *each).time for each in zip(odds, (r for _, r in LENGTHS.values()), strict=True)
     ]
 
 

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+import stream_monitor
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -50,6 +52,18 @@ def test_the_recipes_print_what_they_show(program, tmp_path):
     assert len(ports) == 2 * 14
     vandalised = ports["port-1", "2025-09"]
     assert [float(vandalised[f"{key}_hours"]) for key in ("up", "down", "excused")] == [720, 0, 240]
+    others = ("port-1", "2025-03"), ("port-2", "2025-05"), ("port-1", "2025-12")  # the vehicle, a disaster, closed
+    assert [(float(ports[each]["down_hours"]), float(ports[each]["excused_hours"])) for each in others] == [
+        (0, hours) for hours in (2, 72, 24)
+    ]
+
+
+def test_the_chargers_calendar_excuses_the_hours_outside_operation(tmp_path):
+    plan = (ROOT / "examples/contracts/chargers.toml").read_text()
+    (tmp_path / "plan.toml").write_text(re.sub(r"^# (?=\[|\w+ = )", "", plan, flags=re.MULTILINE))
+    day = [{"unit": "port-1", "start": "2025-01-02", "end": "2025-01-03"}]
+    (result,) = stream_monitor.replay(day, tmp_path / "plan.toml").results()
+    assert (result["down_seconds"], result["excluded_seconds"]) == (16 * 3600, 0)
 
 
 def test_the_recipes_with_capacity_print_what_they_show(program, tmp_path):

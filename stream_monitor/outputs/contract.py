@@ -20,6 +20,10 @@ _EXACT_TESTS_ASSUME = {
     "repairs_within": "repairs are independent and alike",
 }
 _MOST_UNITS = 4
+SECOND_HAND = (
+    "This standard's table comes from a second-hand copy, and has not been checked against the handbook. Compare it "
+    "with the table in your contract."
+)
 _EQUIVALENT_DOWNTIME = "Downtime here is lost capacity, in hours of the largest unit."
 
 
@@ -168,7 +172,8 @@ def risk_sentences(criterion: CriterionSettings, settings: TrialSettings) -> lis
         label = f" (its label says {stated_percent(stated)})" if test.standard else ""
         if truth and risk is not None:
             sentences.append(f"At {level(criterion, truth)}, the chance of a wrong {mistake} is {risk:.1%}{label}.")
-    return [" ".join([*sentences, f"This is exact if {_EXACT_TESTS_ASSUME[criterion.measure]}."])]
+    risks = " ".join([*sentences, f"This is exact if {_EXACT_TESTS_ASSUME[criterion.measure]}."])
+    return [risks, SECOND_HAND] if test.standard else [risks]
 
 
 def overall_risk_sentence(risk: float) -> str:

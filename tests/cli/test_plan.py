@@ -95,3 +95,10 @@ def test_a_plan_that_lacks_max_outage_gets_help_to_choose_one(plan, tmp_path):
     for words in ("What each max_outage costs", '"When cut" counts only the first 48 h', 'add max_outage = "48h"'):
         assert words in done.stdout
     assert "max_outage" in refusal(tmp_path, "plan", "--config", "plan.toml")
+
+
+def test_a_standard_is_said_to_be_second_hand_where_it_is_chosen(cli, tmp_path):
+    test = '{ measure = "mtbf", unacceptable = "1000h", standard = "MIL-HDBK-781A III-D" }'
+    (tmp_path / "plan.toml").write_text(f"[trials.t]\nunits = 2\ncriteria.c = {test}")
+    for done in (cli("check", "plan.toml"), cli("plan", "--config", "plan.toml")):
+        assert "not been checked against the handbook" in " ".join(done.stdout.split())

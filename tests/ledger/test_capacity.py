@@ -157,3 +157,9 @@ def test_bad_events_are_refused_by_name(event, keys, words):
 def test_a_table_of_weights_names_the_units_in_any_letter_case():
     (result,) = replayed(outage(0, 10, "BIG"), units=None, capacity={"big": 3, "small": 1}).results()
     assert (result["units"], result["weighted_availability"]) == (2, 0.925)
+
+
+@pytest.mark.parametrize(("fields", "warnings"), [({}, {"up-hides-faults"}), ({"loss": 0.3}, set())])
+def test_only_a_whole_outage_is_said_to_be_hidden_by_time_that_counts_as_up(fields, warnings):
+    rows = outage(10, 40, category="service"), outage(20, 30, **fields)
+    assert codes(replayed(*rows, categories={"service": "up"})) == warnings

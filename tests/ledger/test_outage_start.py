@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+import stream_monitor
 from stream_monitor.engine.replay import ReplayMonitor
 from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.messages import read_message
@@ -59,6 +60,44 @@ def hours(records, plan=PLAN):
 )
 def test_an_alarm_is_corrected_with_its_repeats(corrections, expected):
     assert hours(ALARM + corrections) == expected
+
+
+def failure(time, **fields):
+    return {"unit": "a", "time": time, "event": "failure"} | fields
+
+
+def repair(time, **fields):
+    return {"unit": "a", "time": time, "event": "repair"} | fields
+
+
+@pytest.mark.parametrize(
+    ("reports", "expected"),
+    [
+        ([{"unit": "a", "start": 10, "end": 11}, {"unit": "a", "start": 11, "end": 51}], (40, 1)),
+        ([{"unit": "a", "start": 10, "end": 12}, {"unit": "a", "start": 11, "end": 51}], (39, 2)),
+        ([failure(10), repair(12), {"unit": "a", "start": 11, "end": 51}], (39, 2)),
+        ([failure(10, category="trip"), failure(11, category="gearbox"), repair(51)], (0, 41)),  # grid comes first
+        ([failure(10, outage="x"), failure(11, outage="y"), repair(12, outage="x"), repair(51)], (39, 2)),
+        ([failure(10), repair(11), failure(11.5), repair(51)], (39.5, 1)),
+    ],
+)
+def test_excusing_a_trip_does_not_excuse_the_outage_that_follows_it(reports, expected):
+    assert hours([correction("reclassify", category="grid"), *reports]) == expected
+
+
+def test_a_failure_of_another_category_is_no_repeat():
+    reports = [failure(10, category="trip"), failure(11, category="gearbox"), repair(51)]
+    assert hours([*reports, correction("retract")]) == (40, 0)
+
+
+@pytest.mark.parametrize(
+    ("later", "down_hours"),
+    [(correction("retract", time=500), 0), (correction("adjust", time=500, outage_start=70, new_start=45), 20 + 5)],
+)
+def test_until_keeps_a_correction_that_was_made_later(tmp_path, later, down_hours):
+    (tmp_path / "plan.toml").write_text(PLAN)
+    (result,) = stream_monitor.replay([*ALARM, failure(70), later], tmp_path / "plan.toml", until=50).results()
+    assert result["down_seconds"] == down_hours * 3600
 
 
 def test_ending_an_outage_whose_repair_was_lost_keeps_the_next_failure():

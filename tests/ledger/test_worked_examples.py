@@ -38,6 +38,12 @@ def hours(monitor):
 EXAMPLES = {
     "two tickets for one stoppage": (ROWS + "fan,30,90,\nfan,75,110,", "", (120, 80, 0, 1)),
     "tickets that touch": (ROWS + "fan,30,40,\nfan,40,45,", "", (185, 15, 0, 1)),
+    "two suspensions that cross, each with its key": (
+        "unit,time,event,outage\nfan,10,suspend,x\nfan,30,suspend,y\nfan,40,resume,x\nfan,45,failure,\n"
+        "fan,60,resume,y\nfan,70,repair,",
+        "",
+        (140, 10, 50, 1),
+    ),
     "a ticket of no length": (ROWS + "fan,30,30,", "", (200, 0, 0, 0)),
     "already down at the start": (ROWS + "fan,-300,14,", "", (186, 14, 0, 1)),
     "over before the start": (ROWS + "fan,-30,-4,", "", (200, 0, 0, 0)),

@@ -26,6 +26,9 @@ def test_a_released_report_verifies(name, cli, tmp_path):
     done = cli("verify", "report.html")
     assert done.returncode == 0, done.stderr
     assert "Verified" in done.stdout
+    if name.startswith("report-format-2"):
+        is_miscounted = name.rpartition("/")[2] in ("excused", "suspended", "filled", "joined")
+        assert ("make the report again" in " ".join(done.stdout.split())) == is_miscounted
 
 
 def test_the_templates_of_format_2_are_frozen():

@@ -1,5 +1,6 @@
 import json
 import time
+from types import SimpleNamespace
 
 import httpx
 import pytest
@@ -93,36 +94,70 @@ def test_the_alert_that_always_fires_is_a_heartbeat_and_its_end_is_a_gap():
     assert len(trial.holds) == 1
 
 
-@pytest.mark.slow
-def test_when_prometheus_stops_the_alerts_that_expire_are_not_taken_for_repairs(program, tmp_path):
-    """The shipped rule and routes, with shorter intervals. A silence is tried on the way."""
+@pytest.mark.parametrize(("ended", "causes"), [(3, ["monitoring-restarted"]), (2, []), (5, [])])
+def test_a_new_start_of_that_alert_is_a_gap_only_if_another_ended_with_it(ended, causes):
+    beats = [notification(alert("firing", hour) | {"labels": {"alertname": "Watchdog"}}) for hour in (0, 3, 3)]
+    (trial,) = replay_batches([*beats, notification(alert("resolved", 1, until=ended))], Plan())[0].results().trials
+    assert [each.cause for each in trial.holds if not each.settled] == causes
+
+
+@pytest.fixture
+def monitoring(program, tmp_path):
+    """The shipped rule and routes, with shorter intervals. It gives a way to run Prometheus with two lifts down."""
     (tmp_path / "token").write_text("")
-    plan = '[trials.lifts]\nunits = ["lift-1", "lift-2"]\nlateness = "0s"'
-    with Service(tmp_path, plan) as service:
+    with Service(tmp_path, '[trials.lifts]\nunits = ["lift-1", "lift-2"]\nlateness = "0s"') as service:
         config = (DEPLOY / "alertmanager/alertmanager.yml").read_text().replace("interval: 10s", "interval: 1s")
-        config = config.replace("repeat_interval: 1m", "repeat_interval: 1s").replace(
-            "http://monitor:8470", service.url
-        )
+        config = config.replace("repeat_interval: 1m", "repeat_interval: 1s")
+        config = config.replace("http://monitor:8470", service.url)
         with alertmanager(program, tmp_path, config.replace("/alertmanager/token", str(tmp_path / "token"))) as address:
-            down = "".join(
-                f"      - {{alert: EquipmentDown, expr: vector(1), labels: {{instance: lift-{number}}}}}\n"
-                for number in (1, 2)
-            )
-            rules = (DEPLOY / "prometheus/watchdog.yml").read_text().replace("30s", "1s") + down
-            (tmp_path / "rules.yml").write_text(rules)
-            alerting = {"alertmanagers": [{"static_configs": [{"targets": [address]}]}]}
-            (tmp_path / "prometheus.yml").write_text(json.dumps({"rule_files": ["rules.yml"], "alerting": alerting}))
-            flags = [f"--config.file={tmp_path}/prometheus.yml", f"--storage.tsdb.path={tmp_path}/tsdb"]
-            flags += [f"--web.listen-address=127.0.0.1:{(port := free_port())}", "--rules.alert.resend-delay=1s"]
-            with running([program("prometheus"), *flags], port, tmp_path / "prometheus.log"):
-                eventually(lambda: service.trials()["lifts"]["units_down"] == 2)
-                eventually(lambda: service.trials()["lifts"]["down_seconds"] > 2)  # the heartbeats move the clock
-                assert service.trials()["lifts"]["held"] is None
-                silence = {"matchers": [{"name": "instance", "value": "lift-2", "isRegex": False}]}
-                silence |= {"startsAt": "2020-01-01T00:00:00Z", "endsAt": "2100-01-01T00:00:00Z"}
-                silence |= {"createdBy": "test", "comment": "under repair"}
-                httpx.post(f"http://{address}/api/v2/silences", json=silence, trust_env=False).raise_for_status()
-            eventually(lambda: service.trials()["lifts"]["held"] and service.trials()["lifts"]["units_down"] < 2)
-        lifts = service.trials()["lifts"]
-        assert [each["cause"] for each in lifts["holds"]] == ["monitoring-stopped"]
-        assert lifts["units_down"] == 1  # Alertmanager never tells of a silenced alert's end
+
+            def prometheus(wait="0s", resend="1s"):
+                down = "".join(
+                    f"      - {{alert: EquipmentDown, expr: vector(1), for: {wait}, labels: {{instance: lift-{n}}}}}\n"
+                    for n in (1, 2)
+                )
+                rules = (DEPLOY / "prometheus/watchdog.yml").read_text().replace("30s", "1s") + down
+                (tmp_path / "rules.yml").write_text(rules)
+                alerting = {"alertmanagers": [{"static_configs": [{"targets": [address]}]}]}
+                (tmp_path / "prometheus.yml").write_text(
+                    json.dumps({"rule_files": ["rules.yml"], "alerting": alerting})
+                )
+                flags = [f"--config.file={tmp_path}/prometheus.yml", f"--storage.tsdb.path={tmp_path}/tsdb"]
+                flags += [
+                    f"--web.listen-address=127.0.0.1:{(port := free_port())}",
+                    f"--rules.alert.resend-delay={resend}",
+                ]
+                return running([program("prometheus"), *flags], port, tmp_path / "prometheus.log")
+
+            yield SimpleNamespace(lifts=lambda: service.trials()["lifts"], address=address, prometheus=prometheus)
+
+
+@pytest.mark.slow
+def test_when_prometheus_stops_the_alerts_that_expire_are_not_taken_for_repairs(monitoring):
+    """A silence is tried on the way."""
+    lifts = monitoring.lifts
+    with monitoring.prometheus():
+        eventually(lambda: lifts()["units_down"] == 2)
+        eventually(lambda: lifts()["down_seconds"] > 2)  # the heartbeats move the clock
+        assert lifts()["held"] is None
+        silence = {"matchers": [{"name": "instance", "value": "lift-2", "isRegex": False}]}
+        silence |= {"startsAt": "2020-01-01T00:00:00Z", "endsAt": "2100-01-01T00:00:00Z"}
+        silence |= {"createdBy": "test", "comment": "under repair"}
+        httpx.post(f"http://{monitoring.address}/api/v2/silences", json=silence, trust_env=False).raise_for_status()
+    eventually(lambda: lifts()["held"] and lifts()["units_down"] < 2)
+    assert [each["cause"] for each in lifts()["holds"]] == ["monitoring-stopped"]
+    assert lifts()["units_down"] == 1  # Alertmanager never tells of a silenced alert's end
+
+
+@pytest.mark.slow
+def test_a_restart_that_is_too_short_to_stop_the_heartbeat_fakes_no_repair(monitoring):
+    """An alert expires 20 seconds after it was last sent. After the restart, those of the lifts must wait an hour."""
+    lifts = monitoring.lifts
+    with monitoring.prometheus(resend="5s"):
+        eventually(lambda: lifts()["units_down"] == 2)
+        eventually(lambda: lifts()["down_seconds"] > 2 * 8)  # by when the heartbeat has said since when it fires
+        assert lifts()["held"] is None
+    with monitoring.prometheus(wait="1h", resend="5s"):
+        eventually(lambda: lifts()["units_down"] == 0)
+        eventually(lambda: lifts()["held"])
+        assert [each["cause"] for each in lifts()["holds"]] == ["monitoring-restarted"]

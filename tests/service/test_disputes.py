@@ -1,14 +1,18 @@
 """Parties and their proposals in the real service. tests/service/kafka/test_report_and_page.py has them on Kafka."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from playwright.sync_api import expect
 
+from stream_monitor.model.events import Span
+from stream_monitor.model.holds import gap_record
+from stream_monitor.model.times import DAY
 from support.browser import watched_page
 from support.disputes import FEED, PRIVATE_PLAN, TOKENS, bearer, settle_the_storm
 from support.feeds import write_lines
-from support.reports import CONTRACT, PARTIES, bad_january, event, storm
+from support.reports import CONTRACT, PARTIES, START, bad_january, event, storm
 from support.service import Service
 from support.waiting import eventually
 
@@ -157,3 +161,65 @@ def test_with_no_parties_the_operators_correction_applies_at_once(browser, tmp_p
         page.get_by_role("button", name="Apply it").click()
         expect(page.locator("#proposal")).to_contain_text("Withdraw the correction")
         assert hours_down(service) == 108
+
+
+@pytest.mark.parametrize("has_parties", [True, False])
+def test_a_double_click_makes_one_correction(tmp_path, has_parties):
+    """The page dates each click anew. With no parties the first already counts when the second comes."""
+    party = "supplier" if has_parties else "stream_monitor"
+    with Service(tmp_path, CONTRACT + PARTIES * has_parties, TOKENS) as service, ThreadPoolExecutor(4) as pool:
+        service.post(bad_january(), headers=FEED).raise_for_status()
+        clicks = [storm(time=f"2025-03-13T00:00:0{second}Z") for second in range(5)]
+        answers = [
+            *pool.map(lambda click: propose(service, click, party), clicks[:4]),
+            propose(service, clicks[4], party),
+        ]
+        (only,) = service.get("/api/proposals")["proposals"]
+        assert {each.json()["id"] for each in answers} == {only["id"]}
+        if not has_parties:
+            propose(service, event("retract", 72, ref=only["id"]), party).raise_for_status()
+            assert hours_down(service) == 108
+            assert propose(service, storm(time="2025-03-20T00:00:00Z"), party).json()["id"] != only["id"]
+            assert hours_down(service) == 36
+
+
+def test_a_fill_needs_agreement_and_does_not_undo_what_was_agreed(service, cli):
+    def settle(word):
+        said = cli("settle", "pumps", word, "--gap", gap.id, "--reason", "why", "--url", service.url, env=TOKENS)
+        assert said.returncode == 0, said.stderr
+        return service.get("/api/proposals")["proposals"][-1]["id"]
+
+    def agree(name):
+        for party in ("buyer", "supplier"):
+            answer(service, name, "agree", party).raise_for_status()
+
+    gap = gap_record("mqtt-session-lost", Span(START + 3 * DAY, START + 6 * DAY), "Lost.", START + 71 * DAY)
+    service.post([gap.exported()], headers=FEED).raise_for_status()
+    settle("fill")
+    assert service.trials()["pumps"]["held"]
+    agree(settle("exclude"))
+    assert (hours_down(service), service.trials()["pumps"]["held"]) == (36, None)
+    forged = {"stream_monitor": 3, "event": "fill", "time": "2025-06-01T00:00:00Z", "id": "x", "ref": gap.id}
+    assert service.post([forged], headers=FEED).status_code == 422
+    fill = settle("fill")
+    assert hours_down(service) == 36
+    agree(fill)
+    assert hours_down(service) == 108
+
+
+@pytest.mark.slow
+def test_an_export_keeps_its_agreed_corrections_in_a_new_service_with_parties(service, cli, tmp_path):
+    answer(service, propose(service, storm()).json()["id"], "agree", "buyer").raise_for_status()
+    propose(service, event("retract", 72, ref="f2")).raise_for_status()
+    (tmp_path / "export.jsonl").write_text(cli("export", "-c", "plan.toml", "--data", "data").stdout)
+    for name, has_begun in (("new", False), ("begun", True)):
+        (tmp_path / name).mkdir()
+        with Service(tmp_path / name, CONTRACT + PARTIES, TOKENS) as other:
+            other.post([event("heartbeat", 1)] * has_begun, headers=FEED)
+            sent = [cli("send", "export.jsonl", "--url", other.url, env=TOKENS).returncode for _ in range(2)]
+            if has_begun:  # or the operator could forge an agreement
+                assert (sent, hours_down(other), other.get("/api/proposals")["proposals"]) == ([2, 2], 0, [])
+            else:
+                eventually(lambda: hours_down(other) == 36)
+                assert (sent, other.get("/api/proposals")) == ([0, 0], service.get("/api/proposals"))
+                assert "record-restored" in json.dumps(other.trials())

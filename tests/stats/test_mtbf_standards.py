@@ -8,10 +8,11 @@ from stream_monitor.stats.mtbf_standards import STANDARDS, Standard
 from stream_monitor.stats.mtbf_test import operating_point
 
 
-def test_the_plans_and_their_exact_risks_are_the_published_ones(shared_data):
-    published = tomllib.loads((shared_data / "mtbf_plans.toml").read_text())
-    assert list(STANDARDS) == [f"MIL-HDBK-781A {name}" for name in published]
-    for plan, source in zip(STANDARDS.values(), published.values(), strict=True):
+def test_the_plans_and_their_exact_risks_match_our_second_hand_copy(shared_data):
+    """That copy has three entries that we corrected by inference. Nothing here has been checked against the handbook."""
+    copied = tomllib.loads((shared_data / "mtbf_plans.toml").read_text())
+    assert list(STANDARDS) == [f"MIL-HDBK-781A {name}" for name in copied]
+    for plan, source in zip(STANDARDS.values(), copied.values(), strict=True):
         risk, table = source["nominal_risk"], (tuple(source["accept_at"]), tuple(source["reject_by"]))
         assert plan == Standard(source["ratio"], risk, risk, *table)
         bad, good = operating_point(*table, 1), operating_point(*table, plan.ratio)

@@ -187,3 +187,12 @@ def test_a_derating_that_is_not_read_warns(read, heading, trial, advice):
     batch = read(f"unit,start,end,{heading}\na,{FROM},{TO},0.5\n", trial)
     assert codes(batch) == (["derating-unused"] if advice else [])
     assert all(words in batch.warnings[0].message for words in advice or ())
+
+
+@pytest.mark.parametrize("shape", ["csv", "json"])
+def test_where_applies_to_a_table_of_weights(read, shape):
+    rows = pd.DataFrame({"unit": "a", "time": FROM, "value": [2, 9], "Site": ["north", "south"]})
+    text = rows.to_csv(index=False) if shape == "csv" else rows.to_json(orient="records", lines=True)
+    assert [each.quantities.value for each in read(text, where={"Site": "north"}).events] == [2]
+    with pytest.raises(InputError, match="Sites"):
+        read(text, where={"Sites": "north"})

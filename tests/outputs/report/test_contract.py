@@ -89,6 +89,15 @@ def test_a_period_has_its_own_figures_and_damages(period, expected):
     assert [each for each in expected if each not in words] == []
 
 
+def test_a_months_statement_shows_nothing_from_later_months():
+    plan = CONTRACT + '[trials.pumps.criteria.whole]\nmeasure = "availability"\nat_least = "90%"\n'
+    january = [event("failure", 3, "p-1"), event("repair", 3.5, "p-1"), event("heartbeat", 31)]
+    march = [event("failure", 60, "p-1"), event("repair", 85, "p-1"), event("heartbeat", 90)]
+    at_the_time, later = (first_page(report_of(rows, plan, period="2025-01")) for rows in (january, january + march))
+    assert not any(words in later for words in ("Not met", "not met", "rejected"))
+    assert re.findall(r"[\d.]+%", later) == re.findall(r"[\d.]+%", at_the_time)
+
+
 def test_a_years_damages_fall_in_its_last_month_alone():
     plan, rows = (
         CONTRACT.replace('"month"', '"quarter"').replace("97%", "99%"),

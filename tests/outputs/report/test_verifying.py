@@ -1,3 +1,5 @@
+import base64
+import json
 import math
 import random
 
@@ -8,7 +10,7 @@ from msgspec.structs import replace
 from stream_monitor.model import limits
 from stream_monitor.model.errors import InputError
 from stream_monitor.outputs.report import verify
-from stream_monitor.outputs.report.renderer import recomputing
+from stream_monitor.outputs.report.renderer import recomputing, template_sets
 from stream_monitor.outputs.report.renderer.document import Note
 from support.reports import PLAN, document_of, event, forged, outages, report_of
 
@@ -143,3 +145,10 @@ def test_reading_is_bounded(report, monkeypatch):
     monkeypatch.setattr(limits, "DOCUMENT_BYTES", 1000)
     with pytest.raises(InputError, match="at most 1,000 bytes"):
         verify(report.page)
+
+
+def test_templates_that_are_not_known_are_never_run(report):
+    packed = template_sets.kept_in("templates")
+    edited = template_sets.unpacked(packed) | {"report.html": "{{ 1 // 0 }}"}
+    page = report.page.replace(packed.encode(), base64.b64encode(json.dumps(edited).encode()))
+    assert "templates have been changed" in verify(page).faults[0]

@@ -203,3 +203,11 @@ def test_each_of_those_warnings_fires_on_about_one_steady_record_in_a_hundred_at
     found = [each.code for _ in range(runs) for each in uneven_failures(np.sort(rng.random(count)), 1)]
     found += [each.code for _ in range(runs) for each in uneven_repairs(rng.random(3 * count) < 0.3)]
     assert max(map(found.count, found), default=0) <= 0.015 * runs
+
+
+def test_a_late_unit_is_judged_once_it_has_been_in_the_trial_for_a_whole_window():
+    """It is down for 3 of its first 5 minutes, and then for 6 of a whole window's 50."""
+    keys = 'criteria.c = { measure = "availability", above = "95%", each = "unit", period = "25m", window = 2 }'
+    rows = [{"unit": "new", "time": 45, "event": "start"}, ("new", 46, 49), ("new", 90, 96)]
+    periods = judged(keys, rows, units='["old", "new"]').criteria[0].periods
+    assert [(each.outcome, each.failed_units) for each in periods[1:]] == [*[("accept", ())] * 2, ("reject", ("new",))]

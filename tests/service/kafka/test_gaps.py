@@ -4,6 +4,7 @@ import json
 
 import pytest
 from kafka import TopicPartition
+from kafka.admin import ConfigResource, ConfigResourceType
 
 from support.feeds import write_lines
 from support.kafka_group import PATIENCE
@@ -80,3 +81,46 @@ def test_a_hold_and_a_replacement_outlast_their_worker(group, cli, tmp_path):
     assert group.decisions() == []
     assert "not held" in cli("release", "t", "--url", second.http.base_url, "--reason", "Loaded").stdout
     assert [each["outcome"] for each in group.await_decisions(2)] == ["reject"] * 2
+
+
+def set_policy(group, policy):
+    topic = ConfigResource(ConfigResourceType.TOPIC, group.settings.topic, {"cleanup.policy": policy})
+    group.admin.alter_configs([topic])
+
+
+@pytest.mark.parametrize("policy", ["compact", "compact,delete"])
+def test_a_compacted_feed_is_refused_and_still_holds_its_trials_once_the_policy_is_changed(policy, group):
+    group.write_plan(PLAN)
+    group.create_feed(1, **{"cleanup.policy": policy})
+    produce(group.settings, [event("a", "p", 25, "heartbeat")], 1)  # all that compaction has left
+    refused = group.start()
+    assert refused.process.wait(PATIENCE) == 2
+    assert "--add-config cleanup.policy=delete" in refused.log.read_text()
+    set_policy(group, "delete")
+    worker = group.start().await_ready()
+    worker.await_read(1)
+    eventually(lambda: "compacted" in (trials(worker)["a"]["held"] or ""), PATIENCE)
+    assert group.decisions() == []
+
+
+def test_a_worker_stops_once_its_feed_comes_to_be_compacted(group):
+    group.write_plan(PLAN)
+    group.create_feed(1)
+    worker = group.start().await_ready()
+    set_policy(group, "compact")
+    assert worker.process.wait(PATIENCE) == 2
+
+
+def test_a_change_in_damages_is_reviewed_by_the_next_worker(group):
+    group.write_plan(PLAN.replace('"90%"', '"90%", damages.per_point = 24'))
+    group.create_feed(1)
+    produce(group.settings, [*outage("a"), event("a", "p", 25, "heartbeat")], 1)
+    first = group.start().await_ready()
+    group.await_decisions(2)
+    eventually(lambda: trials(first)["a"]["criteria"][0]["damages"] == 760, PATIENCE)  # 10 h, where 2.4 are allowed
+    first.stop()
+    produce(group.settings, [event("a", "p", 7, "repair")], 1)
+    group.start().await_ready()
+    *_, review = group.await_decisions(3)
+    assert (review["outcome"], review["damages_before"], review["damages"]) == ("review", 760, 260)
+    assert "the repair of 'p'" in review["cause"]

@@ -82,6 +82,12 @@ def test_a_topic_that_would_expire_is_refused(admin, settings, purpose):
         prepare_topics(admin, settings)
 
 
+def test_a_status_topic_that_would_expire_is_refused(admin, settings):
+    create_missing(admin, settings, {f"{settings.group}.status": TopicSpec(1, {})})
+    with pytest.raises(InputError, match=r"\.status(?s:.*)--add-config cleanup.policy=compact"):
+        prepare_topics(admin, settings)
+
+
 def test_a_log_that_has_lost_records_is_refused(admin, settings):
     prepare_topics(admin, settings)
     admin.delete_records({TopicPartition(f"{settings.group}.log", 0): 1})

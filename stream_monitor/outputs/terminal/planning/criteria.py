@@ -7,7 +7,7 @@ from rich.console import Console
 from stream_monitor.model.criteria import CriterionSettings
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.times import DAY, SECOND
-from stream_monitor.outputs.contract import level, overall_risk_sentence, terms
+from stream_monitor.outputs.contract import SECOND_HAND, level, overall_risk_sentence, terms
 from stream_monitor.outputs.terminal.planning.layout import Row, chance, days, length, print_table, print_warnings, tell
 from stream_monitor.outputs.terminal.planning.rules import print_rules
 from stream_monitor.outputs.wording import count, stated_percent
@@ -56,6 +56,8 @@ def _print_test(console: Console, test: ExactTestOutlook, criterion: CriterionSe
     )
     if len(rows) > _MOST_ROWS:
         tell(console, f"These are the first {_MOST_ROWS} of {len(rows):,} rows. --json has them all.", "dim")
+    if criterion.test and criterion.test.standard:
+        tell(console, SECOND_HAND)
 
 
 def _risks(test: ExactTestOutlook, criterion: CriterionSettings) -> list[Row]:
