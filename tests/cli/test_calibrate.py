@@ -12,7 +12,6 @@ start = 2024-01-01T00:00:00Z
 end = 2024-10-07T00:00:00Z
 units = 1
 method = "robust"
-method = "calibrated"
 half_width = "0.01%"
 max_outage = "12h"
 

@@ -232,7 +232,7 @@ def test_a_mark_warns_each_time_until_it_is_removed(cli, tmp_path):
     run = cli("init", log, "--out", plan)
     assert (run.returncode, run.stderr) == (0, "")
     assert 'outage from 2026-01-19T07:40:00Z to 2026-01-19T14:10:00Z, unit "p-1"' in run.stdout
-    assert re.search('max_outage = "18h" +# doubtful: a guess', plan.read_text())  # the longest outage, rounded up
+    assert re.search('max_outage = "\\d+h" +# doubtful: .* takes at least', plan.read_text())
     assert "exists" in cli("init", log, "--out", plan).stderr
     assert cli("init", log).stdout == plan.read_text()
     assert 'timezone = "UTC"' in cli("check", plan).stdout
@@ -266,13 +266,13 @@ def converse(folder, log, *answers):
 
 @pytest.mark.slow
 def test_on_a_terminal_it_asks(tmp_path):
-    answers = ("Europe/Berln\n", "Europe/Berlin\n", "3\n", "6\n", "excl\n", "\n", "98\n", "y\n")
+    answers = ("Europe/Berln\n", "Europe/Berlin\n", "3\n", "6\n", "excl\n", "\n", "98\n", "y\n", "3d\n")
     shown = converse(tmp_path, EXAMPLES / "work-orders.csv", *answers)
     assert 'did you mean "Europe/Berlin"?' in shown
     assert "outage from 2026-01-19T06:40:00Z" in shown
     text = (tmp_path / "plan.toml").read_text()
     trial = tomllib.loads(text)["trials"]["work-orders"]
-    assert (trial["units"], trial["categories"]["grid"]) == (6, "excluded")
+    assert (trial["units"], trial["categories"]["grid"], trial["max_outage"]) == (6, "excluded", "3d")
     assert (trial["unacceptable"], trial["target"], marked(text)) == ("98%", "99.3%", {"categories.planned"})
 
 

@@ -89,12 +89,14 @@ def test_an_mtbf_test_needs_no_equipment(plan, tmp_path):
 
 @pytest.mark.slow
 def test_a_plan_that_lacks_max_outage_gets_help_to_choose_one(plan, tmp_path):
-    (tmp_path / "plan.toml").write_text(PLAN + 'method = "robust"\n')
-    done = plan(*MEANS, "--repair-times", "lognormal:1.5", "--plot", "plan.png")
+    (tmp_path / "plan.toml").write_text(PLAN.replace('method = "calibrated"', ""))
+    assert "What is the longest incident" in refusal(tmp_path, "plan", "--config", "plan.toml", *MEANS)
+    rows = (f"2025-{month:02}-01T00:00Z,{4 * month}h\n" for month in range(1, 13))
+    (tmp_path / "pilot.csv").write_text("start,duration\n" + "".join(rows))
+    done = plan("--pilot", "pilot.csv", "--plot", "plan.png")
     assert (done.returncode, done.stderr) == (0, "")
-    for words in ("What each max_outage costs", '"When cut" counts only the first 48 h', 'add max_outage = "48h"'):
-        assert words in done.stdout
-    assert "max_outage" in refusal(tmp_path, "plan", "--config", "plan.toml")
+    for words in ("What each max_outage costs", "a guess", 'add max_outage = "48h"'):
+        assert words in " ".join(done.stdout.split())
 
 
 def test_a_standard_is_said_to_be_second_hand_where_it_is_chosen(cli, tmp_path):

@@ -83,7 +83,7 @@ def test_a_correction_reviews_its_own_period_even_for_damages_alone():
     assert service.publish() == [("criterion", 2, "reject", True)]
     review = service.result.decisions[-1]
     assert (review.damages_before, review.damages, service.result.criteria[0].damages) == (190, 90, 90)
-    assert "retract" in review.cause
+    assert "Withdraw the event 'y'" in review.cause
     service.send(Event("t", None, 0, "reclassify", category="grid", ref="x"))
     assert service.publish() == [("contract", None, "accept", True), ("criterion", 2, "accept", True)]
     assert (service.result.outcome, service.result.criteria[0].damages) == ("accept", 0)

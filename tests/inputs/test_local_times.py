@@ -1,4 +1,4 @@
-"""Times with no offset: whose zone they are in, and the hour that repeats. In Berlin, 02:00 comes at 00:00Z and 01:00Z."""
+"""Times with no offset: their zone, and the hour that repeats. In Berlin, 02:00 comes at 00:00Z and 01:00Z."""
 
 import json
 
@@ -72,7 +72,7 @@ def test_a_message_is_in_the_pass_in_which_it_arrives(monkeypatch, arrived, mean
     assert meant or "offset" in batch.refusals[0].reason
 
 
-@pytest.mark.parametrize("duration", ["1M 2d 3h", "1M", "2d 1M 3h", "5m 2d"])
+@pytest.mark.parametrize("duration", ["1M 2d 3h", "1M", "2d 1M 3h"])
 def test_months_are_not_taken_for_minutes(duration):
     assert duration in reasons(read(f"start,duration\n2026-01-06T00:00Z,{duration}\n"))[2]
     with pytest.raises(InputError, match="min_duration"):

@@ -160,6 +160,6 @@ def test_a_table_of_weights_names_the_units_in_any_letter_case():
 
 
 @pytest.mark.parametrize(("fields", "warnings"), [({}, {"up-hides-faults"}), ({"loss": 0.3}, set())])
-def test_only_a_whole_outage_is_said_to_be_hidden_by_time_that_counts_as_up(fields, warnings):
-    rows = outage(10, 40, category="service"), outage(20, 30, **fields)
+def test_only_a_whole_outage_that_counts_as_up_is_said_to_hide_a_fault(fields, warnings):
+    rows = outage(10, 40, category="service", **fields), outage(20, 30)
     assert codes(replayed(*rows, categories={"service": "up"})) == warnings

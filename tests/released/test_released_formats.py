@@ -78,7 +78,7 @@ def test_a_stored_trial_keeps_its_method_while_a_new_one_takes_the_default(tmp_p
     with Service(tmp_path, f'{plan}\n[trials.new]\nhalf_width = "1%"') as service:
         trials = service.trials()
     assert [trials[name]["method"] for name in ("rule", "limit", "new")] == ["calibrated", "calibrated", "robust"]
-    assert trials["test"]["criteria"][0]["test"]["guard"] is None
+    assert "guard" not in trials["test"]["criteria"][0]["test"]  # which it would have under robust
     served = json.loads((fixture / "served.json").read_text())["/api/trials"]["trials"]
     assert all(trials[each["trial"]]["outcome"] == each["outcome"] for each in served)
 
@@ -103,5 +103,5 @@ def test_a_figure_that_the_release_miscounted_is_reviewed_once(tmp_path):
         assert before.items() >= {"excused": 3771.37, "filled": 2225.81, "suspended": 6142.86}.items()
         service.kill()
         service.start().post([{"trial": "sound", "event": "heartbeat", "time": "2025-01-02T00:00:00Z"}])
-        eventually(lambda: not any(each["pending"] for each in service.trials().values()))
+        eventually(lambda: not any(each.get("pending") for each in service.trials().values()))
         assert reviews() == found

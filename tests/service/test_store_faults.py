@@ -66,7 +66,7 @@ def flip_a_byte_of_the_log(path):
     ("harm", "words"),
     [
         (sql("PRAGMA user_version = 2"), "newer version"),
-        (sql("UPDATE log SET record = ?", zlib.compress(b'{"format": 5, "entries": []}')), "newer version"),
+        (sql("UPDATE log SET record = ?", zlib.compress(b'{"format": 6, "entries": []}')), "newer version"),
         (sql("UPDATE decisions SET number = 9 WHERE number = 1"), "is missing"),
         (sql("DROP TABLE decisions"), "damaged"),
         (flip_a_byte_of_the_log, "checksum"),

@@ -9,7 +9,7 @@ from stream_monitor.stats.mtbf_test import operating_point
 
 
 def test_the_plans_and_their_exact_risks_match_our_second_hand_copy(shared_data):
-    """That copy has three entries that we corrected by inference. Nothing here has been checked against the handbook."""
+    """We corrected three of its entries by inference. None has been checked against the handbook."""
     copied = tomllib.loads((shared_data / "mtbf_plans.toml").read_text())
     assert list(STANDARDS) == [f"MIL-HDBK-781A {name}" for name in copied]
     for plan, source in zip(STANDARDS.values(), copied.values(), strict=True):

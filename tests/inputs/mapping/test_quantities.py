@@ -12,6 +12,7 @@ from stream_monitor.inputs.plan import plan_from_tables
 from stream_monitor.inputs.sources import read_source
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Event, Quantities
+from stream_monitor.offline.replay import stop_at_first
 from support.logs import at, codes, mapping, reasons, whole
 
 FROM, TO = "2026-03-25T08:00:00Z", "2026-03-25T09:30:00Z"
@@ -194,5 +195,5 @@ def test_where_applies_to_a_table_of_weights(read, shape):
     rows = pd.DataFrame({"unit": "a", "time": FROM, "value": [2, 9], "Site": ["north", "south"]})
     text = rows.to_csv(index=False) if shape == "csv" else rows.to_json(orient="records", lines=True)
     assert [each.quantities.value for each in read(text, where={"Site": "north"}).events] == [2]
-    with pytest.raises(InputError, match="Sites"):
-        read(text, where={"Sites": "north"})
+    with pytest.raises(InputError, match='"Sites", which is not there'):
+        stop_at_first(read(text, where={"Sites": "north"}).refusals)

@@ -15,18 +15,17 @@ def log(heading, *cells):
 
 
 @pytest.mark.parametrize(
-    ("keys", "other"),
+    ("keys", "kinds"),
     [
-        ({"states": {"RUN": "up", "*": "down"}}, "state-down"),
-        ({"events": {"RUN": "repair", "*": "failure"}}, "failure"),
+        ({"states": {"*": "down"}}, ["heartbeat", "state-up", "state-down"]),
+        ({"events": {"*": "failure"}}, ["heartbeat", "repair", "failure"]),
     ],
 )
-def test_any_other_word_is_not_one_of_the_products_own(keys, other):
-    own = ["heartbeat", "repair", "suspend", "resume"]
-    assert [each.kind for each in events(log("event", *own, "JAM"), **keys)] == [*own, other]
-    for word in own:
-        message = json.dumps({"unit": "a", "time": TIME, "event": word}).encode()
-        assert [each.kind for each in read_message(message, mapping(**keys), "test").events] == [word]
+def test_any_other_word_is_not_one_of_the_products_own(keys, kinds):
+    words = ["heartbeat", "repair", "JAM"]
+    assert [each.kind for each in events(log("event", *words), **keys)] == kinds
+    message = json.dumps([{"unit": "a", "time": TIME, "event": word} for word in words]).encode()
+    assert [each.kind for each in read_message(message, mapping(**keys), "test").events] == kinds
 
 
 def test_a_machine_whose_state_is_repair_is_down():

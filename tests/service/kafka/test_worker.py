@@ -43,7 +43,9 @@ def assert_refuses_to_run(worker, words):
 @pytest.mark.slow
 def test_it_works_over_tls_and_sasl_with_just_the_documented_permissions(group, broker, cli):
     admin, name = group.admin, group.settings.group
-    needed = [(ResourceType.TOPIC, group.settings.topic, ACLOperation.READ)]
+    needed = [
+        (ResourceType.TOPIC, group.settings.topic, each) for each in (ACLOperation.READ, ACLOperation.DESCRIBE_CONFIGS)
+    ]
     needed += [(ResourceType.GROUP, name, ACLOperation.READ), (ResourceType.TRANSACTIONAL_ID, name, ACLOperation.WRITE)]
     for operation in (ACLOperation.CREATE, ACLOperation.READ, ACLOperation.WRITE, ACLOperation.DESCRIBE_CONFIGS):
         needed.append((ResourceType.TOPIC, f"{name}.", operation))

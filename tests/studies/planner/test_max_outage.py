@@ -79,10 +79,10 @@ def test_a_pilots_suggestion_counts_a_common_cause_as_one_incident():
     trial.add(events)
     pilot, _ = PilotFiles("pilot", {"t": trial.log.table()}, ()).equipment("t", DRAFT)
     found = KnownIncidents.of(pilot, Setup(DRAFT, 0, 2)).outlook()
-    assert (found.suggested_seconds, found.from_pilot) == (72 * H, True)  # rounded up
+    assert (found.suggested_seconds, found.from_pilot) == (60 * H, True)
     assert (found.share_beyond, found.longest_incident_seconds) == (0, 60 * H)
     setup, (warning,) = completed(Setup(DRAFT, 0, 2), pilot, ask_nobody)
-    assert (setup.settings.max_outage, "a guess" in warning.message) == (72 * HOUR, True)
+    assert (setup.settings.max_outage, "a guess" in warning.message) == (60 * HOUR, True)
 
 
 @pytest.mark.parametrize("answer", ["0.1s", "4s", "2m", "90m", "36h", "200d"])

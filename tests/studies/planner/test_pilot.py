@@ -112,7 +112,7 @@ def test_even_an_exponential_pilot_does_not_earn_the_exponential_method(tmp_path
 def test_the_gpu_trace_decides_within_its_own_planned_range(shared_data):
     plan, log = load_plan(shared_data / "gpu.toml"), str(shared_data / "gpu_fault_trace.json")
     settings = structs.replace(plan.trials["gpu"], half_width=None)
-    outlook = planned(settings, runs=100, pilot=PilotFiles.read([log], plan))
+    outlook = planned(settings, runs=100, pilot=PilotFiles.read([log], plan), pilot_units=400)
     decisions = replay_batches(read_files([log], plan.input), plan)[0].assess("gpu").result.decisions
     (decided,) = (from_datetime(each.time) - settings.start for each in decisions if each.rule == "acceptance")
     assert outlook.equipment.availability == pytest.approx(0.97685, abs=1e-5)

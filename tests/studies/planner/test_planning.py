@@ -103,7 +103,8 @@ def test_forced_verdicts_show_their_real_risks():
 
 @pytest.mark.slow
 def test_heavy_tails_rule_out_the_exponential_method():
-    outlook = planned(replace(TEST, method="exponential"), runs=100, repair=shape_named("lognormal:1.5", Plan()))
+    settings = replace(TEST, method="exponential", max_outage=48 * HOUR)
+    outlook = planned(settings, runs=100, repair=shape_named("lognormal:1.5", Plan()))
     assert "risk-exceeded" in codes(outlook)
     assert outlook.recommendation.method == "robust"
     assert "exponential method is quicker, but unacceptable equipment passes" in outlook.recommendation.reason
