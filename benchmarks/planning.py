@@ -131,7 +131,9 @@ def forecasts(runs: int, method: str) -> None:
 
 def pilot(plan_file: Path, log: str) -> None:
     plan = load_plan(plan_file)
-    request = Request(today=0, pilot=PilotFiles.read([log], plan), pilot_units=400)
+    (settings,) = plan.trials.values()
+    units = len(settings.units) if isinstance(settings.units, tuple) else settings.units
+    request = Request(today=0, pilot=PilotFiles.read([log], plan), pilot_units=units)
     (planned,) = request.answer(plan).trials
     assessment = replay_batches(read_files([log], plan.input), plan)[0].assess(planned.trial)
     own = [row for row in planned.acceptance if row.availability == planned.equipment.availability]
