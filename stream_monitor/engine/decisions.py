@@ -80,9 +80,9 @@ def under_review(published: Iterable[Decision]) -> list[Decision]:
     found = []
     for first, *reviews in _by_subject(published).values():
         sums = [each for each in reviews if each.damages is not None]
-        if reviews and (
-            reviews[-1].stands_as != first.outcome or (sums and sums[0].damages_before != sums[-1].damages)
-        ):
+        has_other_outcome = reviews and reviews[-1].stands_as != first.outcome
+        has_other_damages = sums and sums[0].damages_before != sums[-1].damages
+        if has_other_outcome or has_other_damages:
             found.append(reviews[-1])
     return found
 

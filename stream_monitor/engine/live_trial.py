@@ -149,10 +149,10 @@ class LiveTrial:
         if not (ready or result.held or is_held):
             published.confirm(self._extent)
 
-        final = self._watermark.overdue(
-            [each.id for each in ready] + [each.id for each in sums], now, self.settings.lateness
-        )
-        final |= {each.id for each in published.decisions_due(result, is_due)} if ready else set()
+        waiting = [each.id for each in ready] + [each.id for each in sums]
+        final = self._watermark.overdue(waiting, now, self.settings.lateness)
+        if ready:
+            final |= {each.id for each in published.decisions_due(result, is_due)}
         decisions = self._with_causes([each for each in ready if each.id in final][:DECISIONS_AT_ONCE], computed)
         sums = published.sums_due(result, decisions) if sums else []
         sums = [each for each in sums if each.id in final or is_due(each.ended)]
@@ -233,9 +233,8 @@ class LiveTrial:
         horizons: dict[Subject, datetime] = {}
         for each in (*self.published.decisions, *computed.result.decisions):
             if each.outcome != "review":
-                horizons[each.subject] = max(
-                    each.time, each.period_end or each.time, horizons.get(each.subject, each.time)
-                )
+                reach = max(each.time, each.period_end or each.time)
+                horizons[each.subject] = max(reach, horizons.get(each.subject, reach))
 
         def explained(review: Decision) -> Decision:
             if publications[review.subject].is_outdated:

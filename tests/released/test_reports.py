@@ -18,7 +18,7 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
         "report-format-1-edge-cases/forced-under-bounded",
         "report-format-1-edge-cases/fault-interrupted-by-up-category",
         "report-format-1-edge-cases/silent-category",
-        *sorted(f"{path.parent.name}/{path.name.partition('.')[0]}" for path in FIXTURES.glob("report-format-2*/*")),
+        *sorted(f"{path.parent.name}/{path.name.partition('.')[0]}" for path in FIXTURES.glob("report-format-[23]*/*")),
     ],
 )
 def test_a_released_report_verifies(name, cli, tmp_path):
@@ -26,7 +26,7 @@ def test_a_released_report_verifies(name, cli, tmp_path):
     done = cli("verify", "report.html")
     assert done.returncode == 0, done.stderr
     assert "Verified" in done.stdout
-    if name.startswith("report-format-2"):
+    if not name.startswith("report-format-1"):
         is_miscounted = name.rpartition("/")[2] in ("excused", "suspended", "filled", "joined")
         assert ("make the report again" in " ".join(done.stdout.split())) == is_miscounted
 
