@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
-from types import MappingProxyType
 from typing import get_args
 
 import msgspec
@@ -18,8 +17,6 @@ from stream_monitor.rules.criteria.criterion import Verdict
 _NOT_STATISTICAL = ("lateness", "clock", "amendment")
 _OF_THE_CONTRACT = ("criteria", "run")
 _SINCE_A_DECISION = ("changed-since-decision", "rejected-since-acceptance")  # warnings that say that it stands
-
-_NO_PUBLICATIONS: Mapping[Subject, Publication] = MappingProxyType({})
 
 
 def decisions_from(verdicts: Sequence[Verdict], trial: str, settings: TrialSettings) -> list[Decision]:
@@ -91,7 +88,7 @@ def reconcile(
     published: Sequence[Decision],
     computed: TrialResult,
     is_due: Callable[[datetime], bool],
-    publications: Mapping[Subject, Publication] = _NO_PUBLICATIONS,
+    publications: Mapping[Subject, Publication],
 ) -> list[Decision]:
     """What must be published so that the record, which never changes, says what the history now gives.
 

@@ -4,7 +4,7 @@ A decision never changes, and neither does a period's sum of damages. Each has a
 how far the log reached when it was made. So a review can name what has come since.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from stream_monitor.engine.decisions import as_published, periods_by_subject, reconcile
 from stream_monitor.model.entries import Extent, Publication
-from stream_monitor.model.results import Decision, Pending, Subject, TrialResult
+from stream_monitor.model.results import Decision, Pending, PeriodResult, Subject, TrialResult
 
 _PENDING_SHOWN = 20
 
@@ -33,17 +33,15 @@ class Published:
     def __init__(self) -> None:
         self.decisions: list[Decision] = []
         self._ids: set[str] = set()
-        self._recorded: dict[Subject, Publication] = {}
-        self._adopted: dict[Subject, Publication] = {}  # for an earlier release's decisions, until they are recorded
+        self.publications: dict[Subject, Publication] = {}
+        self._unrecorded: set[Subject] = (
+            set()
+        )  # those adopted for an earlier release's decisions, until they are logged
         self._confirmed = Extent()  # the last time that the history gave just what was published
 
     @property
-    def publications(self) -> dict[Subject, Publication]:
-        return self._adopted | self._recorded
-
-    @property
     def recorded(self) -> list[Publication]:
-        return list(self._recorded.values())
+        return [each for each in self.publications.values() if each.subject not in self._unrecorded]
 
     def record(self, decision: Decision) -> None:
         if decision.id not in self._ids:
@@ -52,18 +50,19 @@ class Published:
 
     def note(self, publications: Iterable[Publication]) -> None:
         for publication in publications:
-            self._recorded[publication.subject] = publication
-            self._adopted.pop(publication.subject, None)
+            self.publications[publication.subject] = publication
+            self._unrecorded.discard(publication.subject)
 
     def adopt(self, computed: TrialResult, as_released: Callable[[], TrialResult], extent: Extent) -> None:
         """Earlier releases kept no publications. What they showed is what their own rules give for the same log."""
-        if not (unknown := {each.subject for each in self.decisions} - self._recorded.keys() - self._adopted.keys()):
+        if not (unknown := {each.subject for each in self.decisions} - self.publications.keys()):
             return
         released = as_released()
         before, now, periods = _figures(released), _figures(computed), periods_by_subject(released)
         for subject in sorted(unknown):
             damages = periods[subject].damages if subject in periods else None
-            self._adopted[subject] = Publication(subject, extent, damages, before.get(subject) != now.get(subject))
+            self.publications[subject] = Publication(subject, extent, damages, before.get(subject) != now.get(subject))
+        self._unrecorded |= unknown
 
     def confirm(self, extent: Extent) -> None:
         self._confirmed = extent
@@ -74,8 +73,11 @@ class Published:
 
     def decisions_due(self, computed: TrialResult, is_due: Callable[[datetime], bool]) -> list[Decision]:
         due = reconcile(self.decisions, computed, is_due, self.publications)
+        if not computed.held:
+            return due
         # What lies past a gap is not known, which is no ground to question a decision or its damages.
-        return [each for each in due if not _is_unknown(each, computed)] if computed.held else due
+        periods = periods_by_subject(computed)
+        return [each for each in due if not _is_unknown(each, periods)]
 
     def sums_due(self, computed: TrialResult, deciding: Sequence[Decision]) -> list[Sum]:
         """The first of each period, once its outcome is published or among `deciding`. A later one is a review."""
@@ -90,9 +92,10 @@ class Published:
 
     def to_record(self, decisions: Sequence[Decision], sums: Sequence[Sum], extent: Extent) -> list[Publication]:
         """What must be written together with these."""
-        new = {each.subject: Publication(each.subject, extent, each.damages) for each in decisions}
+        new = {subject: self.publications[subject] for subject in sorted(self._unrecorded)}
+        new |= {each.subject: Publication(each.subject, extent, each.damages) for each in decisions}
         new |= {each.subject: Publication(each.subject, extent, each.damages) for each in sums}
-        return list((self._adopted | new).values())
+        return list(new.values())
 
     def shown(self, computed: TrialResult, *, is_held: bool) -> TrialResult:
         """The result as anyone may see it. Under a hold nothing is pending, since it waits for more than time."""
@@ -110,10 +113,10 @@ class Published:
         return replace(result, pending=tuple(pending))
 
 
-def _is_unknown(decision: Decision, computed: TrialResult) -> bool:
+def _is_unknown(decision: Decision, periods: Mapping[Subject, PeriodResult]) -> bool:
     if decision.damages is None or decision.now == "none":
         return decision.now == "none"
-    return periods_by_subject(computed)[decision.subject].damages is None
+    return periods[decision.subject].damages is None
 
 
 def _figures(result: TrialResult) -> dict[Subject, tuple[object, ...]]:

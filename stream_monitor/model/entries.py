@@ -44,12 +44,11 @@ class Entry(Struct, omit_defaults=True):
     settings: TrialSettings | None = None
     warnings: list[Caution] = []  # about how the events were read
     publications: list[Publication] = []  # an entry that has these has nothing else
-    is_import: bool = False  # the operator has sent the parties' records, as an export holds them
 
     @property
     def format(self) -> Literal[1, 2, 3, 4, 5]:
         """The lowest that can hold it. An older version stops at a record that it would misread."""
-        if self.publications or self.is_import or (self.has_marks and any(each.needs_format_5 for each in self.events)):
+        if self.publications or (self.has_marks and any(each.needs_format_5 for each in self.events)):
             return 5
         quantities = list(filter(None, map(attrgetter("quantities"), self.events)))
         if any(map(attrgetter("voice"), self.events)) or any(each.outage_start is not None for each in quantities):
@@ -73,7 +72,7 @@ class Amendment(Struct, frozen=True):
 
 class _Record(Struct):
     # 2 has contract terms or losses; 3 has gaps, holds or a replacement; 4 has proposals, or an `outage_start`;
-    # 5 has publications, an import, a proposal to fill a gap, or a replacement that names its send
+    # 5 has publications, a proposal to fill a gap, or a replacement that names its send
     format: Literal[1, 2, 3, 4, 5]
     entries: Sequence[Entry]
 
