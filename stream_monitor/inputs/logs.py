@@ -14,7 +14,7 @@ from stream_monitor.inputs.mapping.fields import RowGroup, is_empty
 from stream_monitor.inputs.mapping.layouts import Layouts
 from stream_monitor.inputs.mapping.plausibility import PlausibilityCheck
 from stream_monitor.inputs.mapping.reader import Observer, Reader, Stamp, concatenate
-from stream_monitor.inputs.repeated_hour import RepeatedHours, order_of
+from stream_monitor.inputs.repeated_hour import RepeatedHours, RowOrder
 from stream_monitor.model.errors import InputError, UnknownLayoutError
 from stream_monitor.model.events import Batch, Event
 from stream_monitor.model.results import Caution
@@ -150,7 +150,9 @@ def _without_overruled_states(batch: Batch) -> Batch:
     if len({event.time for event in events}) == len(events) or len({*map(_moment, events)}) == len(events):
         return batch
     states = [event for event in events if _is_state(event)]
-    last = {_moment(event): event for event in (reversed(states) if _runs_backward(states) else states)}
+    order = RowOrder()
+    order.count(states)
+    last = {_moment(event): event for event in (reversed(states) if order.runs_backward else states)}
     kept = [not _is_state(event) or _agree(event, last[_moment(event)]) for event in events]
     if all(kept):
         return batch
@@ -168,8 +170,3 @@ def _is_state(event: Event) -> bool:
 
 def _agree(one: Event, other: Event) -> bool:
     return one.kind == other.kind and (one.category == other.category or not one.kind.startswith("state-"))
-
-
-def _runs_backward(events: list[Event]) -> bool:
-    forward, backward = order_of(events)
-    return backward > 4 * forward

@@ -5,6 +5,7 @@ the unit is down for ever.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -20,6 +21,7 @@ SecondPasses = dict[int, tuple[Event, int]]  # by the `id` of an event that has 
 _ENDED_BY = {"failure": "repair", "suspend": "resume"}
 _SIGNALS = frozenset((*_ENDED_BY, *_ENDED_BY.values()))
 _VOTERS = 1000  # rows of each batch, which show the order of the log
+_MAJORITY = 4  # steps one way for each step the other way
 _PROMPT = HOUR // 2
 
 _Unit = tuple[str | None, str | None]  # with its trial
@@ -41,15 +43,27 @@ def pass_of_arrival(first: int, second: int, arrived: int) -> int | None:
     return next((each for each in (first, second) if abs(arrived - each) < _PROMPT), None)
 
 
-def order_of(events: Iterable[Event]) -> tuple[int, int]:
+@dataclass(slots=True)
+class RowOrder:
     """How often a unit's next row is later than its last, and how often it is earlier."""
-    latest: dict[str | None, int] = {}
-    forward = backward = 0
-    for event in events:
-        before, latest[event.unit] = latest.get(event.unit, event.time), event.time
-        forward += event.time > before
-        backward += event.time < before
-    return forward, backward
+
+    forward: int = 0
+    backward: int = 0
+
+    def count(self, events: Iterable[Event]) -> None:
+        latest: dict[str | None, int] = {}
+        for event in events:
+            before, latest[event.unit] = latest.get(event.unit, event.time), event.time
+            self.forward += event.time > before
+            self.backward += event.time < before
+
+    @property
+    def runs_forward(self) -> bool:
+        return self.forward >= _MAJORITY * self.backward
+
+    @property
+    def runs_backward(self) -> bool:
+        return self.backward > _MAJORITY * self.forward
 
 
 class RepeatedHours:
@@ -58,14 +72,14 @@ class RepeatedHours:
     def __init__(self, second_passes: SecondPasses, again: Callable[[], Iterable[Event]]) -> None:
         self._second_passes, self._again = second_passes, again
         self._held: list[_Row] = []
-        self._seen = self._forward = self._backward = 0
+        self._seen = 0
+        self._order = RowOrder()
 
     def settle(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         source = ""
         for batch in batches:
             source, rest = batch.source, self._hold_back(batch)
-            forward, backward = order_of(rest.events[:_VOTERS])
-            self._forward, self._backward = self._forward + forward, self._backward + backward
+            self._order.count(rest.events[:_VOTERS])
             yield rest
         if self._held:
             yield self._settled(source)
@@ -101,9 +115,9 @@ class RepeatedHours:
 
     def _after_step_back(self, rows: list[_Row], *, may_tie: bool) -> list[_Row]:
         """The rows from where time goes back, if it does so once. With `may_tie`, a sample's time may come twice."""
-        if self._backward > 4 * self._forward:
+        if self._order.runs_backward:
             rows = rows[::-1]
-        elif self._forward < 4 * self._backward:
+        elif not self._order.runs_forward:
             return []
         times = [row.event.time for row in rows]
         are_samples = all(row.event.kind not in _SIGNALS and row.event.time % (5 * MINUTE) == 0 for row in rows)

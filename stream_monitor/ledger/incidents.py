@@ -80,3 +80,12 @@ def first_failures(failures: Ints, window: int) -> Ints:
             if time - window > began and time - window > latest:
                 begins[index], latest = True, time
     return np.flatnonzero(begins)
+
+
+def share_beyond(sizes: Floats | Ints, most: int) -> float:
+    """Of the incidents' downtime, the part that comes after the first `most` of each.
+
+    >>> share_beyond(np.array([1.0, 2.0, 7.0]), most=4)
+    0.3
+    """
+    return float(np.maximum(sizes - most, 0).sum() / (sizes.sum() or 1))

@@ -11,7 +11,7 @@ from stream_monitor.inputs.formats.rows import Block
 from stream_monitor.inputs.mapping import vocabulary
 from stream_monitor.inputs.mapping.evidence import Fields, Sample
 from stream_monitor.inputs.mapping.headings import ColumnRef, Headings, names_in
-from stream_monitor.inputs.mapping.lookalikes import refuse_if_tested, tests_among
+from stream_monitor.inputs.mapping.lookalikes import Tests, refuse_if_tested, tests_among
 from stream_monitor.inputs.mapping.matching import ColumnMatch
 from stream_monitor.inputs.mapping.vocabulary import LOSSES, MARKER, NEW_TIMES, STANDARD_KEYS, word_key, word_keys
 from stream_monitor.inputs.values.cells import Memo, RowErrors, listed, read_column, shown
@@ -30,14 +30,19 @@ class RowTest(Struct):
     column: ColumnRef | None  # None stands for a key that these records lack
     words: frozenset[str]
     is_not: bool
+    tests: Tests = {}  # the words that look like tests
+
+    def __post_init__(self) -> None:
+        self.tests = tests_among(self.words)
 
     def passed(self, block: Block, errors: RowErrors) -> Block:
         cells = self.column.cells(block.columns) if self.column else [None] * len(block.places)
         keys = read_column(word_keys, cells, "", {})
-        if self.column and (tests := tests_among(self.words)):
+        if self.column and self.tests:
             wrong: RowErrors = {}
             others = ["" if key is None or key in self.words else key for key in keys]
-            read_column(partial(refuse_if_tested, tests=tests), others, f"column {shown(self.column.heading)}:", wrong)
+            refuse = partial(refuse_if_tested, tests=self.tests)
+            read_column(refuse, others, f"column {shown(self.column.heading)}:", wrong)
             errors |= {block.places[row]: why for row, why in wrong.items()}
         found = (self._is_in(cell) if key is None else key in self.words for key, cell in zip(keys, cells, strict=True))
         return block.take([row for row, is_found in enumerate(found) if is_found != self.is_not])

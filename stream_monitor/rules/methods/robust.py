@@ -13,7 +13,7 @@ from types import MappingProxyType
 import numpy as np
 
 from stream_monitor.ledger.history import History, availability_of
-from stream_monitor.ledger.incidents import Incidents, Unsettled
+from stream_monitor.ledger.incidents import Incidents, Unsettled, share_beyond
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import TrialSettings
@@ -241,7 +241,7 @@ class Robust(Method):
             is_from_log=self.settings.max_outage is None,
             longest_incident_seconds=int(sizes.max(initial=0)) / SECOND,
             overruns=int(np.count_nonzero(sizes > most)),
-            share_beyond=float(np.maximum(sizes - most, 0).sum() / max(sizes.sum(), 1)),
+            share_beyond=share_beyond(sizes, most),
         )
 
     def _figures(self, times: Ints, up: Ints, down: Ints) -> tuple[Floats, ...]:

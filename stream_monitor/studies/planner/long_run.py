@@ -12,7 +12,7 @@ from statistics import NormalDist
 import numpy as np
 from msgspec.structs import replace
 
-from stream_monitor.ledger.incidents import Incidents
+from stream_monitor.ledger.incidents import Incidents, share_beyond
 from stream_monitor.model.arrays import Floats
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import TrialSettings
@@ -99,15 +99,6 @@ def incident_sizes(equipment: Equipment, setup: Setup) -> Floats:
         if len(sizes) >= _ENOUGH_INCIDENTS or length == endless.longest:
             break
     return sizes[sizes > 0].astype(np.float64) if sizes.any() else np.array([equipment.mean_repair])
-
-
-def share_beyond(sizes: Floats, most: int) -> float:
-    """Of the incidents' downtime, the part that comes after the first `most` of each.
-
-    >>> share_beyond(np.array([1.0, 2.0, 7.0]), most=4)
-    0.3
-    """
-    return float(np.maximum(sizes - most, 0).sum() / sizes.sum())
 
 
 def _judges_plain_availability(setup: Setup) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import structs
 
 from stream_monitor.inputs.plan import values
+from stream_monitor.ledger.incidents import share_beyond
 from stream_monitor.model.arrays import Floats
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.results import Caution, Rule
@@ -14,7 +15,7 @@ from stream_monitor.model.times import HOUR, SECOND, round_up, spell_duration
 from stream_monitor.offline.drafting.lines import Ask, Question
 from stream_monitor.rules.methods import method_named
 from stream_monitor.studies.planner.equipment import Equipment, Renewing
-from stream_monitor.studies.planner.long_run import RatedEquipment, incident_sizes, share_beyond
+from stream_monitor.studies.planner.long_run import RatedEquipment, incident_sizes
 from stream_monitor.studies.planner.results import MaxOutageChoice, MaxOutageOutlook
 from stream_monitor.studies.planner.runs import YEAR, Setup, SimulatedRun
 from stream_monitor.studies.planner.sampling import ROUGH, Case, Endings, Sampler
