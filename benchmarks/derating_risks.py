@@ -15,8 +15,8 @@ from msgspec.structs import replace
 from numpy.random import Generator
 
 from stream_monitor.engine.trial import Trial
-from stream_monitor.ledger.history import History
-from stream_monitor.ledger.incidents import Incidents
+from stream_monitor.ledger.judged.history import History
+from stream_monitor.ledger.judged.incidents import Incidents
 from stream_monitor.model.criteria import CriterionSettings, Limit
 from stream_monitor.model.events import Event, Quantities
 from stream_monitor.model.plan import TrialSettings

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from stream_monitor.ledger.history import History
+from stream_monitor.ledger.judged.history import History
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.times import HOUR, NEVER
 from stream_monitor.rules.criteria.sequential import sequential_rule

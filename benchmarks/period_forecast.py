@@ -16,10 +16,10 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
-from stream_monitor.ledger.heartbeats import EventTimes, Heartbeats
-from stream_monitor.ledger.history import History
-from stream_monitor.ledger.spans import NOTHING
-from stream_monitor.ledger.timeline import Lanes, Timeline
+from stream_monitor.ledger.intervals.spans import NOTHING
+from stream_monitor.ledger.intervals.timeline import Lanes, Timeline
+from stream_monitor.ledger.judged.history import History
+from stream_monitor.ledger.log.heartbeats import EventTimes, Heartbeats
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.rules.period_forecast import forecast_period
 from stream_monitor.studies.worlds.catalog import WORLDS

@@ -21,7 +21,7 @@ from numpy.random import Generator
 
 from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.plan import load_plan
-from stream_monitor.ledger.history import History
+from stream_monitor.ledger.judged.history import History
 from stream_monitor.model.arrays import Floats
 from stream_monitor.model.plan import Plan, TrialSettings
 from stream_monitor.model.times import NEVER

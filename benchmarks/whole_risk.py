@@ -15,7 +15,7 @@ from msgspec.structs import replace
 from robust_risks import RATIOS, acceptance, real_log
 
 from stream_monitor.inputs.plan import load_plan
-from stream_monitor.ledger.incidents import Incidents
+from stream_monitor.ledger.judged.incidents import Incidents
 from stream_monitor.model.arrays import Floats
 from stream_monitor.model.plan import DEFAULT_SETTINGS
 from stream_monitor.model.times import round_up

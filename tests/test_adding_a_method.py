@@ -16,7 +16,7 @@ MY_METHOD = '''
 
 import numpy as np
 
-from stream_monitor.ledger.history import observed_availability
+from stream_monitor.ledger.judged.history import observed_availability
 from stream_monitor.rules.looks import spaced_looks
 from stream_monitor.rules.method import Assumption, Evidence, Method
 

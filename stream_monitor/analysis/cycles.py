@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from stream_monitor.ledger.history import History, repaired_spells
-from stream_monitor.ledger.incidents import Incidents
+from stream_monitor.ledger.judged.history import History, repaired_spells
+from stream_monitor.ledger.judged.incidents import Incidents
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.times import SECOND
 from stream_monitor.stats.jackknife import runs_of

@@ -15,12 +15,12 @@ from stream_monitor.analysis.study import Study, gather, study_cycles
 from stream_monitor.engine.assessment import Assessment
 from stream_monitor.engine.replay import ReplayMonitor
 from stream_monitor.inputs.until import read_trial_time
-from stream_monitor.ledger.history import History
+from stream_monitor.ledger.counting.systems import combine
+from stream_monitor.ledger.intervals.spans import NOTHING
+from stream_monitor.ledger.intervals.timeline import Lanes, Timeline
+from stream_monitor.ledger.judged.history import History
 from stream_monitor.ledger.ledger import Ledger, account
-from stream_monitor.ledger.spans import NOTHING
-from stream_monitor.ledger.systems import combine
-from stream_monitor.ledger.table import EventTable
-from stream_monitor.ledger.timeline import Lanes, Timeline
+from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Batch
 from stream_monitor.model.plan import Category, Plan, State, System

@@ -9,10 +9,10 @@ from msgspec.structs import replace
 
 from stream_monitor.engine.decisions import decisions_from, in_order
 from stream_monitor.engine.sends import Replacement
-from stream_monitor.ledger.history import History, availability_of
+from stream_monitor.ledger.judged.history import History, availability_of
 from stream_monitor.ledger.ledger import Ledger
-from stream_monitor.ledger.table import EventTable
-from stream_monitor.ledger.warnings import ledger_warnings
+from stream_monitor.ledger.log.table import EventTable
+from stream_monitor.ledger.statements.warnings import ledger_warnings
 from stream_monitor.model.entries import Amendment
 from stream_monitor.model.events import Event
 from stream_monitor.model.plan import TrialSettings

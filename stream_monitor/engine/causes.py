@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from stream_monitor.ledger.log import EventLog
-from stream_monitor.ledger.table import EventTable
+from stream_monitor.ledger.log.event_log import EventLog
+from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.model.entries import Amendment, Extent
 from stream_monitor.model.events import CORRECTIONS, SETTLEMENTS, Event
 from stream_monitor.model.proposals import change_of, in_words, is_agreed

@@ -11,8 +11,8 @@ import msgspec
 from msgspec import Struct
 
 from stream_monitor.engine.sends import SendsState
-from stream_monitor.ledger.heartbeats import PackedDay
-from stream_monitor.ledger.log import EventLog
+from stream_monitor.ledger.log.event_log import EventLog
+from stream_monitor.ledger.log.heartbeats import PackedDay
 from stream_monitor.model.entries import Amendment, Entry, Publication
 from stream_monitor.model.events import Event, Kind
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from stream_monitor.engine.assessment import Assessment
 from stream_monitor.engine.trial import Trial
-from stream_monitor.ledger.log import EventLog
+from stream_monitor.ledger.log.event_log import EventLog
 from stream_monitor.model.events import Event
 from stream_monitor.model.proposals import Proposal
 from stream_monitor.model.results import TrialResult

@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 from msgspec.structs import replace
 
-from stream_monitor.ledger.gaps import Gap
+from stream_monitor.ledger.coverage.gaps import Gap
 from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.model.events import Event
 from stream_monitor.model.results import Caution, Hold, TrialResult

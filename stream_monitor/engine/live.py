@@ -18,8 +18,8 @@ from stream_monitor.engine import checkpoints
 from stream_monitor.engine.checkpoints import Piece, Rest
 from stream_monitor.engine.live_trial import Due, LiveTrial
 from stream_monitor.engine.wall_clock import Listening
-from stream_monitor.ledger.heartbeats import Shelf
-from stream_monitor.ledger.log import Admission
+from stream_monitor.ledger.log.event_log import Admission
+from stream_monitor.ledger.log.heartbeats import Shelf
 from stream_monitor.model.entries import Entry
 from stream_monitor.model.events import MARKS, Event
 from stream_monitor.model.holds import EVERY_TRIAL

@@ -20,9 +20,9 @@ from stream_monitor.engine.published import Published
 from stream_monitor.engine.sends import Sends
 from stream_monitor.engine.trial import Trial
 from stream_monitor.engine.wall_clock import Listening, WallClock
+from stream_monitor.ledger.coverage.gaps import Gap, grace
 from stream_monitor.ledger.editions import Edition
-from stream_monitor.ledger.gaps import Gap, grace
-from stream_monitor.ledger.log import Admission
+from stream_monitor.ledger.log.event_log import Admission
 from stream_monitor.model.entries import Amendment, Entry, Extent
 from stream_monitor.model.events import CORRECTIONS, MARKS, Event, Span
 from stream_monitor.model.plan import DEFAULT_SETTINGS, Plan, TrialSettings

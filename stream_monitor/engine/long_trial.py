@@ -22,10 +22,10 @@ from stream_monitor.engine.assessment import Assessment, Totals, figures_of, sha
 from stream_monitor.engine.holds import Locate
 from stream_monitor.engine.trial import Trial, judgeable_through
 from stream_monitor.ledger import segments
+from stream_monitor.ledger.coverage.strays import NEAR
 from stream_monitor.ledger.ledger import Ledger, account
-from stream_monitor.ledger.log import Admission, EventLog, Snapshot
+from stream_monitor.ledger.log.event_log import Admission, EventLog, Snapshot
 from stream_monitor.ledger.segments import Seal, seal_past
-from stream_monitor.ledger.strays import NEAR
 from stream_monitor.model.events import Event
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Interval, TrialResult

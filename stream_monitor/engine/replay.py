@@ -12,8 +12,8 @@ from stream_monitor.engine.holds import is_held_by_operator
 from stream_monitor.engine.routing import TrialBatch, route
 from stream_monitor.engine.trial import Trial
 from stream_monitor.engine.until import is_later, named_by
-from stream_monitor.ledger.log import Admission
-from stream_monitor.ledger.strays import NEAR
+from stream_monitor.ledger.coverage.strays import NEAR
+from stream_monitor.ledger.log.event_log import Admission
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Batch, Event, Refusal
 from stream_monitor.model.plan import DEFAULT_SETTINGS, Plan, TrialSettings

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from stream_monitor.ledger.gaps import Gap, settlements
+from stream_monitor.ledger.coverage.gaps import Gap, settlements
 from stream_monitor.ledger.ledger import Ledger
-from stream_monitor.ledger.log import Admission, EventLog
+from stream_monitor.ledger.log.event_log import Admission, EventLog
 from stream_monitor.model.arrays import Flags, Ints, distinct, ranks_of
 from stream_monitor.model.events import Event, Origin
 from stream_monitor.model.holds import gap_id

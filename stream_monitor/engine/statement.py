@@ -7,9 +7,15 @@ import numpy as np
 from msgspec.structs import replace
 
 from stream_monitor.engine.assessment import Assessment
-from stream_monitor.ledger.breakdown import Axis, Slice, breakdown, slice_up, worst_first
-from stream_monitor.ledger.history import availability_of
-from stream_monitor.ledger.periods import Periods, calendar_periods, criterion_periods, one_period, sliver_warnings
+from stream_monitor.ledger.judged.history import availability_of
+from stream_monitor.ledger.statements.breakdown import Axis, Slice, breakdown, slice_up, worst_first
+from stream_monitor.ledger.statements.periods import (
+    Periods,
+    calendar_periods,
+    criterion_periods,
+    one_period,
+    sliver_warnings,
+)
 from stream_monitor.model.criteria import MONTHS_IN
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import Plan

@@ -9,9 +9,9 @@ from msgspec.structs import replace
 from stream_monitor.engine.assessment import Assessment, Totals, summarise
 from stream_monitor.engine.holds import Locate, holds_of, record_warnings, with_holds
 from stream_monitor.ledger.editions import Edition
-from stream_monitor.ledger.history import History
+from stream_monitor.ledger.judged.history import History
 from stream_monitor.ledger.ledger import Ledger, account
-from stream_monitor.ledger.log import Admission, EventLog
+from stream_monitor.ledger.log.event_log import Admission, EventLog
 from stream_monitor.model.events import Event
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Rule

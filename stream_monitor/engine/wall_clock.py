@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_monitor.ledger.corrections import apply_corrections
-from stream_monitor.ledger.gaps import find_coverage, grace, heard_times
-from stream_monitor.ledger.heartbeats import EventTimes
-from stream_monitor.ledger.log import EventLog
+from stream_monitor.ledger.coverage.gaps import find_coverage, grace, heard_times
+from stream_monitor.ledger.log.event_log import EventLog
+from stream_monitor.ledger.log.heartbeats import EventTimes
+from stream_monitor.ledger.reports.corrections import apply_corrections
 from stream_monitor.model.arrays import Ints, distinct
 from stream_monitor.model.events import Event, Span
 from stream_monitor.model.holds import Cause, gap_record

@@ -4,7 +4,7 @@ When Prometheus stops, its alerts expire, and Alertmanager calls them resolved. 
 notification of it is a heartbeat, and its resolution is a gap.
 
 A short restart is enough for an alert with `for` to expire, since it must wait that long to fire again. So each start
-of Prometheus is recorded too, and `ledger/gaps.py` finds whether an alert ended with it.
+of Prometheus is recorded too, and `ledger/coverage/gaps.py` finds whether an alert ended with it.
 """
 
 from collections.abc import Iterator

@@ -12,12 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_monitor.ledger.calendar import closed_spans
-from stream_monitor.ledger.capacity import CapacityHistory
-from stream_monitor.ledger.corrections import Corrected, apply_corrections
-from stream_monitor.ledger.deratings import Deratings, claim_capacity, find_losses
-from stream_monitor.ledger.editions import Edition
-from stream_monitor.ledger.exclusions import (
+from stream_monitor.ledger.counting.calendar import closed_spans
+from stream_monitor.ledger.counting.deratings import Deratings, claim_capacity, find_losses
+from stream_monitor.ledger.counting.exclusions import (
     NONE_PENDING,
     Allowances,
     Claim,
@@ -28,18 +25,21 @@ from stream_monitor.ledger.exclusions import (
     precedence,
     silent_spans,
 )
-from stream_monitor.ledger.gaps import Coverage, find_coverage
-from stream_monitor.ledger.heartbeats import EventTimes
-from stream_monitor.ledger.history import History
-from stream_monitor.ledger.levels import Levels
-from stream_monitor.ledger.naming import Named, correct_silences, name_reports
-from stream_monitor.ledger.pairing import Pairing, Reports
-from stream_monitor.ledger.roster import Roster, draw_up_roster
-from stream_monitor.ledger.spans import NOTHING, Spans
-from stream_monitor.ledger.systems import combine
-from stream_monitor.ledger.table import EventTable
-from stream_monitor.ledger.timeline import Lanes, Timeline
-from stream_monitor.ledger.weights import weigh
+from stream_monitor.ledger.counting.systems import combine
+from stream_monitor.ledger.counting.weights import weigh
+from stream_monitor.ledger.coverage.gaps import Coverage, find_coverage
+from stream_monitor.ledger.editions import Edition
+from stream_monitor.ledger.intervals.levels import Levels
+from stream_monitor.ledger.intervals.spans import NOTHING, Spans
+from stream_monitor.ledger.intervals.timeline import Lanes, Timeline
+from stream_monitor.ledger.judged.capacity import CapacityHistory
+from stream_monitor.ledger.judged.history import History
+from stream_monitor.ledger.log.heartbeats import EventTimes
+from stream_monitor.ledger.log.table import EventTable
+from stream_monitor.ledger.reports.corrections import Corrected, apply_corrections
+from stream_monitor.ledger.reports.naming import Named, correct_silences, name_reports
+from stream_monitor.ledger.reports.pairing import Pairing, Reports
+from stream_monitor.ledger.reports.roster import Roster, draw_up_roster
 from stream_monitor.model.arrays import Flags, Ints, distinct
 from stream_monitor.model.events import CORRECTIONS
 from stream_monitor.model.plan import NO_CATEGORY, SILENT, TrialSettings

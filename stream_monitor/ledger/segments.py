@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_monitor.ledger.exclusions import Allowances, renewals
-from stream_monitor.ledger.history import History
+from stream_monitor.ledger.counting.exclusions import Allowances, renewals
+from stream_monitor.ledger.intervals.levels import RunningSum
+from stream_monitor.ledger.intervals.spans import Spans, overlaps
+from stream_monitor.ledger.intervals.timeline import Lanes, Timeline
+from stream_monitor.ledger.judged.history import History
 from stream_monitor.ledger.ledger import Ledger, Opening, account
-from stream_monitor.ledger.levels import RunningSum
-from stream_monitor.ledger.log import Snapshot
-from stream_monitor.ledger.pairing import Pairing
-from stream_monitor.ledger.roster import is_drawn_up_for
-from stream_monitor.ledger.spans import Spans, overlaps
-from stream_monitor.ledger.timeline import Lanes, Timeline
+from stream_monitor.ledger.log.event_log import Snapshot
+from stream_monitor.ledger.reports.pairing import Pairing
+from stream_monitor.ledger.reports.roster import is_drawn_up_for
 from stream_monitor.model.arrays import Flags, Ints
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.times import DAY, NEVER

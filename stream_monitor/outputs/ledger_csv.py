@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from stream_monitor.ledger.entries import ledger_columns, ledger_rows
 from stream_monitor.ledger.ledger import Ledger
+from stream_monitor.ledger.statements.entries import ledger_columns, ledger_rows
 from stream_monitor.model.times import NEVER
 from stream_monitor.outputs.spreadsheet import csv_cell, csv_lines, in_full
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from stream_monitor.engine.statement import Statement
-from stream_monitor.ledger.breakdown import CAPACITY_FIGURES, Slice
+from stream_monitor.ledger.statements.breakdown import CAPACITY_FIGURES, Slice
 from stream_monitor.outputs.spreadsheet import in_full, spreadsheet_text
 
 _LABELS = ("trial", "unit", "category", "period", "start", "end")

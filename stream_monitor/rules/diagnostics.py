@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from stream_monitor.ledger.history import History
-from stream_monitor.ledger.incidents import first_failures
+from stream_monitor.ledger.judged.history import History
+from stream_monitor.ledger.judged.incidents import first_failures
 from stream_monitor.model.arrays import Ints
 from stream_monitor.model.results import Caution, some_of
 from stream_monitor.model.times import HOUR, NEVER, format_duration, format_time

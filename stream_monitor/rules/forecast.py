@@ -21,7 +21,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from stream_monitor.ledger.incidents import Incidents
+from stream_monitor.ledger.judged.incidents import Incidents
 from stream_monitor.model.arrays import Floats
 from stream_monitor.model.results import Forecast, Rule
 from stream_monitor.model.times import LATEST, NEVER, SECOND, to_datetime

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_monitor.ledger.history import History
+from stream_monitor.ledger.judged.history import History
 from stream_monitor.model.arrays import Ints, distinct
 from stream_monitor.model.times import NEVER
 

@@ -11,7 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from stream_monitor.ledger.history import History
+from stream_monitor.ledger.judged.history import History
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Caution, Guard, Interval, Outcome, Rule

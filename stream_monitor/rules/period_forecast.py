@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from stream_monitor.ledger.history import History
+from stream_monitor.ledger.judged.history import History
 from stream_monitor.model.arrays import Floats, Ints, distinct
 from stream_monitor.model.times import HOUR
 

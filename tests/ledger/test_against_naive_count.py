@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from stream_monitor.engine.trial import Trial
-from stream_monitor.ledger.breakdown import breakdown, slice_up
-from stream_monitor.ledger.entries import ledger_entries
-from stream_monitor.ledger.periods import Periods
+from stream_monitor.ledger.statements.breakdown import breakdown, slice_up
+from stream_monitor.ledger.statements.entries import ledger_entries
+from stream_monitor.ledger.statements.periods import Periods
 from stream_monitor.model.times import MINUTE, to_datetime
 from support.marks import first_is_quick
 from support.naive_count import ABSENT, WithinAMinuteError, naive_figures, naive_minutes

@@ -3,7 +3,7 @@ import random
 import numpy as np
 import pytest
 
-from stream_monitor.ledger.heartbeats import EventTimes, HeartbeatLog
+from stream_monitor.ledger.log.heartbeats import EventTimes, HeartbeatLog
 from stream_monitor.model.times import DAY, MINUTE, NEVER
 from stream_monitor.service.shelf import FileShelf
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stream_monitor.ledger.incidents import Incidents
+from stream_monitor.ledger.judged.incidents import Incidents
 from stream_monitor.model.times import HOUR
 from support.batch_rules import batch_incidents
 from support.methods import assess, on_the_hour, simulated

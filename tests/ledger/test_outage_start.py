@@ -9,7 +9,7 @@ from stream_monitor.engine.replay import ReplayMonitor
 from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.messages import read_message
 from stream_monitor.inputs.plan import parse_plan
-from stream_monitor.ledger.entries import ledger_entries
+from stream_monitor.ledger.statements.entries import ledger_entries
 from stream_monitor.model.entries import Entry
 from stream_monitor.model.times import NEVER
 

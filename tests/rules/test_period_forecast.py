@@ -8,9 +8,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from stream_monitor.ledger.history import History
-from stream_monitor.ledger.spans import NOTHING
-from stream_monitor.ledger.timeline import Timeline
+from stream_monitor.ledger.intervals.spans import NOTHING
+from stream_monitor.ledger.intervals.timeline import Timeline
+from stream_monitor.ledger.judged.history import History
 from stream_monitor.model.times import DAY, HOUR, NEVER
 from stream_monitor.rules import period_forecast
 from stream_monitor.rules.period_forecast import forecast_period

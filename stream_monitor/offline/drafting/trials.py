@@ -16,7 +16,7 @@ from stream_monitor.inputs.plan import parse_plan, values
 from stream_monitor.inputs.plan.loading import DOUBTFUL
 from stream_monitor.inputs.values.cells import listed, shown
 from stream_monitor.inputs.values.names import BETWEEN_NAMES
-from stream_monitor.ledger.incidents import Incidents
+from stream_monitor.ledger.judged.incidents import Incidents
 from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.model import limits
 from stream_monitor.model.plan import DEFAULT_SETTINGS, InputMapping

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_monitor.engine.assessment import Assessment
-from stream_monitor.ledger.history import observed_availability
+from stream_monitor.ledger.judged.history import observed_availability
 from stream_monitor.model.arrays import Floats, Ints, distinct
 from stream_monitor.model.times import from_datetime, to_datetime
 from stream_monitor.outputs.wording import stated_percent

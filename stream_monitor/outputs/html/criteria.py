@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from stream_monitor.ledger.entries import LedgerEntry
+from stream_monitor.ledger.statements.entries import LedgerEntry
 from stream_monitor.model.criteria import MONTHS_IN, CriterionSettings
 from stream_monitor.model.errors import NotFoundError
 from stream_monitor.model.plan import NO_CATEGORY

@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from stream_monitor.ledger.entries import LedgerEntry
-from stream_monitor.ledger.register import EFFECTS, Effect, Outage, Register
+from stream_monitor.ledger.statements.entries import LedgerEntry
+from stream_monitor.ledger.statements.register import EFFECTS, Effect, Outage, Register
 from stream_monitor.model.arrays import Flags, Ints
 from stream_monitor.model.errors import InputError, NotFoundError
 from stream_monitor.model.events import Event

@@ -6,7 +6,7 @@ from datetime import date
 from urllib.parse import urlencode
 from zoneinfo import ZoneInfo
 
-from stream_monitor.ledger.calendar import wall_instant
+from stream_monitor.ledger.counting.calendar import wall_instant
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.times import DAY, NEVER
 

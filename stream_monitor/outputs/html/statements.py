@@ -2,7 +2,7 @@
 
 from operator import attrgetter
 
-from stream_monitor.ledger.breakdown import Slice
+from stream_monitor.ledger.statements.breakdown import Slice
 from stream_monitor.outputs.html.query import Query
 from stream_monitor.outputs.html.rendering import Page
 from stream_monitor.outputs.html.tables import COUNT, HOURS, NAME, QUANTITY, SHARE, Column, Table, chosen_sort

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from stream_monitor.ledger.spans import Spans
-from stream_monitor.ledger.timeline import Timeline
+from stream_monitor.ledger.intervals.spans import Spans
+from stream_monitor.ledger.intervals.timeline import Timeline
 from stream_monitor.model.arrays import Ints
 from stream_monitor.model.times import NEVER, SECOND, from_datetime, to_datetime
 from stream_monitor.outputs.html.charts import Mark, round_dates

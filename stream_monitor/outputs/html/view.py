@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 
 from stream_monitor.engine.effects import Effects
 from stream_monitor.engine.statement import Statement
-from stream_monitor.ledger.breakdown import Slice
-from stream_monitor.ledger.register import Register
+from stream_monitor.ledger.statements.breakdown import Slice
+from stream_monitor.ledger.statements.register import Register
 from stream_monitor.model.times import format_time
 from stream_monitor.outputs.html.charts import Chart, availability_chart, path_chart
 from stream_monitor.outputs.html.query import link

@@ -13,7 +13,7 @@ from stream_monitor.engine.replay import ReplayMonitor
 from stream_monitor.inputs.logs import Columns
 from stream_monitor.inputs.mapping.vocabulary import ALL_FIELDS
 from stream_monitor.inputs.values.cells import listed, shown
-from stream_monitor.ledger.warnings import ledger_warnings
+from stream_monitor.ledger.statements.warnings import ledger_warnings
 from stream_monitor.model.events import Event
 from stream_monitor.model.plan import Plan, TrialSettings
 from stream_monitor.model.times import format_time

@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from stream_monitor.engine.statement import Keys, Statement
-from stream_monitor.ledger.breakdown import Slice
+from stream_monitor.ledger.statements.breakdown import Slice
 from stream_monitor.model.times import to_datetime
 from stream_monitor.outputs.terminal.console import plain_table, plain_text, say
 from stream_monitor.outputs.terminal.trial import capacity_rows

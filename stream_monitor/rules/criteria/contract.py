@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from stream_monitor.ledger.history import observed_availability
+from stream_monitor.ledger.judged.history import observed_availability
 from stream_monitor.ledger.ledger import Ledger
-from stream_monitor.ledger.periods import sliver_warnings
+from stream_monitor.ledger.statements.periods import sliver_warnings
 from stream_monitor.model import limits
 from stream_monitor.model.criteria import MONTHS_IN
 from stream_monitor.model.plan import SILENT, TrialSettings

@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from msgspec import structs
 
-from stream_monitor.ledger.history import observed_availability
+from stream_monitor.ledger.judged.history import observed_availability
 from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.model.arrays import Flags, Ints
 from stream_monitor.model.criteria import CriterionSettings, SequentialTest

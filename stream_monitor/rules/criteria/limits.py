@@ -9,10 +9,10 @@ from math import fsum, isnan
 
 import numpy as np
 
-from stream_monitor.ledger.calendar import closed_spans, period_edges
+from stream_monitor.ledger.counting.calendar import closed_spans, period_edges
 from stream_monitor.ledger.editions import Edition
+from stream_monitor.ledger.intervals.spans import NOTHING, RunningLength, Spans
 from stream_monitor.ledger.ledger import Ledger
-from stream_monitor.ledger.spans import NOTHING, RunningLength, Spans
 from stream_monitor.model import limits
 from stream_monitor.model.arrays import Ints
 from stream_monitor.model.criteria import CriterionSettings, Damages, Limit

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from stream_monitor.ledger.intervals.spans import RunningLength, Spans
 from stream_monitor.ledger.ledger import Ledger
-from stream_monitor.ledger.spans import RunningLength, Spans
 from stream_monitor.model import limits
 from stream_monitor.model.arrays import Ints
 from stream_monitor.model.criteria import CriterionSettings, RunSettings

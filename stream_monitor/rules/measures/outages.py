@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stream_monitor.ledger.history import History, repaired_spells
+from stream_monitor.ledger.judged.history import History, repaired_spells
 from stream_monitor.model.arrays import Flags, Ints
 from stream_monitor.model.times import NEVER
 from stream_monitor.rules.measures.measure import Measure, Ratio

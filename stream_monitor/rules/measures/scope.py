@@ -10,10 +10,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from stream_monitor.ledger.capacity import CapacityHistory
-from stream_monitor.ledger.history import History
-from stream_monitor.ledger.levels import RunningSum
-from stream_monitor.ledger.spans import RunningLength
+from stream_monitor.ledger.intervals.levels import RunningSum
+from stream_monitor.ledger.intervals.spans import RunningLength
+from stream_monitor.ledger.judged.capacity import CapacityHistory
+from stream_monitor.ledger.judged.history import History
 from stream_monitor.model.arrays import Flags, Ints, unbounded
 from stream_monitor.model.times import NEVER
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stream_monitor.ledger.history import History
+from stream_monitor.ledger.judged.history import History
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.results import PeriodForecast
 from stream_monitor.model.times import NEVER

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stream_monitor.ledger.capacity import CapacityHistory
+from stream_monitor.ledger.judged.capacity import CapacityHistory
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.results import PeriodForecast
 from stream_monitor.rules.measures.measure import Measure

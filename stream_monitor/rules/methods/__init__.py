@@ -5,7 +5,7 @@ from importlib import import_module
 from inspect import isabstract
 from pkgutil import iter_modules
 
-from stream_monitor.ledger.history import History
+from stream_monitor.ledger.judged.history import History
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.rules.method import Method
 

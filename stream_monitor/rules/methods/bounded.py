@@ -32,8 +32,8 @@ from types import MappingProxyType
 
 import numpy as np
 
-from stream_monitor.ledger.history import History, observed_availability
-from stream_monitor.ledger.incidents import Incidents
+from stream_monitor.ledger.judged.history import History, observed_availability
+from stream_monitor.ledger.judged.incidents import Incidents
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import TrialSettings

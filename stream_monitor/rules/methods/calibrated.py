@@ -29,8 +29,8 @@ from functools import cached_property
 
 import numpy as np
 
-from stream_monitor.ledger.history import History, availability_of
-from stream_monitor.ledger.incidents import Incidents
+from stream_monitor.ledger.judged.history import History, availability_of
+from stream_monitor.ledger.judged.incidents import Incidents
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Outcome

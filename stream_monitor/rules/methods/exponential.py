@@ -32,7 +32,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_monitor.ledger.history import History, observed_availability, repaired_spells
+from stream_monitor.ledger.judged.history import History, observed_availability, repaired_spells
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.results import Caution, Rule
 from stream_monitor.rules.looks import looks_among

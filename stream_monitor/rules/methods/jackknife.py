@@ -26,7 +26,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_monitor.ledger.history import repaired_spells
+from stream_monitor.ledger.judged.history import repaired_spells
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Caution, Rule

@@ -12,8 +12,8 @@ from types import MappingProxyType
 
 import numpy as np
 
-from stream_monitor.ledger.history import History, availability_of
-from stream_monitor.ledger.incidents import Incidents, Unsettled, share_beyond
+from stream_monitor.ledger.judged.history import History, availability_of
+from stream_monitor.ledger.judged.incidents import Incidents, Unsettled, share_beyond
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import TrialSettings

@@ -11,7 +11,7 @@ from msgspec import Struct, structs
 
 from stream_monitor.engine.checkpoints import CheckpointError
 from stream_monitor.engine.live import LiveMonitor
-from stream_monitor.ledger.log import Admission
+from stream_monitor.ledger.log.event_log import Admission
 from stream_monitor.model.entries import Entry, decode_entries, encode_entries
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Event

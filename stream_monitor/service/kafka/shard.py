@@ -17,7 +17,7 @@ from stream_monitor.engine.assessment import Assessment
 from stream_monitor.engine.checkpoints import spare_work
 from stream_monitor.engine.live import LiveMonitor
 from stream_monitor.engine.live_trial import DECISIONS_AT_ONCE
-from stream_monitor.ledger.log import Admission
+from stream_monitor.ledger.log.event_log import Admission
 from stream_monitor.model.entries import Entry
 from stream_monitor.model.events import Refusal, refusal_of
 from stream_monitor.model.plan import KafkaSettings, Plan

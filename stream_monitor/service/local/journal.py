@@ -9,8 +9,8 @@ from msgspec.structs import replace
 from stream_monitor.engine.checkpoints import CheckpointError, spare_work
 from stream_monitor.engine.live import LiveMonitor
 from stream_monitor.engine.routing import route
-from stream_monitor.ledger.heartbeats import Shelf
-from stream_monitor.ledger.log import Admission
+from stream_monitor.ledger.log.event_log import Admission
+from stream_monitor.ledger.log.heartbeats import Shelf
 from stream_monitor.model import limits
 from stream_monitor.model.entries import Entry
 from stream_monitor.model.errors import UnavailableError

@@ -11,9 +11,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 from numpy.random import Generator
 
-from stream_monitor.ledger.history import History
+from stream_monitor.ledger.judged.history import History
 from stream_monitor.ledger.ledger import account
-from stream_monitor.ledger.log import EventLog
+from stream_monitor.ledger.log.event_log import EventLog
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.times import NEVER
 from stream_monitor.rules.criteria.sequential import sequential_rule

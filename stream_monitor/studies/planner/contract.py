@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import structs
 
-from stream_monitor.ledger.calendar import period_edges
+from stream_monitor.ledger.counting.calendar import period_edges
 from stream_monitor.ledger.ledger import account
-from stream_monitor.ledger.log import EventLog
+from stream_monitor.ledger.log.event_log import EventLog
 from stream_monitor.model.criteria import MONTHS_IN, CriterionSettings
 from stream_monitor.model.events import Event
 from stream_monitor.model.plan import TrialSettings

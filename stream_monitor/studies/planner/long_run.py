@@ -12,7 +12,7 @@ from statistics import NormalDist
 import numpy as np
 from msgspec.structs import replace
 
-from stream_monitor.ledger.incidents import Incidents, share_beyond
+from stream_monitor.ledger.judged.incidents import Incidents, share_beyond
 from stream_monitor.model.arrays import Floats
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import TrialSettings

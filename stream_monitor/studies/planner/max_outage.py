@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import structs
 
 from stream_monitor.inputs.plan import values
-from stream_monitor.ledger.incidents import share_beyond
+from stream_monitor.ledger.judged.incidents import share_beyond
 from stream_monitor.model.arrays import Floats
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.results import Caution, Rule

@@ -17,10 +17,10 @@ from msgspec.structs import replace
 
 from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.plan import values
-from stream_monitor.ledger.history import History
-from stream_monitor.ledger.incidents import Incidents
+from stream_monitor.ledger.judged.history import History
+from stream_monitor.ledger.judged.incidents import Incidents
 from stream_monitor.ledger.ledger import Ledger, account
-from stream_monitor.ledger.table import EventTable
+from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.model import limits
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.errors import InputError

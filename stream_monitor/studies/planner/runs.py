@@ -6,12 +6,12 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from stream_monitor.ledger.calendar import closed_spans
-from stream_monitor.ledger.heartbeats import EventTimes, Heartbeats
-from stream_monitor.ledger.history import History
+from stream_monitor.ledger.counting.calendar import closed_spans
+from stream_monitor.ledger.intervals.timeline import Lanes
+from stream_monitor.ledger.judged.history import History
 from stream_monitor.ledger.ledger import account_outages
-from stream_monitor.ledger.pairing import Reports
-from stream_monitor.ledger.timeline import Lanes
+from stream_monitor.ledger.log.heartbeats import EventTimes, Heartbeats
+from stream_monitor.ledger.reports.pairing import Reports
 from stream_monitor.model.arrays import Ints
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Interval, Rule

@@ -12,11 +12,11 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from stream_monitor.ledger.heartbeats import EventTimes, Heartbeats
-from stream_monitor.ledger.history import History
-from stream_monitor.ledger.incidents import Incidents
+from stream_monitor.ledger.judged.history import History
+from stream_monitor.ledger.judged.incidents import Incidents
 from stream_monitor.ledger.ledger import account_outages
-from stream_monitor.ledger.pairing import Reports
+from stream_monitor.ledger.log.heartbeats import EventTimes, Heartbeats
+from stream_monitor.ledger.reports.pairing import Reports
 from stream_monitor.model.arrays import Ints, distinct
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import TrialSettings

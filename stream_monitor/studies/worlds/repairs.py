@@ -8,7 +8,7 @@ import numpy as np
 
 from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.plan.textfile import read_text
-from stream_monitor.ledger.history import repaired_spells
+from stream_monitor.ledger.judged.history import repaired_spells
 from stream_monitor.model.arrays import Floats
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import Plan

@@ -9,10 +9,10 @@ from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from stream_monitor.engine.trial import Trial
-from stream_monitor.ledger.breakdown import breakdown
 from stream_monitor.ledger.editions import Edition
-from stream_monitor.ledger.entries import ledger_entries
-from stream_monitor.ledger.history import observed_availability
+from stream_monitor.ledger.judged.history import observed_availability
+from stream_monitor.ledger.statements.breakdown import breakdown
+from stream_monitor.ledger.statements.entries import ledger_entries
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Event

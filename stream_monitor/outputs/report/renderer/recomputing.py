@@ -16,14 +16,14 @@ from msgspec.structs import replace
 from stream_monitor.engine.decisions import as_published
 from stream_monitor.engine.holds import holds_of, is_held_by_operator
 from stream_monitor.engine.trial import Trial
-from stream_monitor.ledger.breakdown import Axis, slice_up
-from stream_monitor.ledger.corrections import in_order
 from stream_monitor.ledger.editions import Edition
-from stream_monitor.ledger.entries import Entries, retracted_in
-from stream_monitor.ledger.heartbeats import PackedDay
-from stream_monitor.ledger.history import observed_availability
+from stream_monitor.ledger.judged.history import observed_availability
 from stream_monitor.ledger.ledger import Ledger
-from stream_monitor.ledger.periods import Periods, calendar_periods, one_period
+from stream_monitor.ledger.log.heartbeats import PackedDay
+from stream_monitor.ledger.reports.corrections import in_order
+from stream_monitor.ledger.statements.breakdown import Axis, slice_up
+from stream_monitor.ledger.statements.entries import Entries, retracted_in
+from stream_monitor.ledger.statements.periods import Periods, calendar_periods, one_period
 from stream_monitor.model import results
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.criteria import CriterionSettings, Limit

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stream_monitor.ledger.corrections import Corrected
 from stream_monitor.ledger.editions import Edition
-from stream_monitor.ledger.roster import Roster
-from stream_monitor.ledger.spans import Spans
-from stream_monitor.ledger.table import UNNAMED
-from stream_monitor.ledger.timeline import Lanes
+from stream_monitor.ledger.intervals.spans import Spans
+from stream_monitor.ledger.intervals.timeline import Lanes
+from stream_monitor.ledger.log.table import UNNAMED
+from stream_monitor.ledger.reports.corrections import Corrected
+from stream_monitor.ledger.reports.roster import Roster
 from stream_monitor.model.arrays import Flags, Ints
 from stream_monitor.model.events import Kind
 from stream_monitor.model.times import NEVER

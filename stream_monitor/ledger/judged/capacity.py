@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from stream_monitor.ledger.deratings import WHOLE, Losses, Pieces
-from stream_monitor.ledger.history import History, Spells
-from stream_monitor.ledger.levels import Levels, RunningSum
-from stream_monitor.ledger.timeline import Lanes
+from stream_monitor.ledger.counting.deratings import WHOLE, Losses, Pieces
+from stream_monitor.ledger.intervals.levels import Levels, RunningSum
+from stream_monitor.ledger.intervals.timeline import Lanes
+from stream_monitor.ledger.judged.history import History, Spells
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.times import HOUR
 

@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 
 from stream_monitor.ledger.editions import Edition
-from stream_monitor.ledger.heartbeats import Heartbeats, PackedDay
+from stream_monitor.ledger.log.heartbeats import Heartbeats, PackedDay
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.events import Event, Kind
 

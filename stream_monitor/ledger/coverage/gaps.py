@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stream_monitor.ledger.corrections import Corrected
+from stream_monitor.ledger.coverage.strays import Strays, find_strays
 from stream_monitor.ledger.editions import Edition
-from stream_monitor.ledger.heartbeats import EventTimes
-from stream_monitor.ledger.strays import Strays, find_strays
-from stream_monitor.ledger.table import TICKS, UNNAMED, EventTable
+from stream_monitor.ledger.log.heartbeats import EventTimes
+from stream_monitor.ledger.log.table import TICKS, UNNAMED, EventTable
+from stream_monitor.ledger.reports.corrections import Corrected
 from stream_monitor.model.arrays import Flags, Ints, distinct
 from stream_monitor.model.events import CORRECTIONS, SETTLEMENTS, Event, Span
 from stream_monitor.model.holds import ALERT_EXPIRY, Cause, gap_id

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_monitor.ledger.table import EventTable
+from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.model.arrays import Flags, Ints
 from stream_monitor.model.events import Event, Quantities
 from stream_monitor.model.results import Caution, some_of

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_monitor.ledger.corrections import Corrected
-from stream_monitor.ledger.table import TICKS, UNNAMED
+from stream_monitor.ledger.log.table import TICKS, UNNAMED
+from stream_monitor.ledger.reports.corrections import Corrected
 from stream_monitor.model.arrays import Flags, Ints
 from stream_monitor.model.events import CORRECTIONS
 from stream_monitor.model.plan import TrialSettings

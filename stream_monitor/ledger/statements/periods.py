@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from stream_monitor.ledger.calendar import wall_instant
+from stream_monitor.ledger.counting.calendar import wall_instant
 from stream_monitor.model.arrays import Ints
 from stream_monitor.model.criteria import MONTHS_IN, Months
 from stream_monitor.model.plan import TrialSettings

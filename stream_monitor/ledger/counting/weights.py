@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_monitor.ledger.corrections import Corrected
-from stream_monitor.ledger.levels import Levels
-from stream_monitor.ledger.roster import Roster
-from stream_monitor.ledger.table import UNNAMED
-from stream_monitor.ledger.timeline import Lanes
+from stream_monitor.ledger.intervals.levels import Levels
+from stream_monitor.ledger.intervals.timeline import Lanes
+from stream_monitor.ledger.log.table import UNNAMED
+from stream_monitor.ledger.reports.corrections import Corrected
+from stream_monitor.ledger.reports.roster import Roster
 from stream_monitor.model import limits
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.errors import InputError

@@ -15,7 +15,7 @@ from typing import SupportsBytes
 import numpy as np
 from msgspec import Struct, structs
 
-from stream_monitor.ledger.spans import Spans
+from stream_monitor.ledger.intervals.spans import Spans
 from stream_monitor.model.arrays import Ints, distinct
 from stream_monitor.model.times import DAY, NEVER
 

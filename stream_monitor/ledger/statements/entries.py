@@ -15,7 +15,11 @@ from msgspec import Struct
 from msgspec.structs import astuple
 from numpy.typing import NDArray
 
-from stream_monitor.ledger.attribution import (
+from stream_monitor.ledger.intervals.spans import Spans
+from stream_monitor.ledger.ledger import Ledger
+from stream_monitor.ledger.log.table import KIND_CODES
+from stream_monitor.ledger.reports.corrections import subject_of
+from stream_monitor.ledger.statements.attribution import (
     OUTAGE,
     SILENCE,
     SUSPENSION,
@@ -26,10 +30,6 @@ from stream_monitor.ledger.attribution import (
     attribute_capacity,
     find_causes,
 )
-from stream_monitor.ledger.corrections import subject_of
-from stream_monitor.ledger.ledger import Ledger
-from stream_monitor.ledger.spans import Spans
-from stream_monitor.ledger.table import KIND_CODES
 from stream_monitor.model.arrays import Flags, Floats, Ints, distinct, ranges, ranks_of
 from stream_monitor.model.events import Kind
 from stream_monitor.model.plan import SILENT

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stream_monitor.ledger.exclusions import Allowances, Claim, by_allowance_period
-from stream_monitor.ledger.levels import Levels, RunningSum
-from stream_monitor.ledger.pairing import Reports
-from stream_monitor.ledger.spans import NOTHING, Spans, overlaps
-from stream_monitor.ledger.table import UNNAMED, EventTable
-from stream_monitor.ledger.timeline import Lanes
-from stream_monitor.ledger.weights import Weights
+from stream_monitor.ledger.counting.exclusions import Allowances, Claim, by_allowance_period
+from stream_monitor.ledger.counting.weights import Weights
+from stream_monitor.ledger.intervals.levels import Levels, RunningSum
+from stream_monitor.ledger.intervals.spans import NOTHING, Spans, overlaps
+from stream_monitor.ledger.intervals.timeline import Lanes
+from stream_monitor.ledger.log.table import UNNAMED, EventTable
+from stream_monitor.ledger.reports.pairing import Reports
 from stream_monitor.model import limits
 from stream_monitor.model.arrays import Flags, Ints, distinct
 from stream_monitor.model.errors import InputError

@@ -12,8 +12,8 @@ from typing import Generic, TypeVar
 import numpy as np
 from msgspec import structs
 
-from stream_monitor.ledger.heartbeats import HeartbeatLog, Heartbeats, PackedDay, Shelf
-from stream_monitor.ledger.table import KIND_CODES, TICKS, EventTable, named_days
+from stream_monitor.ledger.log.heartbeats import HeartbeatLog, Heartbeats, PackedDay, Shelf
+from stream_monitor.ledger.log.table import KIND_CODES, TICKS, EventTable, named_days
 from stream_monitor.model import limits
 from stream_monitor.model.arrays import Floats, Ints, distinct
 from stream_monitor.model.events import CORRECTIONS, MARKS, Event, Kind, Quantities

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_monitor.ledger.calendar import period_edges
-from stream_monitor.ledger.corrections import Corrected
-from stream_monitor.ledger.levels import Levels
-from stream_monitor.ledger.roster import Roster
-from stream_monitor.ledger.spans import NOTHING, Spans
-from stream_monitor.ledger.table import TICKS, UNNAMED
-from stream_monitor.ledger.timeline import Lanes, Timeline
+from stream_monitor.ledger.counting.calendar import period_edges
+from stream_monitor.ledger.intervals.levels import Levels
+from stream_monitor.ledger.intervals.spans import NOTHING, Spans
+from stream_monitor.ledger.intervals.timeline import Lanes, Timeline
+from stream_monitor.ledger.log.table import TICKS, UNNAMED
+from stream_monitor.ledger.reports.corrections import Corrected
+from stream_monitor.ledger.reports.roster import Roster
 from stream_monitor.model.arrays import Ints, ranges
 from stream_monitor.model.events import CORRECTIONS
 from stream_monitor.model.plan import Calendar, Category, TrialSettings

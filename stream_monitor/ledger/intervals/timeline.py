@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_monitor.ledger.spans import NOTHING, Spans
+from stream_monitor.ledger.intervals.spans import NOTHING, Spans
 from stream_monitor.model.arrays import Ints
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.times import format_duration

@@ -13,16 +13,23 @@ from typing import Literal, NamedTuple
 import numpy as np
 from msgspec import Struct, structs
 
-from stream_monitor.ledger.attribution import OUTAGE, LostCapacity, Shares, attribute, attribute_capacity, find_causes
-from stream_monitor.ledger.capacity import CapacityHistory
-from stream_monitor.ledger.exclusions import drop_chatter
-from stream_monitor.ledger.history import History
+from stream_monitor.ledger.counting.exclusions import drop_chatter
+from stream_monitor.ledger.counting.systems import combine
+from stream_monitor.ledger.intervals.levels import RunningSum
+from stream_monitor.ledger.intervals.spans import NOTHING, Spans
+from stream_monitor.ledger.intervals.timeline import Timeline
+from stream_monitor.ledger.judged.capacity import CapacityHistory
+from stream_monitor.ledger.judged.history import History
 from stream_monitor.ledger.ledger import Ledger
-from stream_monitor.ledger.levels import RunningSum
-from stream_monitor.ledger.periods import Periods, calendar_periods, one_period
-from stream_monitor.ledger.spans import NOTHING, Spans
-from stream_monitor.ledger.systems import combine
-from stream_monitor.ledger.timeline import Timeline
+from stream_monitor.ledger.statements.attribution import (
+    OUTAGE,
+    LostCapacity,
+    Shares,
+    attribute,
+    attribute_capacity,
+    find_causes,
+)
+from stream_monitor.ledger.statements.periods import Periods, calendar_periods, one_period
 from stream_monitor.model import limits
 from stream_monitor.model.arrays import Floats, Ints, ranges
 from stream_monitor.model.errors import InputError

@@ -11,13 +11,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from stream_monitor.ledger.attribution import OUTAGE, SILENCE
-from stream_monitor.ledger.corrections import Corrected
-from stream_monitor.ledger.entries import Entries, LedgerEntry, retracted_entries
+from stream_monitor.ledger.intervals.spans import Spans
+from stream_monitor.ledger.intervals.timeline import Timeline
 from stream_monitor.ledger.ledger import Ledger
-from stream_monitor.ledger.spans import Spans
-from stream_monitor.ledger.table import KIND_CODES
-from stream_monitor.ledger.timeline import Timeline
+from stream_monitor.ledger.log.table import KIND_CODES
+from stream_monitor.ledger.reports.corrections import Corrected
+from stream_monitor.ledger.statements.attribution import OUTAGE, SILENCE
+from stream_monitor.ledger.statements.entries import Entries, LedgerEntry, retracted_entries
 from stream_monitor.model.arrays import Flags, Ints
 from stream_monitor.model.events import Event, Kind
 from stream_monitor.model.plan import NO_CATEGORY, SILENT

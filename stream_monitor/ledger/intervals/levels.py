@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_monitor.ledger.spans import Spans, overlaps
+from stream_monitor.ledger.intervals.spans import Spans, overlaps
 from stream_monitor.model.arrays import Flags, Ints, distinct, unbounded
 
 

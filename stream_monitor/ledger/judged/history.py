@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from stream_monitor.ledger.heartbeats import EventTimes
-from stream_monitor.ledger.spans import RunningLength, Spans
-from stream_monitor.ledger.timeline import Lanes, Timeline
+from stream_monitor.ledger.intervals.spans import RunningLength, Spans
+from stream_monitor.ledger.intervals.timeline import Lanes, Timeline
+from stream_monitor.ledger.log.heartbeats import EventTimes
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.times import NEVER
 

@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from stream_monitor.ledger.corrections import Corrected, Target, apply_corrections, in_order
 from stream_monitor.ledger.editions import Edition
-from stream_monitor.ledger.pairing import Pairing
-from stream_monitor.ledger.roster import Roster, draw_up_roster
-from stream_monitor.ledger.spans import Spans
-from stream_monitor.ledger.table import EventTable
-from stream_monitor.ledger.timeline import Lanes
+from stream_monitor.ledger.intervals.spans import Spans
+from stream_monitor.ledger.intervals.timeline import Lanes
+from stream_monitor.ledger.log.table import EventTable
+from stream_monitor.ledger.reports.corrections import Corrected, Target, apply_corrections, in_order
+from stream_monitor.ledger.reports.pairing import Pairing
+from stream_monitor.ledger.reports.roster import Roster, draw_up_roster
 from stream_monitor.model.events import Event
 from stream_monitor.model.plan import SILENT, TrialSettings
 from stream_monitor.model.times import NEVER

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from stream_monitor.ledger.heartbeats import EventTimes
+from stream_monitor.ledger.log.heartbeats import EventTimes
 from stream_monitor.model.arrays import Ints, distinct
 from stream_monitor.model.times import DAY, NEVER
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from stream_monitor.ledger.corrections import subject_of
+from stream_monitor.ledger.intervals.spans import NOTHING
 from stream_monitor.ledger.ledger import Ledger
-from stream_monitor.ledger.spans import NOTHING
-from stream_monitor.ledger.table import TICKS, UNNAMED
+from stream_monitor.ledger.log.table import TICKS, UNNAMED
+from stream_monitor.ledger.reports.corrections import subject_of
 from stream_monitor.model.arrays import Ints, ranks_of
 from stream_monitor.model.plan import NO_CATEGORY
 from stream_monitor.model.results import Caution, some_of

@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from stream_monitor.ledger.deratings import WHOLE, Deratings, Pieces
+from stream_monitor.ledger.counting.deratings import WHOLE, Deratings, Pieces
+from stream_monitor.ledger.counting.systems import part_states
+from stream_monitor.ledger.intervals.levels import Levels, RunningSum
+from stream_monitor.ledger.intervals.spans import NOTHING, Spans, overlaps
 from stream_monitor.ledger.ledger import Ledger
-from stream_monitor.ledger.levels import Levels, RunningSum
-from stream_monitor.ledger.pairing import Pairing, Reports
-from stream_monitor.ledger.spans import NOTHING, Spans, overlaps
-from stream_monitor.ledger.systems import part_states
-from stream_monitor.ledger.table import EventTable
+from stream_monitor.ledger.log.table import EventTable
+from stream_monitor.ledger.reports.pairing import Pairing, Reports
 from stream_monitor.model.arrays import Floats, Ints, ranks_of
 from stream_monitor.model.times import HOUR, LATEST, NEVER
 

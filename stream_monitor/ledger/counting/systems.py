@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from stream_monitor.ledger.spans import Spans
-from stream_monitor.ledger.timeline import Lanes, Timeline
+from stream_monitor.ledger.intervals.spans import Spans
+from stream_monitor.ledger.intervals.timeline import Lanes, Timeline
 from stream_monitor.model.plan import System
 
 

@@ -1,0 +1,1 @@
+"""Stage 4: the plan's rules make each instant of each unit up, down or excluded."""

@@ -1,0 +1,1 @@
+"""Stage 5: what the criteria see, which is spells of downtime and running totals."""

@@ -1,0 +1,1 @@
+"""Stage 1: a trial's events, each counted once, as columns."""

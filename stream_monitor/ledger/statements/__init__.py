@@ -1,0 +1,1 @@
+"""Stage 6: what people see, which is each outage with what it counted for, breakdowns and warnings."""
