@@ -18,7 +18,7 @@ from stream_monitor.engine.trial import Trial
 from stream_monitor.ledger.judged.history import History
 from stream_monitor.ledger.judged.incidents import Incidents
 from stream_monitor.model.criteria import CriterionSettings, Limit
-from stream_monitor.model.events import Event, Quantities
+from stream_monitor.model.events import Event
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.times import HOUR, NEVER
 from stream_monitor.rules.criteria.sequential import Acceptance
@@ -53,7 +53,7 @@ class Plant(NamedTuple):
         capacity = tuple((str(unit), weight) for unit, weight in enumerate(self.weights))
         trial = Trial("t", TrialSettings(start=0, end=end, capacity=capacity, criteria=criteria))
         trial.add([Event("t", None, end, "heartbeat")])
-        trial.add([Event("t", str(u), a, "outage", end=b, quantities=Quantities(loss=x)) for u, a, b, x in rows])
+        trial.add([Event("t", str(u), a, "outage", end=b, loss=x) for u, a, b, x in rows])
         return trial
 
     def history(self, random: Generator, faults: int) -> History:

@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import count, islice
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 
@@ -27,7 +26,7 @@ from benchmarks.harness import (
     write_lines,
 )
 
-UNITS, SPARE = 1000, 5000
+UNITS, SPARE = 1000, 20_000
 CONTRACT = """
 capacity = 2.5
 categories = { grid = "excluded", service = { counts = "up", allowance = "48h", per = "year" } }
@@ -105,29 +104,32 @@ def neighbours(folder: Path, _: Cost) -> None:
     with serving(own, PLAN) as service:
         other, beats = Service(service.process, service.port), count(1_600_000_000)
 
-        def post_to_a_small_trial() -> list[float]:
-            waits = []
-            for beat in islice(beats, 200):
-                began = time.perf_counter()
-                service.ask("/events", json.dumps({"trial": "small", "time": beat, "event": "heartbeat"}).encode())
-                waits.append(1000 * (time.perf_counter() - began))
-                time.sleep(0.1)
+        def post_to_both_trials() -> list[list[float]]:
+            waits: list[list[float]] = [[], []]
+            for beat in islice(beats, 300):
+                small = json.dumps({"trial": "small", "time": beat, "event": "heartbeat"}).encode()
+                for own, event in zip(waits, (small, later.pop(0)), strict=True):
+                    began = time.perf_counter()
+                    service.ask("/events", event)
+                    own.append(1000 * (time.perf_counter() - began))
+                    time.sleep(0.05)
             return waits
 
-        idle = median(post_to_a_small_trial())
         loads = {
             "fed": lambda: _post_and_wait(other, later.pop(0)),
             "shown": lambda: (other.ask("/events", later.pop(0)), other.ask("/trial?name=t")),
             "downloaded": lambda: subprocess.run([sys.executable, "-c", DOWNLOAD, str(service.port)], check=True),
         }
         for name, load in loads.items():
-            waits = _meanwhile(load, post_to_a_small_trial)
-            measured = f"{median(waits) / idle:.1f} times an idle service's {idle:.1f} ms"
-            measured += "; nine in ten within {:.0f} ms, worst {:.0f}".format(*np.percentile(waits, [90, 100]))
-            show(f"a POST to a small trial while that one is {name}", measured, "at most 3")
+            small, long = np.percentile(_meanwhile(load, post_to_both_trials), [50, 99, 100], axis=1).T
+            measured = "; ".join(
+                "{}: median {:.0f} ms, 99 in 100 within {:.0f}, worst {:.0f}".format(*each)
+                for each in (("to it", *long), ("to a small trial", *small))
+            )
+            show(f"a POST while it is {name}", measured, "99 in 100 within 50")
 
 
-def _meanwhile(load: Callable[[], object], work: Callable[[], list[float]]) -> list[float]:
+def _meanwhile(load: Callable[[], object], work: Callable[[], list[list[float]]]) -> list[list[float]]:
     done = threading.Event()
 
     def repeat() -> None:

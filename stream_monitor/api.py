@@ -16,8 +16,8 @@ from stream_monitor.inputs.sources import read_source
 from stream_monitor.inputs.until import read_stretch
 from stream_monitor.ledger.statements.breakdown import CAPACITY_FIGURES
 from stream_monitor.ledger.statements.entries import ledger_entries
+from stream_monitor.model.batches import Refusal
 from stream_monitor.model.errors import BadRowError, InputError
-from stream_monitor.model.events import Refusal
 from stream_monitor.model.results import (
     Band,
     CriterionResult,

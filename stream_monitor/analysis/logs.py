@@ -21,8 +21,8 @@ from stream_monitor.ledger.intervals.timeline import Lanes, Timeline
 from stream_monitor.ledger.judged.history import History
 from stream_monitor.ledger.ledger import Ledger, account
 from stream_monitor.ledger.log.table import EventTable
+from stream_monitor.model.batches import Batch
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.events import Batch
 from stream_monitor.model.plan import Category, Plan, State, System
 from stream_monitor.model.results import some_of
 from stream_monitor.offline.replay import replay_batches

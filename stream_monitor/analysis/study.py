@@ -17,7 +17,7 @@ from stream_monitor.analysis.methods.significance import fixed_sample_tests, tre
 from stream_monitor.analysis.question import Question
 from stream_monitor.analysis.results import Analysis, DataSummary, Figure, FigureKey, SignificanceTest, TrialCaution
 from stream_monitor.model import limits
-from stream_monitor.model.events import Refusal
+from stream_monitor.model.batches import Refusal
 
 _POINTS = 40  # on a curve over time
 _STEPS = 300  # on a survival curve

@@ -14,12 +14,13 @@ import numpy as np
 from stream_monitor.analysis.cycles import Cycles, Durations
 from stream_monitor.analysis.question import LONGEST_SECONDS
 from stream_monitor.inputs.files import read_files
-from stream_monitor.inputs.records import read_records
+from stream_monitor.inputs.formats.frames import frame_columns
+from stream_monitor.inputs.records import is_frame, read_frame, read_records
 from stream_monitor.inputs.sources import open_source
 from stream_monitor.inputs.tables import NumberTable, read_table
 from stream_monitor.model.arrays import Floats
+from stream_monitor.model.batches import Batch, Refusal
 from stream_monitor.model.errors import BadRowError, InputError
-from stream_monitor.model.events import Batch, Refusal
 from stream_monitor.model.plan import InputMapping
 from stream_monitor.model.results import Caution
 from stream_monitor.model.times import DAY, HOUR, MINUTE, SECOND
@@ -58,9 +59,14 @@ class TableColumns:
 
 def open_data(data: Any, mapping: InputMapping) -> tuple[list[TableColumns], Iterable[Batch]]:
     """Tables of cycles, or else no tables and a log's events."""
-    if (isinstance(data, Mapping) or hasattr(data, "columns")) and _has_cycles(data):
+    if isinstance(data, Mapping) and _has_cycles(data):
         return [cells_of_columns(data)], ()
-    if isinstance(data, Mapping) or not (isinstance(data, Iterable | os.PathLike) or hasattr(data, "columns")):
+    if is_frame(data):
+        columns = dict(zip(*frame_columns(data), strict=True))
+        if _has_cycles(columns):
+            return [cells_of_columns({name: list(cells) for name, cells in columns.items()})], ()
+        return [], read_frame(data, mapping)
+    if isinstance(data, Mapping) or not isinstance(data, Iterable | os.PathLike):
         raise InputError("give files, rows of events, or a table of cycles with the columns `up` and `down`")
     paths, rest = open_source(data)
     if paths:

@@ -1,45 +1,50 @@
 """`stream-monitor analyze`"""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
 
+import click
 import msgspec
-import typer
 
-from stream_monitor.cli.options import Json, OptionalConfig, SkipBad
-
-
-def _option(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help, show_default=False)
+from stream_monitor.cli import options
 
 
-Inputs = Annotated[
-    list[str], typer.Argument(metavar="FILE...", help="Event logs, or tables of cycles (up,down); - is standard input.")
-]
-
-
+@click.command
+@options.files
+@options.config(required=False)
+@click.option("--at", metavar="T,...", multiple=True, help="Times after a fresh start; a bare number is hours.")
+@click.option("--mission", metavar="X,...", multiple=True, help="Lengths of unbroken up time.")
+@click.option("--confidence", metavar="P", help="Of every interval. Default: the plan's, or 0.95.")
+@click.option("--half-width", metavar="D", help="Give the cycles needed to know availability to +/- this.")
+@click.option("--unacceptable", metavar="P", help="Test whether the long-run figures are above this.")
+@click.option("--target", metavar="P", help="Give that test's power, were this the truth.")
+@click.option("--preventive", metavar="CATEGORY,...", multiple=True, help="Categories that are preventive work.")
+@click.option("--delays", metavar="CATEGORY,...", multiple=True, help="Categories that are waits for parts or people.")
+@click.option("--trial", metavar="NAME", help="Analyse this trial alone.")
+@options.until
+@click.option("--plots", metavar="DIR", type=Path, help="Write plots into this folder.")
+@click.option("--all-methods", is_flag=True, help="Show each method, not just the default.")
+@options.skip_bad
+@options.as_json
 def run(
-    files: Inputs,
-    config: OptionalConfig = None,
-    at: Annotated[list[str] | None, _option("T,...", "Times after a fresh start; a bare number is hours.")] = None,
-    mission: Annotated[list[str] | None, _option("X,...", "Lengths of unbroken up time.")] = None,
-    confidence: Annotated[str | None, _option("P", "Of every interval. Default: the plan's, or 0.95.")] = None,
-    half_width: Annotated[str | None, _option("D", "Give the cycles needed to know availability to +/- this.")] = None,
-    unacceptable: Annotated[str | None, _option("P", "Test whether the long-run figures are above this.")] = None,
-    target: Annotated[str | None, _option("P", "Give that test's power, were this the truth.")] = None,
-    preventive: Annotated[list[str] | None, _option("CATEGORY,...", "Categories that are preventive work.")] = None,
-    delays: Annotated[
-        list[str] | None, _option("CATEGORY,...", "Categories that are waits for parts or people.")
-    ] = None,
-    trial: Annotated[str | None, _option("NAME", "Analyse this trial alone.")] = None,
-    until: Annotated[str | None, _option("TIME", "Vouch that the logs are complete up to then.")] = None,
-    plots: Annotated[Path | None, _option("DIR", "Write plots into this folder.")] = None,
-    all_methods: Annotated[bool, typer.Option("--all-methods", help="Show each method, not just the default.")] = False,
-    skip_bad: SkipBad = False,
-    as_json: Json = False,
+    files: Sequence[str],
+    config: Path | None,
+    at: Sequence[str],
+    mission: Sequence[str],
+    confidence: str | None,
+    half_width: str | None,
+    unacceptable: str | None,
+    target: str | None,
+    preventive: Sequence[str],
+    delays: Sequence[str],
+    trial: str | None,
+    until: str | None,
+    plots: Path | None,
+    all_methods: bool,
+    skip_bad: bool,
+    as_json: bool,
 ) -> None:
-    """Estimate availability, interval reliability, MTBF and more, each with an interval."""
     from stream_monitor.analysis.analyze import analyze_data
     from stream_monitor.analysis.question import read_question
     from stream_monitor.analysis.results import document
@@ -48,7 +53,7 @@ def run(
 
     plan = plan_from(config)
     levels = {"confidence": confidence, "half_width": half_width, "unacceptable": unacceptable, "target": target}
-    question = read_question(at or (), mission or (), preventive or (), delays or (), **levels)
+    question = read_question(at, mission, preventive, delays, **levels)
     with working("Analysing"):
         analysis = analyze_data(files, plan, question, trial=trial, until=until, skip_bad=skip_bad)
     if as_json:

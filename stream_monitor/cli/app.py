@@ -1,44 +1,29 @@
 """The `stream-monitor` command."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
 import traceback
-from collections.abc import Callable
-from importlib import import_module
 from types import FrameType
 
 from stream_monitor.model.errors import BadRowError, InputError, UnavailableError, UnknownLayoutError
 
-COMMANDS = (
-    "init",
-    "demo",
-    "serve",
-    "replay",
-    "send",
-    "hold",
-    "release",
-    "settle",
-    "export",
-    "backup",
-    "check",
-    "simulate",
-    "analyze",
-    "plan",
-    "calibrate",
-    "report",
-    "verify",
-)
-
-
 _INTERRUPTED = 130
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's own 700 makes loading the libraries a tenth slower
 
 
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no matrix here is large, and its idle threads keep a core busy
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # so that leaving does not go through every object once more
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _interrupt)
     try:
-        _application(sys.argv[1:2])()
+        from stream_monitor.cli.commands import program  # only now, when Ctrl-C is taken care of
+
+        program(prog_name="stream-monitor")
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)
     except BadRowError as error:
@@ -61,23 +46,6 @@ def _interrupt(_: int, frame: FrameType | None) -> None:
     ):
         os._exit(_INTERRUPTED)
     raise KeyboardInterrupt
-
-
-def _application(first_word: list[str]) -> Callable[[], object]:
-    import typer  # only now, when Ctrl-C is taken care of
-
-    def options(version: bool = typer.Option(False, "--version", help="Print the version and exit.")) -> None:
-        """Availability field trials: failure and repair events in; stop, accept or reject out."""
-        if version:
-            print(import_module("importlib.metadata").version("stream-monitor"))
-            raise typer.Exit
-
-    application = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-    application.callback(invoke_without_command=True)(options)
-    # Loading only the command that was asked for keeps the others' libraries out of its start-up.
-    for name in [word for word in first_word if word in COMMANDS] or COMMANDS:
-        application.command(name)(import_module(f"stream_monitor.cli.{name}").run)
-    return application
 
 
 def _fail(message: str) -> None:

@@ -1,16 +1,14 @@
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
-from stream_monitor.cli.options import DEFAULT_DATA, Data
+from stream_monitor.cli import options
 
 
-def run(
-    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="A new folder for the copy.")],
-    data: Data = DEFAULT_DATA,
-) -> None:
-    """Check and copy the data folder. Safe while serving. To restore, serve the copy."""
+@click.command
+@click.option("--out", metavar="DIR", type=Path, required=True, help="A new folder for the copy.")
+@options.data
+def run(out: Path, data: Path) -> None:
     from stream_monitor.service.recorded import back_up
 
     back_up(data, out)

@@ -2,15 +2,16 @@
 
 import re
 import sys
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
 
+import click
 import msgspec
-import typer
 from msgspec.structs import replace
 
-from stream_monitor.cli.options import Json, OptionalConfig, Seed, SkipBad, parse_flag, parse_probability
+from stream_monitor.cli import options
+from stream_monitor.cli.options import parse_flag, parse_probability
 from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.plan import load_plan, values
 from stream_monitor.inputs.until import read_trial_time
@@ -31,61 +32,83 @@ _DEFAULT = Design(method=DEFAULT_SETTINGS.method)
 _FOR_A_LOG = Design(method=_DEFAULT.method, risks=(0.05,), odds_ratios=(2.0, 4.0))
 _GUARD_IN_A_WORLD = 8.0  # mean incidents. A simulated world has no longest one
 
-_WORLD = typer.Option(metavar="NAME", help=f"Repeat for several of {', '.join(NAMES)}.", show_default="all")
-_RISK = typer.Option(
-    metavar="P", help="A stated risk, such as 0.05 or 5%. May be repeated.", show_default="5%, 1%; for a log, 5%"
+
+@click.command
+@click.option("--method", metavar="NAME", default=_DEFAULT.method, help="The sequential method to try.")
+@click.option("--world", metavar="NAME", multiple=True, help=f"Repeat for several of {', '.join(NAMES)}. Default: all.")
+@click.option("--runs", type=click.IntRange(1, 1_000_000), default=1000, help="Trials in each world.")
+@options.seed
+@click.option(
+    "--risk",
+    metavar="P",
+    multiple=True,
+    help="A stated risk, such as 0.05 or 5%. May be repeated. Default: 5% and 1%; for a log, 5%.",
 )
-_ODDS_RATIO = typer.Option(
+@click.option(
+    "--odds-ratio",
     metavar="R",
-    help="Of downtime, between unacceptable and target. May be repeated.",
-    show_default="1.5, 2, 3; for a log, 2, 4",
+    multiple=True,
+    help="Of downtime, between unacceptable and target. May be repeated. Default: 1.5, 2 and 3; for a log, 2 and 4.",
 )
-_MISSION = typer.Option(metavar="T", help="Also try this mission; 0h for none.", show_default="8h; for a log, none")
-_MAX_OUTAGE = typer.Option(
+@click.option(
+    "--mission",
     metavar="T",
-    help="For a method that needs max_outage: such as 48h, or 24x for 24 times the mean incident.",
+    default="8h",
+    show_default="8h; for a log, none",
+    help="Also try this mission; 0h for none.",
+)
+@click.option(
+    "--max-outage",
+    metavar="T",
+    default="48h",
     show_default="a log's longest incident; 8x in a simulated world; 48h where it is a promise",
+    help="For a method that needs max_outage: such as 48h, or 24x for 24 times the mean incident.",
 )
-_LOG = (
-    "Draw the trials from this log, by weeks and as it happened. Repeat for a log in several files. "
-    "The plan in --config reads it, and gives the method, max_outage and mission where no flag does."
-)
-_REPAIRS = typer.Option(
+@click.option(
+    "--repairs",
     metavar="WORLD=FILE",
+    multiple=True,
     help="Real repair times for a world: a .txt file of one a line, or an event log that --config maps.",
 )
-
-
-def _of_log(metavar: str, meaning: str) -> Any:
-    return typer.Option(metavar=metavar, help=meaning, show_default=False, rich_help_panel="Your own log")
-
-
+@click.option(
+    "--log",
+    metavar="FILE",
+    multiple=True,
+    help="Draw the trials from your own log, by weeks and as it happened. Repeat for a log in several files. "
+    "The plan in --config reads it, and gives the method, max_outage and mission where no flag does.",
+)
+@click.option("--trial", metavar="NAME", help="Which trial of the log, if it has several.")
+@options.until
+@options.skip_bad
+@options.config(required=False)
+@click.option("--out", metavar="DIR", type=Path, default="calibration", help="For the table and the plot.")
+@options.as_json
+@click.pass_context
 def run(
-    context: typer.Context,
-    method: Annotated[str, typer.Option(metavar="NAME", help="The sequential method to try.")] = _DEFAULT.method,
-    world: Annotated[list[str] | None, _WORLD] = None,
-    runs: Annotated[int, typer.Option(min=1, max=1_000_000, help="Trials in each world.")] = 1000,
-    seed: Seed = 0,
-    risk: Annotated[list[str] | None, _RISK] = None,
-    odds_ratio: Annotated[list[str] | None, _ODDS_RATIO] = None,
-    mission: Annotated[str, _MISSION] = "8h",
-    max_outage: Annotated[str, _MAX_OUTAGE] = "48h",
-    repairs: Annotated[list[str] | None, _REPAIRS] = None,
-    log: Annotated[list[str] | None, _of_log("FILE", _LOG)] = None,
-    trial: Annotated[str | None, _of_log("NAME", "Which trial of the log, if it has several.")] = None,
-    until: Annotated[str | None, _of_log("TIME", "Vouch that the log is complete up to then.")] = None,
-    skip_bad: SkipBad = False,
-    config: OptionalConfig = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the table and the plot.")] = Path("calibration"),
-    as_json: Json = False,
+    context: click.Context,
+    method: str,
+    world: Sequence[str],
+    runs: int,
+    seed: int,
+    risk: Sequence[str],
+    odds_ratio: Sequence[str],
+    mission: str,
+    max_outage: str,
+    repairs: Sequence[str],
+    log: Sequence[str],
+    trial: str | None,
+    until: str | None,
+    skip_bad: bool,
+    config: Path | None,
+    out: Path,
+    as_json: bool,
 ) -> None:
-    """Measure how often a method's verdicts are wrong, on trials drawn from your own log or from simulated worlds."""
     given = {name for name in context.params if getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"}
     if misplaced := sorted(given & ({"world", "repairs"} if log else {"trial", "until", "skip_bad"})):
         raise InputError(f"--{misplaced[0].replace('_', '-')} {'cannot go with' if log else 'needs'} --log")
     usual = _FOR_A_LOG if log else _DEFAULT
-    risks = [parse_probability("--risk", each, below=0.5) for each in risk or ()]
-    odds_ratios = [parse_flag("--odds-ratio", each, _odds_ratio) for each in odds_ratio or ()]
+    risks = [parse_probability("--risk", each, below=0.5) for each in risk]
+    odds_ratios = [parse_flag("--odds-ratio", each, _odds_ratio) for each in odds_ratio]
     longest, guard = parse_flag("--max-outage", max_outage, _max_outage)
     design = Design(
         method=parse_flag("--method", method, values.choice(*method_names())),
@@ -101,7 +124,7 @@ def run(
         own = _read_log(log, config, trial, until, skip_bad)
         work = partial(study_log, _completed(design, given, own.settings), own)
     else:
-        worlds = _worlds(world or [], _repair_files(repairs or []), config)
+        worlds = _worlds(world, _repair_files(repairs), config)
         work = partial(run_study, _completed(design, given), worlds)
     out.mkdir(parents=True, exist_ok=True)
     _show(work(), out, as_json)
@@ -120,7 +143,9 @@ def _completed(design: Design, given: set[str], plan: TrialSettings | None = Non
     return design
 
 
-def _read_log(files: list[str], config: Path | None, trial: str | None, until: str | None, skip_bad: bool) -> OwnLog:
+def _read_log(
+    files: Sequence[str], config: Path | None, trial: str | None, until: str | None, skip_bad: bool
+) -> OwnLog:
     plan = load_plan(config)
     vouched = read_trial_time(until, plan, "--until", trial)
     with reading_progress(files) as on_progress:
@@ -161,7 +186,7 @@ def _odds_ratio(text: str) -> float:
     return float(text)
 
 
-def _repair_files(pairs: list[str]) -> dict[str, Path]:
+def _repair_files(pairs: Sequence[str]) -> dict[str, Path]:
     files = {}
     for pair in pairs:
         name, _, path = pair.partition("=")
@@ -171,7 +196,7 @@ def _repair_files(pairs: list[str]) -> dict[str, Path]:
     return files
 
 
-def _worlds(names: list[str], files: dict[str, Path], config: Path | None) -> dict[str, World]:
+def _worlds(names: Sequence[str], files: dict[str, Path], config: Path | None) -> dict[str, World]:
     for name in names:
         check_name(name)
     left_out = [] if names else [name for name in RESAMPLING_WORLDS if name not in files]

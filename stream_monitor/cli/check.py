@@ -1,10 +1,10 @@
 """`stream-monitor check`"""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
 from stream_monitor.engine.replay import ReplayMonitor
 from stream_monitor.inputs.files import is_log
@@ -17,14 +17,13 @@ from stream_monitor.offline.inspection import inspect_file
 from stream_monitor.outputs.terminal import check
 from stream_monitor.outputs.terminal.console import open_console
 
-First = Annotated[str, typer.Argument(metavar="PLAN", help="The plan. It may be left out.", show_default=False)]
-Logs = Annotated[list[str] | None, typer.Argument(metavar="[FILE...]", help="Event logs; - is standard input.")]
 
-
-def run(first: First, others: Logs = None) -> None:
-    """Validate a plan, and say how the logs would be read, with it or without one."""
+@click.command
+@click.argument("first", metavar="[PLAN]")
+@click.argument("others", metavar="[FILE...]", nargs=-1)
+def run(first: str, others: Sequence[str]) -> None:
     plan = _plan_in(first)
-    files = [*(() if plan else [first]), *(others or ())]
+    files = [*(() if plan else [first]), *others]
     console, monitor, faults = open_console(), ReplayMonitor(plan or Plan()), []
     if plan:
         check.print_lines(console, check.plan_lines(first, plan))

@@ -1,9 +1,12 @@
-from stream_monitor.cli.options import DEFAULT_PORT, Port
+import click
+
+from stream_monitor.cli import options
 from stream_monitor.model.errors import InputError
 
 
-def run(port: Port = DEFAULT_PORT) -> None:
-    """Start the service, feed it simulated trials, and watch the decisions arrive."""
+@click.command
+@options.port
+def run(port: int) -> None:
     from stream_monitor.service.demo import demonstrate
     from stream_monitor.service.http.server import listen
     from stream_monitor.service.logs import start_logging

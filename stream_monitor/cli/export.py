@@ -1,12 +1,16 @@
 import sys
+from pathlib import Path
 
+import click
 import msgspec
 
-from stream_monitor.cli.options import DEFAULT_DATA, Config, Data
+from stream_monitor.cli import options
 
 
-def run(config: Config, data: Data = DEFAULT_DATA) -> None:
-    """Print every stored event, once, as JSON Lines that `replay` reads. Safe while serving."""
+@click.command
+@options.config()
+@options.data
+def run(config: Path, data: Path) -> None:
     from stream_monitor.inputs.plan import load_plan
     from stream_monitor.outputs.terminal.progress import working
     from stream_monitor.outputs.wording import terminal_safe
@@ -17,5 +21,6 @@ def run(config: Config, data: Data = DEFAULT_DATA) -> None:
     for name, live in sorted(trials.items()):
         for warning in live.settings_warnings():
             print(terminal_safe(f"warning: trial {name!r}: {warning.message}"), file=sys.stderr)
-        sys.stdout.buffer.writelines(msgspec.json.encode(event.exported()) + b"\n" for event in live.events())
+        for events in live.export():
+            sys.stdout.buffer.writelines(msgspec.json.encode(row.exported()) + b"\n" for row in events.flat_records())
     sys.stdout.buffer.flush()

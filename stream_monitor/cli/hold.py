@@ -1,24 +1,21 @@
 """`stream-monitor hold`, and what `release` and `settle` share with it."""
 
 from contextlib import closing
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
-from stream_monitor.cli.options import DEFAULT_PORT
+from stream_monitor.cli import options
 
 if TYPE_CHECKING:
     from stream_monitor.service.holding import Action
 
-DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
 
-Name = Annotated[str, typer.Argument(metavar="TRIAL", help="The trial's name.", show_default=False)]
-Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why. It stays on the record.", show_default=False)]
-Url = Annotated[str, typer.Option("--url", metavar="URL", help="The service, or any of its Kafka workers.")]
-
-
-def run(trial: Name, reason: Reason, url: Url = DEFAULT_URL) -> None:
-    """Publish no decision of a trial until it is released, as while its history is loaded. The figures go on."""
+@click.command
+@click.argument("trial")
+@options.reason
+@options.url
+def run(trial: str, reason: str, url: str) -> None:
     tell("hold", trial, url, reason=reason)
 
 

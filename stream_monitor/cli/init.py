@@ -1,12 +1,12 @@
 """`stream-monitor init`"""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
-from stream_monitor.cli.options import Files
+from stream_monitor.cli import options
 from stream_monitor.clock import wall_clock
 from stream_monitor.inputs.plan import parse_plan
 from stream_monitor.model.errors import InputError
@@ -16,13 +16,11 @@ from stream_monitor.outputs.terminal import check
 from stream_monitor.outputs.terminal.console import open_console
 from stream_monitor.outputs.terminal.questions import whoever_is_there
 
-Out = Annotated[
-    Path | None, typer.Option("--out", "-o", metavar="PLAN", help="The file to write. Default: standard output.")
-]
 
-
-def run(files: Files, out: Out = None) -> None:
-    """Write a first plan for these logs. On a terminal, ask about what they do not show."""
+@click.command
+@options.files
+@click.option("--out", "-o", metavar="PLAN", type=Path, help="The file to write. Default: standard output.")
+def run(files: Sequence[str], out: Path | None) -> None:
     if out and out.exists() and out.stat().st_size:
         raise InputError(f"--out {out}: that file exists. Delete it, or give another name")
     if out and not out.parent.is_dir():

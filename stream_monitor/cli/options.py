@@ -4,44 +4,58 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import TypeVar
 
-import typer
+import click
 
 from stream_monitor.inputs.plan import values
 from stream_monitor.inputs.plan.loading import doubts_in
 from stream_monitor.inputs.plan.textfile import read_text
+from stream_monitor.model import limits
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import Plan
 
 DEFAULT_DATA = Path("stream-monitor-data")
 DEFAULT_PORT = 8470
+DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
+UNITS = click.IntRange(1, limits.UNITS)
+
+Command = TypeVar("Command", bound=Callable[..., None])
+Value = TypeVar("Value")
 
 
-def _warn_of_doubts(context: typer.Context, path: Path | None) -> Path | None:
+files = click.argument("files", metavar="FILE...", nargs=-1, required=True)
+data = click.option("--data", metavar="DIR", type=Path, default=DEFAULT_DATA, help="The service's data folder.")
+port = click.option("--port", type=click.IntRange(0, 65535), default=DEFAULT_PORT, help="0 takes any free port.")
+url = click.option("--url", metavar="URL", default=DEFAULT_URL, help="The service, or any of its Kafka workers.")
+reason = click.option("--reason", metavar="TEXT", required=True, help="Why. It stays on the record.")
+until = click.option(
+    "--until", metavar="TIME", help="Vouch that the logs are complete up to then; ignore what is later."
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
+skip_bad = click.option("--skip-bad", is_flag=True, help="Go on past rows that cannot be read, and list them.")
+seed = click.option("--seed", type=click.IntRange(0), default=0, help="The same seed gives the same result.")
+
+
+def config(*, required: bool = True) -> Callable[[Command], Command]:
+    return click.option(
+        "--config",
+        "-c",
+        metavar="PLAN",
+        type=Path,
+        required=required,
+        callback=_warn_of_doubts,
+        help="The plan, a TOML file.",
+    )
+
+
+def _warn_of_doubts(context: click.Context, _: click.Parameter, path: Path | None) -> Path | None:
     """Whatever the command. `replay` gives the warning with its results."""
     with suppress(InputError):  # the command will say so
-        if path and path.is_file() and context.info_name != "replay":
+        if path and context.info_name != "replay" and path.is_file():
             for warning in Plan(doubts=tuple(doubts_in(read_text(path)))).warnings:
                 print(f"warning ({warning.code}): {warning.message}", file=sys.stderr)
     return path
-
-
-_CONFIG = typer.Option(
-    "--config", "-c", metavar="PLAN", help="The plan, a TOML file.", show_default=False, callback=_warn_of_doubts
-)
-
-Config = Annotated[Path, _CONFIG]
-OptionalConfig = Annotated[Path | None, _CONFIG]
-Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="Event logs; - is standard input.")]
-Data = Annotated[Path, typer.Option("--data", metavar="DIR", help="The service's data folder.")]
-Port = Annotated[int, typer.Option("--port", min=0, max=65535, help="0 takes any free port.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
-SkipBad = Annotated[bool, typer.Option("--skip-bad", help="Go on past rows that cannot be read, and list them.")]
-Seed = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same result.")]
-
-
-Value = TypeVar("Value")
 
 
 def parse_flag(flag: str, text: str, parse: Callable[[str], Value]) -> Value:

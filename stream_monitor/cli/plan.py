@@ -1,20 +1,19 @@
 """`stream-monitor plan`"""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
 
+import click
 import msgspec
-import typer
 
-from stream_monitor.cli.options import Config, Json, Seed, SkipBad, Value, parse_flag, parse_probability
+from stream_monitor.cli import options
+from stream_monitor.cli.options import Value, parse_flag, parse_probability
 from stream_monitor.clock import wall_clock
 from stream_monitor.inputs.plan import load_plan, values
 from stream_monitor.inputs.plan.draft import load_draft
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.limits import UNITS
 from stream_monitor.outputs.terminal.questions import whoever_is_there
 from stream_monitor.studies.planner.equipment import EXPONENTIAL_SHAPE, shape_named
 from stream_monitor.studies.planner.pilot import PilotFiles
@@ -26,36 +25,47 @@ _SHAPES = "exponential (the default), weibull:N, gamma:N, lognormal:N, pareto:N,
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
 
 
-def _equipment(metavar: str, meaning: str, **limits: Any) -> Any:
-    return typer.Option(metavar=metavar, help=meaning, rich_help_panel="The equipment", **limits)
-
-
-def _trial(metavar: str, meaning: str, **limits: Any) -> Any:
-    return typer.Option(metavar=metavar, help=meaning, rich_help_panel="The trial", **limits)
-
-
+@click.command
+@options.config()
+@click.option("--mtbf", metavar="T", help="A unit's mean up time between outages, such as 396h.")
+@click.option("--mttr", metavar="T", help="The mean length of an outage, such as 4h.")
+@click.option("--up-times", metavar="SHAPE", help=_SHAPES)
+@click.option("--repair-times", metavar="SHAPE", help="As for --up-times.")
+@click.option("--pilot", metavar="FILE", multiple=True, help="A log of like equipment. May be repeated.")
+@click.option("--pilot-units", metavar="N", type=options.UNITS, help="The pilot's units, with those that never failed.")
+@click.option("--block", metavar="T", help="Resample the pilot in blocks this long, such as 30d.")
+@click.option("--trial", metavar="NAME", help="Plan this trial alone.")
+@click.option("--units", metavar="N", type=options.UNITS, help="In place of the plan's.")
+@click.option("--start", metavar="DATE", help="In place of the plan's.")
+@click.option("--by", metavar="DATE", help="Find the units needed to finish by then, or within 90d.")
+@click.option("--heartbeat", metavar="T", help="How often the feed will send one.")
+@click.option("--availability", metavar="P", multiple=True, help="Try this true availability too. May be repeated.")
+@click.option("--runs", type=click.IntRange(10, 10**6), help="For each row. Default: as many as are needed.")
+@options.seed
+@click.option("--plot", metavar="FILE", type=Path, help="Draw the curves: .png, .svg or .pdf.")
+@options.skip_bad
+@options.as_json
 def run(
-    config: Config,
-    mtbf: Annotated[str | None, _equipment("T", "A unit's mean up time between outages, such as 396h.")] = None,
-    mttr: Annotated[str | None, _equipment("T", "The mean length of an outage, such as 4h.")] = None,
-    up_times: Annotated[str | None, _equipment("SHAPE", _SHAPES)] = None,
-    repair_times: Annotated[str | None, _equipment("SHAPE", "As for --up-times.")] = None,
-    pilot: Annotated[list[str] | None, _equipment("FILE", "A log of like equipment. May be repeated.")] = None,
-    pilot_units: Annotated[int | None, _equipment("N", "With those that never failed.", min=1, max=UNITS)] = None,
-    block: Annotated[str | None, _equipment("T", "Resample the pilot in blocks this long, such as 30d.")] = None,
-    trial: Annotated[str | None, _trial("NAME", "Plan this trial alone.")] = None,
-    units: Annotated[int | None, _trial("N", "In place of the plan's.", min=1, max=UNITS)] = None,
-    start: Annotated[str | None, _trial("DATE", "In place of the plan's.")] = None,
-    by: Annotated[str | None, _trial("DATE", "Find the units needed to finish by then, or within 90d.")] = None,
-    heartbeat: Annotated[str | None, _trial("T", "How often the feed will send one.")] = None,
-    availability: Annotated[list[str] | None, _trial("P", "Try this true availability too. May be repeated.")] = None,
-    runs: Annotated[int | None, typer.Option(min=10, max=10**6, help="For each row.", show_default="as needed")] = None,
-    seed: Seed = 0,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the curves: .png, .svg or .pdf.")] = None,
-    skip_bad: SkipBad = False,
-    as_json: Json = False,
+    config: Path,
+    mtbf: str | None,
+    mttr: str | None,
+    up_times: str | None,
+    repair_times: str | None,
+    pilot: Sequence[str],
+    pilot_units: int | None,
+    block: str | None,
+    trial: str | None,
+    units: int | None,
+    start: str | None,
+    by: str | None,
+    heartbeat: str | None,
+    availability: Sequence[str],
+    runs: int | None,
+    seed: int,
+    plot: Path | None,
+    skip_bad: bool,
+    as_json: bool,
 ) -> None:
-    """Plan a trial before it starts: how long it will take, what it risks, and how likely it is to pass."""
     if (mtbf or mttr or up_times or repair_times) and not ((mtbf and mttr) or pilot):
         raise InputError(DESCRIBE_THE_EQUIPMENT)
     _check_call(bool(up_times or repair_times), bool(pilot), bool(pilot_units or block), plot)
@@ -77,9 +87,9 @@ def run(
         within=_if_given("--by", by, values.positive_duration) if by_is_a_length else None,
         heartbeat=_if_given("--heartbeat", heartbeat, values.positive_duration),
         places=PLACES_FOR_A_CURVE if plot else PLACES,
-        availabilities=[parse_probability("--availability", each) for each in availability or ()],
+        availabilities=[parse_probability("--availability", each) for each in availability],
         sampler=Sampler(seed, runs),
-        ask=whoever_is_there(pilot or ()),
+        ask=whoever_is_there(pilot),
         pilot=PilotFiles.read(pilot, plan, skip_bad) if pilot else None,
     )
     outlook = request.answer(plan)

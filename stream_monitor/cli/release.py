@@ -1,6 +1,12 @@
-from stream_monitor.cli.hold import DEFAULT_URL, Name, Reason, Url, tell
+import click
+
+from stream_monitor.cli import options
+from stream_monitor.cli.hold import tell
 
 
-def run(trial: Name, reason: Reason, url: Url = DEFAULT_URL) -> None:
-    """End an operator's hold on a trial. A gap in its history needs `settle`."""
+@click.command
+@click.argument("trial")
+@options.reason
+@options.url
+def run(trial: str, reason: str, url: str) -> None:
     tell("release", trial, url, reason=reason)

@@ -3,23 +3,21 @@
 import codecs
 import sys
 from collections.abc import Mapping, Sequence
-from enum import StrEnum
 from functools import partial
 from pathlib import Path
-from typing import Annotated
 
+import click
 import msgspec
-import typer
 
-from stream_monitor.cli.options import Files, Json, OptionalConfig, SkipBad
+from stream_monitor.cli import options
 from stream_monitor.engine.assessment import Assessment
 from stream_monitor.engine.statement import Keys, Statement, read_keys
 from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.logs import Columns
 from stream_monitor.inputs.plan import load_plan
 from stream_monitor.inputs.until import read_stretch
+from stream_monitor.model.batches import Refusal
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.events import Refusal
 from stream_monitor.model.results import EventCounts, TrialResult, some_of
 from stream_monitor.model.times import to_datetime
 from stream_monitor.offline.replay import replay_batches
@@ -28,49 +26,41 @@ from stream_monitor.outputs.terminal.progress import reading_progress
 from stream_monitor.outputs.wording import count, terminal_safe
 
 
-class Required(StrEnum):
-    accept = "accept"
-    reject = "reject"
-    stop = "stop"
-
-
-Since = Annotated[
-    str | None,
-    typer.Option("--from", metavar="TIME", help="Give the figures from then on. Verdicts stay the whole trial's."),
-]
-Until = Annotated[
-    str | None, typer.Option(metavar="TIME", help="Vouch that the logs are complete up to then; ignore what is later.")
-]
-Require = Annotated[Required | None, typer.Option(help="Exit with status 1 unless every trial has this outcome.")]
-Groupings = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="KEYS",
-        help="Break the time down by unit, part (of a system), category, month, quarter, year or a criterion's name; "
-        "or by several, as in unit,month.",
-    ),
-]
-CsvFile = Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the breakdown, in hours.")]
-LedgerFile = Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write each outage, and how it counted.")]
-OneTrial = Annotated[
-    str | None, typer.Option(metavar="NAME", help="Report this trial alone. It takes the rows that name none.")
-]
-
-
+@click.command
+@options.files
+@options.config(required=False)
+@click.option("--from", "since", metavar="TIME", help="Give the figures from then on. Verdicts stay the whole trial's.")
+@options.until
+@click.option("--trial", metavar="NAME", help="Report this trial alone. It takes the rows that name none.")
+@click.option(
+    "--by",
+    metavar="KEYS",
+    multiple=True,
+    help="Break the time down by unit, part (of a system), category, month, quarter, year or a criterion's name; "
+    "or by several, as in unit,month.",
+)
+@click.option("--csv", metavar="FILE.csv", type=Path, help="Write the breakdown, in hours.")
+@click.option("--ledger", metavar="FILE.csv", type=Path, help="Write each outage, and how it counted.")
+@click.option(
+    "--require",
+    type=click.Choice(["accept", "reject", "stop"]),
+    help="Exit with status 1 unless every trial has this outcome.",
+)
+@options.skip_bad
+@options.as_json
 def run(
-    files: Files,
-    config: OptionalConfig = None,
-    since: Since = None,
-    until: Until = None,
-    trial: OneTrial = None,
-    by: Groupings = None,
-    csv: CsvFile = None,
-    ledger: LedgerFile = None,
-    require: Require = None,
-    skip_bad: SkipBad = False,
-    as_json: Json = False,
+    files: Sequence[str],
+    config: Path | None,
+    since: str | None,
+    until: str | None,
+    trial: str | None,
+    by: Sequence[str],
+    csv: Path | None,
+    ledger: Path | None,
+    require: str | None,
+    skip_bad: bool,
+    as_json: bool,
 ) -> None:
-    """Run recorded logs through the engine, and print each trial's figures and verdict."""
     _check_outputs({"--ledger": ledger, "--csv": csv}, [*files, config or "-"])
     by = list(dict.fromkeys(by or ["unit"] * bool(csv)))
     if csv and len(by) > 1:
@@ -179,4 +169,4 @@ def _insist(outcome: str, assessments: Sequence[Assessment]) -> None:
     lacking = {each.trial for each in results if not _has(outcome, each)}
     if lacking or not results:
         print(f"--require {outcome}: not met by {some_of(lacking) or 'any trial'}", file=sys.stderr)
-        raise typer.Exit(1)
+        sys.exit(1)

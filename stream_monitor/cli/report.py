@@ -4,12 +4,11 @@ import gc
 import sys
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
-from stream_monitor.cli.options import DEFAULT_DATA, Config, SkipBad
-from stream_monitor.cli.replay import Until
+from stream_monitor.cli import options
+from stream_monitor.cli.options import DEFAULT_DATA
 from stream_monitor.engine.assessment import Assessment
 from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.plan import load_plan
@@ -22,34 +21,39 @@ from stream_monitor.outputs.files import write_whole
 from stream_monitor.outputs.terminal.progress import reading_progress, working
 from stream_monitor.outputs.wording import count, terminal_safe
 
-Logs = Annotated[
-    list[str] | None, typer.Argument(metavar="FILE", help="Event logs. With none, the service's record is read.")
-]
-Out = Annotated[Path, typer.Option(metavar="FILE.html", help="Where to write the report.", show_default=False)]
-Name = Annotated[str | None, typer.Option(metavar="NAME", help="The trial; needed where there are several.")]
-Folder = Annotated[Path | None, typer.Option(metavar="DIR", help=f"The service's data folder ({DEFAULT_DATA}).")]
-_PERIOD_HELP = "Only this month, quarter or year: 2026-03, 2026-Q1 or 2026; or month-14 or year-2, from the start."
-Period = Annotated[str | None, typer.Option("--period", metavar="PERIOD", help=_PERIOD_HELP)]
 
-
+@click.command
+@click.argument("files", metavar="[FILE...]", nargs=-1)
+@options.config()
+@click.option("--out", metavar="FILE.html", type=Path, required=True, help="Where to write the report.")
+@click.option("--trial", metavar="NAME", help="The trial; needed where there are several.")
+@click.option(
+    "--data", metavar="DIR", type=Path, help=f"With no FILE, read the service's data folder ({DEFAULT_DATA})."
+)
+@options.until
+@options.skip_bad
+@click.option(
+    "--period",
+    metavar="PERIOD",
+    help="Only this month, quarter or year: 2026-03, 2026-Q1 or 2026; or month-14 or year-2, from the start.",
+)
 def run(
-    config: Config,
-    out: Out,
-    files: Logs = None,
-    trial: Name = None,
-    data: Folder = None,
-    until: Until = None,
-    skip_bad: SkipBad = False,
-    period: Period = None,
+    files: Sequence[str],
+    config: Path,
+    out: Path,
+    trial: str | None,
+    data: Path | None,
+    until: str | None,
+    skip_bad: bool,
+    period: str | None,
 ) -> None:
-    """Write a trial's report: one HTML file for both parties to verify and sign. Safe while serving."""
     from stream_monitor.outputs.report import WHAT_IT_PROVES, draft_report, make_report
 
     if files and data:
         raise InputError("give event files or --data, not both")
     if skip_bad and not files:
         raise InputError("--skip-bad is for event files")
-    if out.exists() and any(Path(each).exists() and out.samefile(each) for each in [*(files or ()), config]):
+    if out.exists() and any(each.exists() and out.samefile(each) for each in [*map(Path, files), config]):
         raise InputError(f"--out {out}: that would overwrite a file that is being read")
     plan = load_plan(config)
     cut = read_trial_time(until, plan, "--until", trial)

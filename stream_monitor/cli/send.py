@@ -1,35 +1,42 @@
 import sys
+from collections.abc import Sequence
 from contextlib import closing
-from typing import TYPE_CHECKING, Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
-from stream_monitor.cli.options import DEFAULT_PORT, Files, OptionalConfig, SkipBad
+from stream_monitor.cli import options
+from stream_monitor.cli.options import DEFAULT_PORT
 from stream_monitor.model import limits
 from stream_monitor.model.plan import Plan
 
 if TYPE_CHECKING:
     from stream_monitor.service.sending import Destination
 
-_URL_HELP = f"The service. Default: the plan's Kafka topic, or else http://127.0.0.1:{DEFAULT_PORT}."
-_REPLACE_HELP = "Withdraw all that the earlier send of the same path stored."
-_INSTEAD_HELP = "Replace this earlier send, as --replace lists them where it cannot tell. May be repeated."
 
-
+@click.command
+@options.files
+@options.config(required=False)
+@click.option(
+    "--url", metavar="URL", help=f"The service. Default: the plan's Kafka topic, or else {options.DEFAULT_URL}."
+)
+@options.skip_bad
+@click.option("--replace", is_flag=True, help="Withdraw all that the earlier send of the same path stored.")
+@click.option(
+    "--instead-of",
+    metavar="ID",
+    multiple=True,
+    help="Replace this earlier send, as --replace lists them where it cannot tell. May be repeated.",
+)
 def run(
-    files: Files,
-    config: OptionalConfig = None,
-    url: Annotated[str | None, typer.Option("--url", metavar="URL", help=_URL_HELP)] = None,
-    skip_bad: SkipBad = False,
-    replace: Annotated[bool, typer.Option("--replace", help=_REPLACE_HELP)] = False,
-    instead_of: Annotated[list[str] | None, typer.Option(metavar="ID", help=_INSTEAD_HELP)] = None,
+    files: Sequence[str], config: Path | None, url: str | None, skip_bad: bool, replace: bool, instead_of: Sequence[str]
 ) -> None:
-    """Feed logs to a running service. Sending the same events again is harmless."""
     from stream_monitor.inputs.plan import load_plan
     from stream_monitor.outputs.wording import terminal_safe
     from stream_monitor.service.sending import Upload
 
-    plan, upload = load_plan(config), Upload(replace or bool(instead_of), instead_of or (), skip_bad)
+    plan, upload = load_plan(config), Upload(replace or bool(instead_of), instead_of, skip_bad)
     upload.load(files, plan.input)
     with closing(_destination(plan, url)) as destination:
         upload.send_to(destination)
@@ -48,7 +55,7 @@ def run(
         for line in lines or [f"{source} was not sent before, so nothing is withdrawn."]:
             print(terminal_safe(line))
     if upload.refusals and not skip_bad:
-        raise typer.Exit(2)
+        sys.exit(2)
 
 
 def _destination(plan: Plan, url: str | None) -> "Destination":

@@ -1,26 +1,22 @@
-from enum import StrEnum
-from typing import Annotated
+from pathlib import Path
 
-import typer
+import click
 
-from stream_monitor.cli.options import DEFAULT_DATA, DEFAULT_PORT, Config, Data, Port
-
-
-class Level(StrEnum):
-    DEBUG = "debug"
-    INFO = "info"
-    WARNING = "warning"
-    ERROR = "error"
+from stream_monitor.cli import options
 
 
-def run(
-    config: Config,
-    data: Data = DEFAULT_DATA,
-    host: Annotated[str, typer.Option(help="Any address but loopback needs STREAM_MONITOR_TOKEN.")] = "127.0.0.1",
-    port: Port = DEFAULT_PORT,
-    log_level: Annotated[Level, typer.Option(help="The least that is logged.")] = Level.INFO,
-) -> None:
-    """Run the live service: on SQLite, or on Kafka where the plan says so."""
+@click.command
+@options.config()
+@options.data
+@click.option("--host", default="127.0.0.1", help="Any address but loopback needs STREAM_MONITOR_TOKEN.")
+@options.port
+@click.option(
+    "--log-level",
+    type=click.Choice(["debug", "info", "warning", "error"]),
+    default="info",
+    help="The least that is logged.",
+)
+def run(config: Path, data: Path, host: str, port: int, log_level: str) -> None:
     from stream_monitor.inputs.plan import load_plan
     from stream_monitor.service.http.server import listen
     from stream_monitor.service.logs import start_logging

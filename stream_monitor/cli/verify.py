@@ -2,17 +2,17 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
 from stream_monitor.model import limits
 from stream_monitor.outputs.terminal.progress import working
 from stream_monitor.outputs.wording import terminal_safe
 
 
-def run(file: Annotated[Path, typer.Argument(metavar="FILE.html", help="A report.", show_default=False)]) -> None:
-    """Recompute a report from the plan and events inside it. Exits with 1 if anything that it shows differs."""
+@click.command
+@click.argument("file", metavar="FILE.html", type=Path)
+def run(file: Path) -> None:
     from stream_monitor.outputs.report import WHAT_IT_PROVES, verify
 
     with file.open("rb") as stream, working("Recomputing the report"):
@@ -22,6 +22,6 @@ def run(file: Annotated[Path, typer.Argument(metavar="FILE.html", help="A report
         if checked.digest:
             lines.append(f"The digest of the inputs in this file is {checked.digest}")
         print(*map(terminal_safe, lines), sep="\n", file=sys.stderr)
-        raise typer.Exit(1)
+        sys.exit(1)
     lines = [f"Verified {file}", *checked.summary, *checked.caveats, *WHAT_IT_PROVES]
     print(*map(terminal_safe, lines), sep="\n")

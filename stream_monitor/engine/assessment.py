@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import add, sub
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.ledger.statements.warnings import ledger_warnings
 from stream_monitor.model.entries import Amendment
-from stream_monitor.model.events import Event
+from stream_monitor.model.marks import Mark
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.proposals import Proposals, disputes_in
 from stream_monitor.model.results import Band, Caution, Interval, TrialResult
@@ -62,7 +63,7 @@ class Assessment:
         return Proposals(self.marks)
 
     @property
-    def marks(self) -> Sequence[Event]:
+    def marks(self) -> Sequence[Mark]:
         return self.basis.corrected.table.marks
 
 
@@ -87,6 +88,12 @@ class Totals(NamedTuple):
         by_unit = ledger.capacity_of().by_unit(ledger.start, ledger.until) if ledger.deratings else ()
         weighted = (int(each.sum()) for each in by_unit)
         return Totals(up, down, excluded, history.outages_at(history.until), *for_mission, *weighted)
+
+    def plus(self, other: "Totals") -> "Totals":
+        return Totals._make(map(add, self, other))
+
+    def minus(self, other: "Totals") -> "Totals":
+        return Totals._make(map(sub, self, other))
 
 
 def figures_of(totals: Totals, ledger: Ledger) -> dict[str, Any]:

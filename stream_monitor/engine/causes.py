@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from stream_monitor.ledger.log.event_log import EventLog
 from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.model.entries import Amendment, Extent
-from stream_monitor.model.events import CORRECTIONS, SETTLEMENTS, Event
+from stream_monitor.model.events import CORRECTIONS, Correction, Event
+from stream_monitor.model.marks import ReplacedMark, SettlementMark
 from stream_monitor.model.proposals import change_of, in_words, is_agreed
+from stream_monitor.model.records import Record
 from stream_monitor.model.times import format_time
 
 UPGRADE = "This version of stream-monitor corrects a rule of counting that the published figures went by."
@@ -19,9 +20,8 @@ _NOUNS = {"state-up": "state", "state-down": "state", "state-excluded": "state",
 
 
 class Causes:
-    def __init__(self, log: EventLog, table: EventTable, amendments: Sequence[Amendment]) -> None:
-        """`table` is of the whole log."""
-        self._log, self._table, self._amendments = log, table, amendments
+    def __init__(self, table: EventTable, amendments: Sequence[Amendment]) -> None:
+        self._table, self._amendments = table, amendments
 
     def since(self, extent: Extent, horizon: int) -> str:
         """In plain sentences. The review is about the time up to `horizon`."""
@@ -30,7 +30,7 @@ class Causes:
         is_replaced = any(each.kind == "replace" for each in self._table.marks[extent.marks :])
         rows = [] if is_replaced else self._rows(extent.rows, horizon)
         count = len(sentences) + len(rows)
-        sentences += (_of_event(self._log.event(None, row)) for row in rows[:_NAMED])
+        sentences += (_of_event(self._table.events[row]) for row in rows[:_NAMED])
         if count > _NAMED:
             return f"{' '.join(sentences[:_NAMED])} And {count - _NAMED:,} more."
         return " ".join(sentences) or _NO_OTHER
@@ -39,9 +39,9 @@ class Causes:
         for amendment in self._amendments[max(extent.amendments, 1) :]:
             yield f"The plan was amended: {amendment.settings.amendment!r}."
         for mark in self._table.marks[extent.marks :]:
-            if mark.kind == "replace" and mark.reason:
-                yield mark.reason
-            elif mark.kind in SETTLEMENTS:
+            if isinstance(mark, ReplacedMark):
+                yield mark.summary
+            elif isinstance(mark, SettlementMark):
                 yield _of_event(mark)
 
     def _rows(self, first: int, horizon: int) -> list[int]:
@@ -53,9 +53,11 @@ class Causes:
         return corrections[::-1] + late[::-1]
 
 
-def _of_event(event: Event) -> str:
-    if event.kind in CORRECTIONS or event.kind in SETTLEMENTS:
+def _of_event(event: Record) -> str:
+    if isinstance(event, Correction | SettlementMark):
         opening = "This was agreed" if is_agreed(event) else "This was recorded"
         return f"{opening}: {in_words(change_of(event))}."
-    subject = f"{_NOUNS.get(event.kind, event.kind)}{f' of {event.unit!r}' if event.unit else ''}"
+    subject = _NOUNS.get(event.kind, event.kind)
+    if isinstance(event, Event) and event.unit:
+        subject += f" of {event.unit!r}"
     return f"A late event came: the {subject} at {format_time(event.time)}."

@@ -13,13 +13,18 @@ from msgspec import Struct
 from stream_monitor.engine.sends import SendsState
 from stream_monitor.ledger.log.event_log import EventLog
 from stream_monitor.ledger.log.heartbeats import PackedDay
+from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.model.entries import Amendment, Entry, Publication
-from stream_monitor.model.events import Event, Kind
+from stream_monitor.model.events import EventKind
+from stream_monitor.model.records import FlatRecord
+from stream_monitor.model.results import Caution
+from stream_monitor.model.stored import StoredEvents
 
-FORMAT = 6  # one of any other is not used
+FORMAT = 7  # one of any other is not used
 LEAST_WORTH_IT = 200_000  # events that a restart would read only to pack them, or to find them duplicates
 
-_EVENTS_AS_SLOW_AS_AN_ENTRY, _ENTRIES_AS_SLOW_AS_A_TRIAL = 10, 20
+_EVENTS_AS_SLOW_AS_AN_ENTRY, _ENTRIES_AS_SLOW_AS_A_TRIAL = 100, 2
+_EVENTS_AS_SLOW_AS_A_DAY = 10  # of one unit's heartbeats
 _EVENTS_A_PIECE, _DAYS_A_PIECE, _BYTES_A_PIECE = 8192, 128, 2**18
 
 
@@ -27,16 +32,16 @@ class CheckpointError(Exception):
     """It is damaged or incomplete, so the log must be read from its start."""
 
 
-class Events(Struct, tag=True):
+class Rows(Struct, tag=True):
     trial: str
-    events: list[Event]
+    events: StoredEvents
 
 
 class Beats(Struct, tag=True):
     trial: str
-    days: list[tuple[Kind, str | None, int, int, int, bytes]]  # a kind and a unit, and then as in `PackedDay`
+    days: list[tuple[EventKind, str | None, int, int, int, bytes]]  # a kind and a unit, and then as in `PackedDay`
 
-    def unpacked(self) -> Iterator[tuple[Kind, str | None, PackedDay]]:
+    def unpacked(self) -> Iterator[tuple[EventKind, str | None, PackedDay]]:
         return ((kind, unit, PackedDay(first, last, gap, gaps)) for kind, unit, first, last, gap, gaps in self.days)
 
 
@@ -47,10 +52,12 @@ class Sent(Struct, tag=True):
     lines: bytes
 
 
-class Rest(Struct, tag=True):
+class Rest(Struct, tag=True, kw_only=True):
     """A trial's last piece."""
 
-    entry: Entry  # with its marks
+    trial: str
+    marks: list[FlatRecord]
+    warnings: list[Caution] = []
     amendments: tuple[Amendment, ...] = ()
     accepted: int = 0
     duplicate: int = 0
@@ -58,20 +65,16 @@ class Rest(Struct, tag=True):
     sends: SendsState = msgspec.field(default_factory=SendsState)
     publications: list[Publication] = []
 
-    @property
-    def trial(self) -> str:
-        return self.entry.trial
 
-
-Piece = Events | Beats | Sent | Rest
+Piece = Rows | Beats | Sent | Rest
 
 _DECODER: msgspec.msgpack.Decoder[Piece] = msgspec.msgpack.Decoder(Piece)
 
 
-def pieces_of(trial: str, log: EventLog, sent: bytes) -> Iterator[Piece]:
-    events, days = log.events(trial), log.packed_heartbeats()
-    while some := list(islice(events, _EVENTS_A_PIECE)):
-        yield Events(trial, some)
+def pieces_of(trial: str, table: EventTable, sent: bytes) -> Iterator[Piece]:
+    for first in range(0, len(table), _EVENTS_A_PIECE):
+        yield Rows(trial, StoredEvents.of(table.events.take(slice(first, first + _EVENTS_A_PIECE))))
+    days = table.packed_heartbeats()
     while lot := list(islice(days, _DAYS_A_PIECE)):
         yield Beats(trial, [(kind, unit, it.first, it.last, it.longest_gap, bytes(it.gaps)) for kind, unit, it in lot])
     yield from (Sent(trial, sent[at : at + _BYTES_A_PIECE]) for at in range(0, len(sent), _BYTES_A_PIECE))
@@ -84,7 +87,8 @@ def spare_work(entry: Entry, rows: int) -> int:
 
 def work_of(log: EventLog) -> int:
     """What it takes to write a trial's checkpoint, in the same terms."""
-    return len(log) + _EVENTS_AS_SLOW_AS_AN_ENTRY * (log.heartbeat_days + _ENTRIES_AS_SLOW_AS_A_TRIAL)
+    of_the_trial = _EVENTS_AS_SLOW_AS_AN_ENTRY * _ENTRIES_AS_SLOW_AS_A_TRIAL
+    return len(log) + _EVENTS_AS_SLOW_AS_A_DAY * log.heartbeat_days + of_the_trial
 
 
 def encode(piece: Piece) -> bytes:

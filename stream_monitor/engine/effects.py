@@ -1,13 +1,15 @@
 """What proposals would do to a trial, if they were agreed now. The trial itself is not touched."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
 from stream_monitor.engine.assessment import Assessment
 from stream_monitor.engine.trial import Trial
 from stream_monitor.ledger.log.event_log import EventLog
-from stream_monitor.model.events import Event
+from stream_monitor.model.events import Correction
 from stream_monitor.model.proposals import Proposal
+from stream_monitor.model.records import Record
 from stream_monitor.model.results import TrialResult
 
 
@@ -23,15 +25,16 @@ class Effects:
         self._assessment = assessment
         self._known: dict[str, Effect] = {}
 
-    def of_event(self, event: Event) -> Effect:
-        return Effect(self._before, self._result(self._log(), [event]))
+    def of_correction(self, correction: Correction) -> Effect:
+        return Effect(self._before, self._result(self._log(), [correction]))
 
     def of_proposal(self, proposal: Proposal) -> Effect:
         if proposal.id not in self._known:
-            log, events = self._log(), [proposal.event]
             if replacement := self._assessment.replacements.get(proposal.id):
-                log, events = replacement.clearing(log), replacement.events
-            self._known[proposal.id] = Effect(self._before, self._result(log, events))
+                after = self._result(replacement.clearing(self._log()), replacement.events)
+            else:
+                after = self._result(self._log(), [proposal.record])
+            self._known[proposal.id] = Effect(self._before, after)
         return self._known[proposal.id]
 
     @cached_property
@@ -39,8 +42,8 @@ class Effects:
         return self._result(self._log(), [])
 
     def _log(self) -> EventLog:
-        return EventLog.of(self._assessment.table, self._assessment.result.trial)
+        return EventLog.of(self._assessment.ledger.table)
 
-    def _result(self, log: EventLog, events: list[Event]) -> TrialResult:
-        log.add(events)
+    def _result(self, log: EventLog, records: Iterable[Record]) -> TrialResult:
+        log.add(records)
         return Trial(self._assessment.result.trial, self._assessment.settings, log).assess().result

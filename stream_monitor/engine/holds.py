@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from stream_monitor.ledger.coverage.gaps import Gap
 from stream_monitor.ledger.ledger import Ledger
-from stream_monitor.model.events import Event
+from stream_monitor.model.marks import HoldMark, Mark, ReplacedMark, SettlementMark
 from stream_monitor.model.results import Caution, Hold, TrialResult
 from stream_monitor.model.times import DAY, NEVER, format_time, from_datetime, to_datetime
 
@@ -16,6 +16,10 @@ Locate = Callable[[int], str | None]  # the file and the row that gave a date, w
 
 _NAMED = 5  # stray dates, or holds, in one message
 _SETTLED_SHOWN = 100
+
+
+def nowhere(_: int) -> None:
+    """A `Locate` for events that came from no file."""
 
 
 def holds_of(ledger: Ledger, locate: Locate) -> list[Hold]:
@@ -75,25 +79,27 @@ def record_warnings(ledger: Ledger, locate: Locate) -> Iterator[Caution]:
     if uncounted := [date for gap in ledger.coverage.gaps if not gap.settlement for date in gap.strays]:
         message = f"The figures leave out the time between the log and {_named(uncounted, ledger, locate)}."
         yield Caution("stray-date-left-out", message)
-    if replaced := [each.reason or "" for each in ledger.corrected.table.marks if each.kind == "replace"]:
+    if replaced := [each.summary for each in ledger.table.marks if isinstance(each, ReplacedMark)]:
         earlier = f" There were {len(replaced) - _NAMED:,} earlier replacements." if len(replaced) > _NAMED else ""
         yield Caution("file-replaced", " ".join(replaced[-_NAMED:]) + earlier)
 
 
-def _by_operators(marks: Iterable[Event]) -> list[Hold]:
+def _by_operators(marks: Iterable[Mark]) -> list[Hold]:
     """A release ends every hold that lies before it in the log, whatever the workers' clocks said."""
     holds: list[Hold] = []
     for mark in marks:
+        if not isinstance(mark, HoldMark):
+            continue
         if mark.kind == "hold":
             at = to_datetime(mark.time)
-            holds.append(Hold(mark.id or "", "operator", at, None, mark.reason or "", at))
-        elif mark.kind == "release":
+            holds.append(Hold(mark.id, "operator", at, None, mark.reason or "", at))
+        else:
             ended = to_datetime(mark.time)
             holds = [each if each.settled else _settled(replace(each, end=ended), mark) for each in holds]
     return holds
 
 
-def _settled(hold: Hold, word: Event) -> Hold:
+def _settled(hold: Hold, word: HoldMark | SettlementMark) -> Hold:
     return replace(hold, settled=word.kind, settled_at=to_datetime(word.time), settled_reason=word.reason)
 
 

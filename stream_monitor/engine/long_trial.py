@@ -1,17 +1,16 @@
-"""A trial that costs the same for each new event, however old it is.
+"""Assessing a long live trial at the same cost for each new event, however old the trial is.
 
-After a whole pass, the past is sealed. From then on the figures are its totals plus the last segment's, and they are
-exact. The whole pass comes again:
+After a whole pass, the past is sealed. From then on the trial's own figures are its totals plus the last segment's, and
+they are exact. All else trails: the bounds, forecasts, warnings and criteria stay those of the last whole pass, and
+`statistics_as_of` says so. Only a whole pass decides. It comes again:
 
-| when                                          | since                                                        |
-|-----------------------------------------------|--------------------------------------------------------------|
-| a rule or a criterion may have decided        | only a whole pass decides                                    |
-| an event reaches back past the seal           | so does a correction, a mark, or a new unit                  |
-| the last segment has doubled, or time leaps   | the seal must move up                                        |
-| its driver asks, for a small share of the time | bounds, forecasts and warnings are those of the last whole pass |
+- after a rest that keeps whole passes to a small share of the time;
+- when a period ends, its budget of downtime may be spent, or a sequential test is due to look;
+- when an event reaches back past the seal, as does a correction, a mark or a new unit;
+- when the last segment has doubled, or time leaps, so that the seal must move up.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -20,22 +19,21 @@ from msgspec.structs import replace
 
 from stream_monitor.engine.assessment import Assessment, Totals, figures_of, share_up
 from stream_monitor.engine.holds import Locate
-from stream_monitor.engine.trial import Trial, judgeable_through
+from stream_monitor.engine.trial import Assessor, judgeable_through
 from stream_monitor.ledger import segments
 from stream_monitor.ledger.coverage.strays import NEAR
 from stream_monitor.ledger.ledger import Ledger, account
-from stream_monitor.ledger.log.event_log import Admission, EventLog, Snapshot
+from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.ledger.segments import Seal, seal_past
-from stream_monitor.model.events import Event
 from stream_monitor.model.plan import TrialSettings
-from stream_monitor.model.results import Interval, TrialResult
-from stream_monitor.model.times import NEVER, from_datetime
-from stream_monitor.rules.criteria.carried import Carried, Looks, Segment, carry
-from stream_monitor.rules.criteria.contract import Settlement, settle
+from stream_monitor.model.results import Interval, PeriodResult, TrialResult
+from stream_monitor.model.times import NEVER, SECOND, from_datetime
+from stream_monitor.rules.looks import NextLook
 from stream_monitor.rules.method import Method
 
 LEAST_WORTH_SEALING = 32_768  # events. Below this, a whole pass costs little more than a segment
 _ROWS_LIKE_A_DAY = 4  # of one unit's heartbeats
+_EVENTS_A_MILLISECOND = 30  # of rest after a whole pass, which then takes about a fiftieth of the time
 _LEAP = 64  # one part in so many of the trial's age
 
 
@@ -43,96 +41,110 @@ _LEAP = 64  # one part in so many of the trial's age
 class _Past:
     seal: Seal
     totals: Totals  # what the last segment's lack
-    looks: Looks | None  # while a rule is open
-    criteria: Sequence[Carried]
+    repairs: int  # in the last segment when it was sealed
+    looks: list[NextLook]  # of the tests that are still open
 
 
-class LongTrial(Trial):
-    def __init__(
-        self, name: str, settings: TrialSettings, log: EventLog | None = None, locate: Locate = lambda _: None
-    ) -> None:
-        super().__init__(name, settings, log, locate)
+class LongAssessor(Assessor):
+    def __init__(self, name: str, settings: TrialSettings) -> None:
+        super().__init__(name, settings)
         self._past: _Past | None = None
-        self._latest: Assessment | None = None  # where it is newer than the last whole pass
-        self._has_news = False
-
-    @property
-    def size(self) -> int:
-        """What a whole pass costs, as a number of events."""
-        return len(self.log) + _ROWS_LIKE_A_DAY * self.log.heartbeat_days
+        self._trailing: Assessment | None = None  # where events have come since the last whole pass
+        self._rests_until = -NEVER
 
     @property
     def trails(self) -> bool:
-        """Whether its statistics are older than its figures."""
-        return self._latest is not None
+        return self._trailing is not None
 
-    def unseal(self) -> None:
-        """So that the next assessment is a whole pass."""
-        self._past = self._latest = None
+    def keep_up(self, table: EventTable, changed_from: int, now: int, locate: Locate) -> Assessment:
+        """`changed_from` is the first instant that has changed since the last call, and `now` never jumps."""
+        self.note_change(changed_from)
+        if self._past and self._assessment and now < self._rests_until:
+            if changed_from < NEVER:
+                self._trailing = self._from_last_segment(table, self._past, self._assessment)
+            if self._trailing:
+                return self._trailing
+        if self._assessment is None or self.changed_from < NEVER:
+            cost = _size(table) * (2 + len(self.settings.criteria)) // 2
+            self._trailing, self._rests_until = None, now + cost // _EVENTS_A_MILLISECOND
+        return self.assess(table, locate)
 
-    def add(self, events: Sequence[Event]) -> Admission:
-        admission = super().add(events)
-        self._has_news |= admission.earliest < NEVER
-        return admission
+    def _after_whole_pass(self, ledger: Ledger, totals: Totals, undecided: list[Method]) -> None:
+        self._past = None
+        if _size(ledger.table) < LEAST_WORTH_SEALING or ledger.until != ledger.clock:
+            return
+        sealed = seal_past(ledger)
+        if sealed is None or self.judged_through < sealed[0].at:
+            return
+        seal, last = sealed
+        looks = [method.next_look(self.judged_through) for method in undecided]
+        self._past = _Past(seal, totals.minus(Totals.of(last, last.history)), _repairs_in(last), looks)
 
-    def assess(self, *, cut: int = NEVER, to_end: bool = False) -> Assessment:
-        if self._has_news and self._past and self._assessment:
-            self._latest = self._go_on(self._past, self._assessment)
-        self._has_news = False
-        if self._latest and (cut, to_end) == (NEVER, False):
-            return self._latest
-        self._latest = None
-        return super().assess(cut=cut, to_end=to_end)
-
-    def _settle(self, ledger: Ledger, method: Method, totals: Totals) -> Settlement:
-        self._past, through = None, self._judged_through
-        is_worth_it = self.size >= LEAST_WORTH_SEALING and ledger.until == ledger.clock
-        if not (sealed := is_worth_it and seal_past(ledger, self.log.snapshot())) or through < sealed[0].at:
-            return super()._settle(ledger, method, totals)
-        (seal, last), carried = sealed, list[Carried | None]()
-        first = Segment(last, seal.at, through)
-        contract = settle(ledger, through, self._verdicts, lambda it, judged: carried.append(carry(it, judged, first)))
-        if all(carried):
-            lacking = Totals._make(a - b for a, b in zip(totals, Totals.of(last, last.history), strict=True))
-            looks = Looks(method, first) if len(self._verdicts) < len(self.settings.rules) else None
-            self._past = _Past(seal, lacking, looks, list(filter(None, carried)))
-        return contract
-
-    def _go_on(self, past: _Past, whole: Assessment) -> Assessment | None:
-        log, basis, changed = self.log.snapshot(), whole.basis, self._changed_from - self.settings.min_outage - 1
-        if not self._leaves_the_past(past.seal, whole, log, changed) or not (ledger := past.seal.last_segment(log)):
+    def _from_last_segment(self, table: EventTable, past: _Past, whole: Assessment) -> Assessment | None:
+        """None where only a whole pass will do."""
+        changed, end = self.changed_from - self.settings.min_outage - 1, self.settings.end
+        if self._reaches_back(changed, past.seal, whole) or len(table) - past.seal.size > segments.SEGMENT_ROWS:
             return None
-        last, end = Segment(ledger, past.seal.at, judgeable_through(ledger), changed), self.settings.end
-        catch_up = cache(partial(_account, log, self.settings))
-        if end is not None and changed > end == self._judged_through:
-            return Assessment(whole.result, basis, catch_up)
-        has_leapt = ledger.until - basis.until > min((basis.until - basis.start) // _LEAP, NEAR)
-        if has_leapt or ledger.until == end or last.through < last.at or (past.looks and past.looks.are_due(last)):
+        last = past.seal.last_segment(table)
+        if last is None:
             return None
-        totals = Totals._make(a + b for a, b in zip(past.totals, Totals.of(ledger, ledger.history), strict=True))
-        result = _with_figures(whole.result, totals, ledger)
-        if not result or not all(criteria := [each.result(last) for each in past.criteria]):
-            return None
-        return Assessment(replace(result, criteria=tuple(criteria)), basis, catch_up)
+        catch_up = cache(partial(account, table, self.settings))
+        if end is not None and changed > end == self.judged_through:
+            return Assessment(whole.result, whole.basis, catch_up)  # the trial is over
 
-    def _leaves_the_past(self, seal: Seal, whole: Assessment, log: Snapshot, changed: int) -> bool:
-        """Whether the new events come after all that was sealed, decided or worked out from dates."""
-        basis, mission = whole.basis, self.settings.mission or 0
+        totals = past.totals.plus(Totals.of(last, last.history))
+        if _has_leapt(whole.basis, last) or self._may_decide(changed, past, last, whole.result, totals):
+            return None
+        result = _with_figures(whole.result, totals, last)
+        return Assessment(result, whole.basis, catch_up) if result else None
+
+    def _reaches_back(self, changed: int, seal: Seal, whole: Assessment) -> bool:
+        """Whether the new events bear on anything that was sealed, decided or worked out from dates."""
+        basis = whole.basis
+        joined = int(np.max(basis.roster.joined, initial=-NEVER))
         decided = (from_datetime(each.time) for each in whole.result.decisions)
         gaps = (max(each.end, each.recorded or -NEVER) for each in basis.coverage.gaps)
-        if changed <= max([int(np.max(basis.roster.joined, initial=-NEVER)), *decided, *gaps]):
-            return False
-        is_late = min(changed, basis.until - self.settings.min_outage) - mission <= seal.at
-        return not is_late and log.size - seal.size <= segments.SEGMENT_ROWS
+        if changed <= max([joined, *decided, *gaps]):
+            return True
+        return min(changed, basis.until - self.settings.min_outage) - (self.settings.mission or 0) <= seal.at
+
+    def _may_decide(self, changed: int, past: _Past, last: Ledger, before: TrialResult, totals: Totals) -> bool:
+        through = judgeable_through(last)
+        if last.until == self.settings.end or through < past.seal.at:
+            return True
+        for look in past.looks:
+            has_enough_repairs = look.repairs < NEVER and _repairs_in(last) - past.repairs >= look.repairs
+            if has_enough_repairs or min(changed - 1, through) < look.last or through >= look.time:
+                return True
+        downtime = totals.down / SECOND - before.down_seconds
+        for period in _periods(before):
+            if period.end and min(changed, self.judged_through) <= from_datetime(period.end) <= last.until:
+                return True
+            if period.outcome is None and period.budget_seconds is not None and downtime > period.budget_seconds:
+                return True
+        return False
 
 
-def _account(log: Snapshot, settings: TrialSettings) -> Ledger:
-    return account(log.table(), settings)
+def _size(table: EventTable) -> int:
+    """What a whole pass costs, as a number of events."""
+    return len(table) + _ROWS_LIKE_A_DAY * sum(map(len, table.heartbeats.days.values()))
+
+
+def _repairs_in(ledger: Ledger) -> int:
+    return int(np.count_nonzero(ledger.history.spells.ended < NEVER))
+
+
+def _periods(result: TrialResult) -> Iterator[PeriodResult]:
+    return (period for criterion in result.criteria for period in criterion.periods)
+
+
+def _has_leapt(whole: Ledger, last: Ledger) -> bool:
+    return last.until - whole.until > min((whole.until - whole.start) // _LEAP, NEAR)
 
 
 def _with_figures(result: TrialResult, totals: Totals, ledger: Ledger) -> TrialResult | None:
     """None where an estimate has left the bounds that were worked out for it."""
-    intervals: dict[str, Interval] = {"availability": replace(result.availability, estimate=share_up(*totals[:2]))}
+    intervals = {"availability": replace(result.availability, estimate=share_up(totals.up, totals.down))}
     if result.interval_reliability:
         estimate = share_up(totals.up_for_mission, totals.down_for_mission)
         intervals["interval_reliability"] = replace(result.interval_reliability, estimate=estimate)

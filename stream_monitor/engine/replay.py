@@ -1,21 +1,20 @@
 """All of a plan's trials over recorded events, for which nothing is late."""
 
 from dataclasses import replace
-from operator import attrgetter
 
-import numpy as np
 from msgspec import structs
 
 from stream_monitor.engine.assessment import Assessment
 from stream_monitor.engine.decisions import as_published
 from stream_monitor.engine.holds import is_held_by_operator
-from stream_monitor.engine.routing import TrialBatch, route
+from stream_monitor.engine.routing import by_trial, route
 from stream_monitor.engine.trial import Trial
-from stream_monitor.engine.until import is_later, named_by
+from stream_monitor.engine.until import are_later, are_named
 from stream_monitor.ledger.coverage.strays import NEAR
 from stream_monitor.ledger.log.event_log import Admission
+from stream_monitor.model.batches import Batch, Refusal
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.events import Batch, Event, Refusal
+from stream_monitor.model.events import Event
 from stream_monitor.model.plan import DEFAULT_SETTINGS, Plan, TrialSettings
 from stream_monitor.model.results import Caution, EventCounts, Results, some_of
 from stream_monitor.model.times import NEVER
@@ -26,15 +25,12 @@ _OUTERMOST = 10
 class _OutermostRows(dict[int, str]):
     """The file and the row of a trial's earliest and latest dates, which is where any stray one will be."""
 
-    def note(self, part: TrialBatch, admission: Admission) -> None:
+    def note(self, part: Batch, admission: Admission) -> None:
         events, places = part.events, list(range(min(len(part.events), _OUTERMOST)))
         if len(events) > _OUTERMOST and admission.latest - admission.earliest > NEAR:
-            times = np.fromiter(map(attrgetter("time"), events), np.int64, len(events))
-            order = times.argsort(kind="stable")
-            places = [*order[:_OUTERMOST].tolist(), *order[-_OUTERMOST:].tolist()]
-            if (last := int(times.max())) < admission.latest - NEAR:
-                places += [at for at, each in enumerate(events) if each.end is not None and each.end > last]
-        dates = {date: at for at in places for date in (events[at].time, events[at].end) if date is not None}
+            places = events.time.argpartition(_OUTERMOST)[:_OUTERMOST].tolist()
+            places += events.latest.argpartition(-_OUTERMOST)[-_OUTERMOST:].tolist()
+        dates = {int(date): at for at in places for date in (events.time[at], events.end[at]) if date < NEVER}
         for date in _outermost(dates):
             self.setdefault(date, f"{part.source}, row {part.rows[dates[date]]}")
         if len(self) > 10 * _OUTERMOST:
@@ -57,7 +53,9 @@ class ReplayMonitor:
         self.trials: dict[str, Trial] = {}
         self.counts = EventCounts()
         self._until = until
-        self._later: dict[str | None, list[Event]] = {}  # by trial: those after `until` that a correction could name
+        self._later: dict[
+            str | None, list[Batch]
+        ] = {}  # by trial: the events after `until` that a correction could name
         self._today = today
         self._sources: dict[str, set[str]] = {}  # by trial
         self._rows: dict[str, _OutermostRows] = {}  # by trial
@@ -113,20 +111,16 @@ class ReplayMonitor:
         return trial
 
     def _set_later_aside(self, batch: Batch) -> Batch:
-        if self._until is None:
+        if self._until is None or not (is_later := are_later(batch.events, self._until)).any():
             return batch
-        events, rows = [], []
-        for event, row in zip(batch.events, batch.rows, strict=True):
-            if not is_later(event, self._until):
-                events.append(event)
-                rows.append(row)
-            elif event.id or event.kind != "heartbeat":
-                self._later.setdefault(event.trial or self.plan.sole_trial, []).append(event)
-        return structs.replace(batch, events=events, rows=rows)
+        is_plain_heartbeat = batch.events.of_kind("heartbeat") & batch.events.id.missing()
+        for name, later in by_trial(batch.only(is_later & ~is_plain_heartbeat), self.plan.sole_trial):
+            self._later.setdefault(name, []).append(later)
+        return batch.only(~is_later)
 
     def _take_back_corrected(self, trial: Trial) -> None:
-        if trial.name in self._later and (corrections := trial.log.snapshot().corrections):
-            named = list(filter(named_by(corrections.values()), self._later[trial.name]))
-            parts, _ = route(Batch("", named, range(len(named))), self.plan, self.trials)
+        corrections = trial.log.table().corrections.values()
+        for later in self._later.get(trial.name, ()) if corrections else ():
+            parts, _ = route(later.only(are_named(later.events, corrections)), self.plan, self.trials)
             for part in parts.values():
                 trial.add(part.events)

@@ -1,13 +1,20 @@
 """Sorts events by trial, and refuses those that no trial can take. It needs no trial's history, so any worker can."""
 
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
 from operator import attrgetter
 
+import numpy as np
+
 from stream_monitor.model import limits
-from stream_monitor.model.events import CORRECTIONS, NEED_NO_UNIT, Batch, Event, Refusal, refusal_of
+from stream_monitor.model.arrays import Flags
+from stream_monitor.model.batches import Batch, Events, Refusal
+from stream_monitor.model.columns import Coded
+from stream_monitor.model.events import CORRECTIONS, fingerprint
+from stream_monitor.model.marks import MARKS, PARTIES_WORDS, ReplaceMark
 from stream_monitor.model.plan import Plan, TrialSettings
-from stream_monitor.model.proposals import ID_PREFIX, OPERATOR, is_for_the_parties, name_of_replacement, proposal_record
+from stream_monitor.model.proposals import ID_PREFIX, OPERATOR, is_for_the_parties, proposal_record
+from stream_monitor.model.records import NEED_NO_UNIT
 from stream_monitor.model.results import Caution, some_of
 from stream_monitor.model.times import NEVER, format_time
 
@@ -29,22 +36,6 @@ _RESTORED = Caution(
 )
 
 
-@dataclass(slots=True)
-class TrialBatch:
-    """One trial's part of a batch."""
-
-    source: str
-    events: list[Event] = field(default_factory=list)
-    rows: list[int] = field(default_factory=list)
-    warnings: list[Caution] = field(default_factory=list)  # besides the batch's
-
-    def refusal(self, position: int, reason: str) -> Refusal:
-        return refusal_of(self.events[position], reason, self.source, self.rows[position])
-
-    def refusals(self, reason: str) -> list[Refusal]:
-        return [self.refusal(position, reason) for position in range(len(self.events))]
-
-
 def route(
     batch: Batch,
     plan: Plan,
@@ -54,110 +45,132 @@ def route(
     settings_of: Callable[[str], TrialSettings | None] | None = None,
     parties: Collection[str] = (),
     is_new: Callable[[str], bool] = lambda _: False,
-) -> tuple[dict[str, TrialBatch], list[Refusal]]:
+) -> tuple[dict[str, Batch], list[Refusal]]:
     """The parts by trial, and all the batch's refusals. It fills in the trial and unit that an event may leave out.
 
     The trials in `begun` count toward the limit on trials, and `settings_of` replaces the plan's settings for them.
     Events dated after `latest` are refused. So is what only the `parties` may do, unless it becomes a proposal.
     But a trial that `is_new` takes an export whole, with what its parties had agreed.
     """
-    parts, refusals = {}, list(batch.refusals)
-    may_weigh = any(map(attrgetter("quantities"), batch.events))
-    for name, part in _by_trial(batch, plan.sole_trial).items():
+    parts, refusals = dict[str, Batch](), list(batch.refusals)
+    for name, events in by_trial(batch, plan.sole_trial):
+        part = _Part(events, refusals)
         settings = None if name is None else (settings_of or plan.settings_of)(name)
         if name is None or settings is None:
-            reason = "trial is missing" if name is None else f"trial {name!r} is not in the plan"
-            reason += f"; the plan has {some_of(plan.trials)}. " + (_NO_TRIAL if name is None else _NOT_A_TRIAL)
-            refusals += part.refusals(reason)
+            part.refuse_all(_no_such_trial(name, plan))
             continue
-        if _may_have_faults(part.events, latest):
-            part = _sound_part(part, settings, latest, refusals)
-        if isinstance(settings.capacity, tuple) or (may_weigh and not settings.capacity_varies):
-            part = _weighable_part(part, settings, refusals)
+        _check_times(part, latest)
+        _check_units(part, name, settings)
+        _check_weights(part, name, settings)
         if parties and not batch.is_signed:
-            if any(map(attrgetter("voice"), part.events)) and is_new(name):
-                part.warnings.append(_RESTORED)
-            else:
-                part = _undisputed_part(part, parties, refusals)
-        if part.events:
-            parts[name] = part
-    for name in [name for name in parts if name not in begun][max(limits.TRIALS - len(begun), 0) :]:
-        refusals += parts.pop(name).refusals(f"there are already {limits.TRIALS:,} trials, which is the limit")
+            _check_parties(part, parties, is_new(name))
+        if len(part.events):
+            parts[name] = part.batch
+    new_trials = [name for name in parts if name not in begun]
+    for name in new_trials[max(limits.TRIALS - len(begun), 0) :]:
+        _Part(parts.pop(name), refusals).refuse_all(f"there are already {limits.TRIALS:,} trials, which is the limit")
     return parts, sorted(refusals, key=attrgetter("index"))
 
 
-def _by_trial(batch: Batch, sole_trial: str | None) -> dict[str | None, TrialBatch]:
-    names = {event.trial for event in batch.events}
-    if None in names and sole_trial is not None:
-        for event in batch.events:
-            event.trial = event.trial or sole_trial
-        names = names - {None} | {sole_trial}
-    if len(names) == 1:
-        return {names.pop(): TrialBatch(batch.source, batch.events, list(batch.rows))}
-    parts = {name: TrialBatch(batch.source) for name in names}
-    for event, row in zip(batch.events, batch.rows, strict=True):
-        part = parts[event.trial]
-        part.events.append(event)
-        part.rows.append(row)
-    return parts
+def with_trial(batch: Batch, name: str | None) -> Batch:
+    """The batch, in which the events that name no trial are for this one."""
+    return replace(batch, events=replace(batch.events, trial=batch.events.trial.map(lambda own: own or name)))
 
 
-def _may_have_faults(events: Sequence[Event], latest: int) -> bool:
-    return None in [event.unit for event in events] or (
-        latest < NEVER and any(event.time > latest or (event.end or -NEVER) > latest for event in events)
+def by_trial(batch: Batch, sole_trial: str | None) -> Iterator[tuple[str | None, Batch]]:
+    if not len(batch.events):
+        return
+    batch = replace(with_trial(batch, sole_trial), refusals=[])
+    trials = batch.events.trial.compacted()
+    if len(trials.values) == 1:
+        yield trials.values[0], batch
+        return
+    order, sizes = trials.codes.argsort(kind="stable"), np.bincount(trials.codes)
+    yield from zip(trials.values, map(batch.take, np.split(order, sizes.cumsum()[:-1])), strict=True)
+
+
+class _Part:
+    """One trial's events. Those that a check refuses move to the list of refusals."""
+
+    def __init__(self, batch: Batch, refusals: list[Refusal]) -> None:
+        self.batch, self._refusals = batch, refusals
+
+    @property
+    def events(self) -> Events:
+        return self.batch.events
+
+    @events.setter
+    def events(self, events: Events) -> None:
+        self.batch = replace(self.batch, events=events)
+
+    def refuse(self, chosen: Flags, reason: Callable[[int], str]) -> None:
+        """`reason` gets the place of each chosen event."""
+        if places := chosen.nonzero()[0].tolist():
+            self._refusals += [self.batch.refusal(place, reason(place)) for place in places]
+            self.batch = self.batch.only(~chosen)
+
+    def refuse_all(self, reason: str) -> None:
+        self.refuse(np.ones(len(self.events), dtype=bool), lambda _: reason)
+
+
+def _no_such_trial(name: str | None, plan: Plan) -> str:
+    if name is None:
+        return f"trial is missing; the plan has {some_of(plan.trials)}. {_NO_TRIAL}"
+    return f"trial {name!r} is not in the plan; the plan has {some_of(plan.trials)}. {_NOT_A_TRIAL}"
+
+
+def _check_times(part: _Part, latest: int) -> None:
+    if latest < NEVER:
+        times = part.events.latest
+        ahead = "is more than an hour ahead of the service's clock"
+        part.refuse(times > latest, lambda place: f"time {format_time(times[place])} {ahead}")
+
+
+def _check_units(part: _Part, name: str, settings: TrialSettings) -> None:
+    events, units = part.events, settings.units or 1
+    if None not in events.unit.values:
+        return
+    names_an_outage = events.detail.where(lambda detail: detail and detail.outage_start is not None)
+    lacks_unit = events.unit.missing() & (~events.of_kind(*NEED_NO_UNIT) | names_an_outage)
+    if settings.systems or (units if isinstance(units, int) else len(units)) > 1:
+        part.refuse(lacks_unit, lambda _: f"unit is missing, and trial {name!r} has more than one. {_NO_UNIT}")
+    elif isinstance(units, tuple):
+        # With its name, an event stays that unit's if an amendment adds others.
+        part.events = replace(events, unit=events.unit.overlaid(lacks_unit, Coded.same(units[0], len(events))))
+
+
+def _check_weights(part: _Part, name: str, settings: TrialSettings) -> None:
+    """Refuses the weights that the trial does not take, and the units that would count but have no weight."""
+    if not settings.capacity_varies:
+        advice = "it needs `capacity` and `capacity_varies = true` in the plan"
+        part.refuse(part.events.of_kind("capacity"), lambda _: f"event 'capacity': trial {name!r} takes none; {advice}")
+    if not isinstance(settings.capacity, tuple):
+        return
+    events, units = part.events, part.events.unit.compacted()
+    weights = settings.weights_of(filter(None, units.values))
+    would_count = events.of_kind("start") if isinstance(settings.units, tuple) else ~events.of_kind(*CORRECTIONS)
+    part.refuse(
+        would_count & units.where(lambda unit: unit and unit not in weights),
+        lambda place: f"unit {units[place]!r} has no weight: add it to the `capacity` of trial {name!r}",
     )
 
 
-def _weighable_part(part: TrialBatch, settings: TrialSettings, refusals: list[Refusal]) -> TrialBatch:
-    """Without the weights that the trial does not take, and the units that would count but have no weight."""
-    names = {event.unit for event in part.events if event.unit} if isinstance(settings.capacity, tuple) else set()
-    weightless = names - settings.weights_of(names).keys()
-    if settings.capacity_varies and not weightless:
-        return part
-    is_listed, kept = isinstance(settings.units, tuple), TrialBatch(part.source)
-    for position, event in enumerate(part.events):
-        if event.kind == "capacity" and not settings.capacity_varies:
-            advice = "it needs `capacity` and `capacity_varies = true` in the plan"
-            refusals.append(part.refusal(position, f"event 'capacity': trial {event.trial!r} takes none; {advice}"))
-        elif event.unit in weightless and event.kind not in CORRECTIONS and (event.kind == "start" or not is_listed):
-            reason = f"unit {event.unit!r} has no weight: add it to the `capacity` of trial {event.trial!r}"
-            refusals.append(part.refusal(position, reason))
-        else:
-            kept.events.append(event)
-            kept.rows.append(part.rows[position])
-    return kept
+def _check_parties(part: _Part, parties: Collection[str], is_new: bool) -> None:
+    events = part.events
+    if is_new and events.of_kind(*PARTIES_WORDS).any():
+        part.batch = replace(part.batch, warnings=[*part.batch.warnings, _RESTORED])
+        return
+    is_disputed = events.of_kind(*CORRECTIONS, *MARKS)
+    is_disputed[is_disputed] = [is_for_the_parties(record) for record in events.only(is_disputed)]
+    part.refuse(is_disputed, lambda place: f"event {events[place].kind!r}: {_MUST_BE_PROPOSED}")
 
+    ids = part.events.id.compacted()
+    is_reserved = ids.where(lambda name: name and name.startswith(ID_PREFIX))
+    part.refuse(is_reserved, lambda place: f"id {ids[place]!r}: only proposals begin with {ID_PREFIX!r}")
 
-def _undisputed_part(part: TrialBatch, parties: Collection[str], refusals: list[Refusal]) -> TrialBatch:
-    kept = TrialBatch(part.source)
-    for position, event in enumerate(part.events):
-        if is_for_the_parties(event):
-            refusals.append(part.refusal(position, f"event {event.kind!r}: {_MUST_BE_PROPOSED}"))
-        elif event.id and event.id.startswith(ID_PREFIX):
-            refusals.append(part.refusal(position, f"id {event.id!r}: only proposals begin with {ID_PREFIX!r}"))
-        else:
-            if event.kind == "replace":
-                event = proposal_record(name_of_replacement(event), event, OPERATOR, parties, event.time)
-            kept.events.append(event)
-            kept.rows.append(part.rows[position])
-    return kept
-
-
-def _sound_part(part: TrialBatch, settings: TrialSettings, latest: int, refusals: list[Refusal]) -> TrialBatch:
-    units = settings.units or 1
-    count = units if isinstance(units, int) else len(units)
-    sound = TrialBatch(part.source)
-    for position, event in enumerate(part.events):
-        needs_unit = event.unit is None and (event.kind not in NEED_NO_UNIT or event.outage_start is not None)
-        if (newest := event.time if event.end is None else event.end) > latest:
-            reason = f"time {format_time(newest)} is more than an hour ahead of the service's clock"
-            refusals.append(part.refusal(position, reason))
-        elif needs_unit and (count > 1 or settings.systems):
-            reason = f"unit is missing, and trial {event.trial!r} has more than one. {_NO_UNIT}"
-            refusals.append(part.refusal(position, reason))
-        else:
-            if needs_unit and isinstance(units, tuple):
-                event.unit = units[0]  # so that it stays that unit's if an amendment adds others
-            sound.events.append(event)
-            sound.rows.append(part.rows[position])
-    return sound
+    for place in part.events.of_kind("replace").nonzero()[0].tolist():
+        if isinstance(mark := part.events[place], ReplaceMark):
+            name = f"{fingerprint(f'{mark.trial}/{mark.id}'.encode()):016x}"  # the same if the request is repeated
+            proposal = Events.of([proposal_record(name, mark, OPERATOR, parties, mark.time)])
+            before, after = part.events.take(slice(place)), part.events.take(slice(place + 1, None))
+            part.events = Events.joined([before, proposal, after])

@@ -4,8 +4,9 @@ The events of a replacement wait apart until its `replace` record comes. That on
 and admits the new, so a send that is cut short changes nothing.
 """
 
-from array import array
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,10 @@ from stream_monitor.ledger.coverage.gaps import Gap, settlements
 from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.ledger.log.event_log import Admission, EventLog
 from stream_monitor.model.arrays import Flags, Ints, distinct, ranks_of
-from stream_monitor.model.events import Event, Origin
-from stream_monitor.model.holds import gap_id
+from stream_monitor.model.batches import Events
+from stream_monitor.model.events import Origin
+from stream_monitor.model.marks import ReplaceMark, gap_id
+from stream_monitor.model.records import FlatRecord
 from stream_monitor.model.results import some_of
 from stream_monitor.model.sends import EarlierSend
 from stream_monitor.model.times import NEVER
@@ -40,23 +43,112 @@ class Send(Struct):
 class SendsState(Struct):
     files: dict[str, list[str | None]] = {}  # each with the first two units that it named
     table: bytes = b""
-    waiting: list[Event] = []
+    waiting: list[FlatRecord] = []
     loading: list[str] = []
     sends: list[Send] = []  # oldest first
 
 
 class Replacement(NamedTuple):
-    events: list[Event]  # the new file's
+    events: Events  # the new file's
     old: set[int]  # the fingerprints of the events that it replaces
     gone: set[int]  # of those that it does not repeat
 
     @property
     def changes_anything(self) -> bool:
-        return bool(self.events or self.gone)
+        return bool(len(self.events) or self.gone)
+
+    def row_of(self, place: int) -> int:
+        origin = self.events.origin[place]
+        return origin.row if origin else 0
 
     def clearing(self, log: EventLog) -> EventLog:
         """The log to add its events to."""
-        return log.without(lambda each: each.fingerprint() in self.gone) if self.gone else log
+
+        def are_gone(events: Events) -> Flags:
+            return np.array([each.fingerprint() in self.gone for each in events.flat_records()], dtype=bool)
+
+        return log.without(are_gone) if self.gone else log
+
+
+@dataclass(frozen=True)
+class SentRows:
+    """The table as it stood at one moment. Any thread may read it."""
+
+    parts: tuple[Ints, ...]
+    files: Mapping[str, tuple[str | None, ...]]  # each with the first two units that it named
+    paths: Ints  # of each send
+    loading: frozenset[str]  # the files that were sent since an operator last released the trial
+
+    @cached_property
+    def table(self) -> Ints:
+        return np.concatenate([np.empty((0, _WIDTH), dtype=np.int64), *self.parts])
+
+    def of_file(self, file: str) -> Flags:
+        chosen: Flags = self.table[:, FILE] == (list(self.files).index(file) if file in self.files else -1)
+        return chosen
+
+    def owners(self) -> Ints:
+        """For each line, the last send that brought its row from the same path. So a log that grows is one send's.
+
+        Where the path was not recorded, any file of that name is taken to have it.
+        """
+        table = self.table
+        paths, row = self.paths[table[:, SEND]], ranks_of(table[:, FILE], table[:, CELLS])
+        from_anywhere = _greatest_of_group(table[:, SEND], row)
+        return np.where(paths == 0, from_anywhere, _greatest_of_group(table[:, SEND], ranks_of(row, paths)))
+
+    def without_repeats(self) -> Ints:
+        """The table, without the lines that a later send from the same path repeats."""
+        table = self.table
+        return _without_repeats(table, ranks_of(*table[:, [FILE, CELLS, READING]].T, self.paths[table[:, SEND]]))
+
+    def readings(self, file: str) -> Ints:
+        """The fingerprints of each row that a file of this name has had, and of an event that it gave."""
+        return self.table[self.of_file(file)][:, [CELLS, READING]]
+
+    def locate(self, date: int) -> str | None:
+        table = self.table
+        for line in table[(table[:, TIME] == date) | (table[:, END] == date)][:1]:
+            return f"{list(self.files)[line[FILE]]}, row {line[ROW]}"
+        return None
+
+    def faults(self, ledger: Ledger) -> Iterator[Gap]:
+        """Each puts the whole history in doubt, until it is mended or an operator vouches for it."""
+        settled = settlements(ledger.table) if self.files else {}
+        for gap in (*self._sent_twice, *self._units_missing(ledger)):
+            yield Gap(gap.id, gap.cause, -NEVER, NEVER, gap.reason, settlement=settled.get(gap.id))
+
+    @cached_property
+    def _sent_twice(self) -> list[Gap]:
+        if len(self.paths) < 2 or not len(self.table):
+            return []
+        table = _without_repeats(self.table, ranks_of(*self.table[:, [FILE, CELLS, READING]].T))
+        is_same_row = ~np.diff(table[:, [FILE, CELLS]], axis=0).any(axis=1)
+        twice, gaps = table[1:][is_same_row & (np.diff(table[:, SEND]) != 0)], []
+        for code in distinct(twice[:, FILE]).tolist():
+            name, rows = list(self.files)[code], twice[twice[:, FILE] == code, ROW]
+            reason = (
+                f"{name!r} was sent twice, and {len(rows):,} of its rows gave other events the second time, as did "
+                f"row {rows.min()}. Both count. Send the file once more, with --replace."
+            )
+            gaps.append(Gap(gap_id("sent-twice", name, len(rows)), "sent-twice", -NEVER, NEVER, reason))
+        return gaps
+
+    def _units_missing(self, ledger: Ledger) -> Iterator[Gap]:
+        """History that comes one unit's file at a time looks, until the last, like a fleet that hardly fails."""
+        if not self.loading or any(len(self.files[name]) > 1 for name in self.loading):
+            return
+        roster, loaded = ledger.roster, {unit for name in self.loading for unit in self.files[name] if unit}
+        unheard = np.flatnonzero(roster.first_heard == NEVER)
+        is_suspect = len(ledger.outages.start) >= _OUTAGES_EACH * (roster.size - len(unheard))
+        if loaded and len(unheard) and is_suspect:
+            names = [roster.names[lane] for lane in unheard if lane < len(roster.names)]
+            reason = (
+                f"History is coming one unit's file at a time, and nothing has come for {len(unheard):,} of the "
+                f"{roster.size:,} units{f': {some_of(names)}' if names else ''}. Send their files. If they never "
+                "failed, vouch for that."
+            )
+            yield Gap(gap_id("units-missing", sorted(loaded)), "units-missing", -NEVER, NEVER, reason)
 
 
 class Sends:
@@ -66,30 +158,36 @@ class Sends:
         state = state or SendsState()
         self._files, self._waiting, self._sends = state.files, state.waiting, state.sends
         self._places = {each.origin.send_id: place for place, each in enumerate(self._sends)}
-        self._lines = array("q", np.frombuffer(state.table, "<i8").astype(np.int64).tobytes())
-        self._loading = set(state.loading)  # the files that were sent since an operator last released the trial
-        self._twice: list[Gap] | None = None
-        self._previews: dict[str | None, Replacement] = {}
+        self._parts = [np.frombuffer(state.table, "<i8").astype(np.int64).reshape(-1, _WIDTH)]
+        self._loading = set(state.loading)
+        self._rows: SentRows | None = None
+        self._previews: dict[str, Replacement] = {}
 
     def state(self) -> SendsState:
-        table = self._table().astype("<i8").tobytes()
+        table = self.rows().table.astype("<i8").tobytes()
         return SendsState(self._files, table, self._waiting, sorted(self._loading), self._sends)
+
+    def rows(self) -> SentRows:
+        if self._rows is None:
+            files = {name: tuple(units) for name, units in self._files.items()}
+            paths = np.array([each.origin.path for each in self._sends], dtype=np.int64)
+            self._rows = SentRows(tuple(self._parts), files, paths, frozenset(self._loading))
+        return self._rows
 
     def released(self) -> None:
         self._loading.clear()
+        self._changed()
 
-    def set_aside(self, events: Sequence[Event]) -> None:
-        self._waiting += events
+    def set_aside(self, events: Events) -> None:
+        self._waiting += events.flat_records()
         self._previews.clear()
 
-    def note(
-        self, events: Sequence[Event], admission: Admission, received: int, inherited: Container[int] = ()
-    ) -> None:
+    def note(self, events: Events, admission: Admission, received: int, inherited: Container[int] = ()) -> None:
         """Of events that the log has just been given. The file that they replace had stored the `inherited` ones."""
         refused, repeats = {position for position, _ in admission.refused}, set(admission.repeats)
         codes = {name: code for code, name in enumerate(self._files)}
-        places: dict[tuple[int, str, int], int] = {}
-        for position, event in enumerate(events):
+        sends_before, places, lines = len(self._sends), dict[tuple[int, str, int], int](), []
+        for position, event in enumerate(events.flat_records()):
             if (origin := event.origin) is None or position in refused:
                 continue
             units = self._files.setdefault(origin.file, [])
@@ -100,41 +198,41 @@ class Sends:
                 places[key] = self._place_of(origin, received)
             own = event.fingerprint()
             is_stored = position not in repeats or own in inherited
-            line = code, places[key], origin.row, origin.cells, origin.reading, own, event.time, end, is_stored
-            self._lines.extend(line)
+            lines.append((code, places[key], origin.row, origin.cells, origin.reading, own, event.time, end, is_stored))
             self._loading.add(origin.file)
-            self._twice = None
-            self._previews.clear()
+        if not lines:
+            return
+        self._changed()
+        if len(self._sends) > sends_before > 1 and len(
+            self.rows().table
+        ):  # or a file sent hourly would fill the memory
+            self._parts = [self.rows().without_repeats()]
+        self._parts.append(np.array(lines, dtype=np.int64))
+        self._changed()
 
-    def preview(self, mark: Event) -> Replacement:
+    def preview(self, mark: ReplaceMark) -> Replacement:
         """What this `replace` would do."""
         if mark.id not in self._previews:
             self._previews[mark.id], _ = self._replacement(mark)
         return self._previews[mark.id]
 
-    def replace(self, mark: Event, proposed: Container[str | None]) -> Replacement:
+    def replace(self, mark: ReplaceMark, proposed: Container[str]) -> Replacement:
         """The rows that wait from the same path are dropped too, unless their `replace` is among those `proposed`."""
         replacement, kept = self._replacement(mark)
-        self._lines, self._twice = array("q", kept.tobytes()), None
-        if own := next((each.origin for each in replacement.events), None):
+        self._parts = [kept]
+        if own := next(iter(replacement.events.origin), None):
             for place in self._replaced_by(mark):
                 self._sends[place].successor = own.send_id
             self._drop(lambda it: (it.file, it.path) == (own.file, own.path) and it.replacement not in proposed)
-        self._previews.clear()
+        self._changed()
         return replacement
 
-    def abandon(self, mark: Event) -> None:
+    def abandon(self, mark: ReplaceMark) -> None:
         self._drop(lambda origin: origin.replacement == mark.id)
-
-    def readings(self, file: str) -> Ints:
-        """The fingerprints of each row that a file of this name has had, and of an event that it gave."""
-        table = self._table()
-        return table[self._of_file(table, file)][:, [CELLS, READING]]
 
     def earlier(self, trial: str) -> Iterator[EarlierSend]:
         """The sends that the trial still has events of, oldest first."""
-        table = self._table()
-        owners = self._owners(table)
+        table, owners = self.rows().table, self.rows().owners()
         order = owners.argsort(kind="stable")
         for lines in np.split(order, np.flatnonzero(np.diff(owners[order])) + 1) if len(order) else ():
             send, own = self._sends[owners[lines[0]]], table[lines]
@@ -151,22 +249,9 @@ class Sends:
                 sample=tuple(distinct(own[:, CELLS])[:_SAMPLED_ROWS].tolist()),
             )
 
-    def locate(self, date: int) -> str | None:
-        table = self._table()
-        for line in table[(table[:, TIME] == date) | (table[:, END] == date)][:1]:
-            return f"{list(self._files)[line[FILE]]}, row {line[ROW]}"
-        return None
-
-    def faults(self, ledger: Ledger) -> Iterator[Gap]:
-        """Each puts the whole history in doubt, until it is mended or an operator vouches for it."""
-        if self._twice is None:
-            self._twice = list(self._sent_twice())
-        settled = settlements(ledger.corrected.table) if self._files else {}
-        for gap in (*self._twice, *self._units_missing(ledger)):
-            yield Gap(gap.id, gap.cause, -NEVER, NEVER, gap.reason, settlement=settled.get(gap.id))
-
-    def _table(self) -> Ints:
-        return np.array(self._lines, dtype=np.int64).reshape(-1, _WIDTH)
+    def _changed(self) -> None:
+        self._rows = None
+        self._previews.clear()
 
     def _place_of(self, origin: Origin, received: int) -> int:
         if origin.send_id not in self._places:
@@ -174,89 +259,40 @@ class Sends:
             self._sends.append(Send(origin, received))
         return self._places[origin.send_id]
 
-    def _paths(self, table: Ints) -> Ints:
-        return np.array([each.origin.path for each in self._sends], dtype=np.int64)[table[:, SEND]]
-
-    def _owners(self, table: Ints) -> Ints:
-        """For each line, the last send that brought its row from the same path. So a log that grows is one send's.
-
-        Where the path was not recorded, any file of that name is taken to have it.
-        """
-        paths, row = self._paths(table), ranks_of(table[:, FILE], table[:, CELLS])
-        from_anywhere = _greatest_of_group(table[:, SEND], row)
-        return np.where(paths == 0, from_anywhere, _greatest_of_group(table[:, SEND], ranks_of(row, paths)))
-
-    def _replaced_by(self, mark: Event) -> list[int]:
+    def _replaced_by(self, mark: ReplaceMark) -> list[int]:
         """The sends that it names. Where one has been replaced since, it is the send that took its place."""
         places = []
-        for named in (mark.ref or "").split(","):
+        for named in (mark.sends or "").split(","):
             name: str | None = named
             while name in self._places and self._places[name] not in places:
                 places.append(self._places[name])
                 name = self._sends[places[-1]].successor
         return places
 
-    def _of_file(self, table: Ints, file: str) -> Flags:
-        chosen: Flags = table[:, FILE] == (list(self._files).index(file) if file in self._files else -1)
-        return chosen
-
     def _drop(self, is_dropped: Callable[[Origin], bool]) -> None:
         self._waiting = [each for each in self._waiting if each.origin and not is_dropped(each.origin)]
         self._previews.clear()
 
-    def _replacement(self, mark: Event) -> tuple[Replacement, Ints]:
+    def _replacement(self, mark: ReplaceMark) -> tuple[Replacement, Ints]:
         """With the table's lines that remain. An event stays if another send has it too, or if a feed stored it."""
-        table = self._table()
+        rows, table = self.rows(), self.rows().table
         events = [each for each in self._waiting if each.origin and each.origin.replacement == mark.id]
-        if mark.ref is None:
-            goes = self._in_reach_of(events, table) & self._of_file(table, mark.category or "")
+        if mark.sends is None:
+            goes = _in_reach_of(events, table) & rows.of_file(mark.file)
         else:
-            goes = np.isin(self._owners(table), self._replaced_by(mark))
+            goes = np.isin(rows.owners(), self._replaced_by(mark))
         stored, kept = table[goes & (table[:, STORED] > 0), EVENT], table[~goes]
         kept[np.isin(kept[:, EVENT], stored), STORED] = 1
         old = set(np.setdiff1d(stored, kept[:, EVENT]).tolist())
-        return Replacement(events, old, old.difference(map(Event.fingerprint, events))), kept
+        return Replacement(Events.of_flat(events), old, old.difference(map(FlatRecord.fingerprint, events))), kept
 
-    def _in_reach_of(self, events: Sequence[Event], table: Ints) -> Flags:
-        """An earlier release's replacement names no send. It took the same rows, and those in its span of time."""
-        times = [each.time for each in events]
-        in_span = (table[:, TIME] >= min(times, default=NEVER)) & (table[:, TIME] <= max(times, default=-NEVER))
-        in_reach: Flags = in_span | np.isin(table[:, CELLS], [each.origin.cells for each in events if each.origin])
-        return in_reach
 
-    def _sent_twice(self) -> Iterator[Gap]:
-        """It also drops the lines that a later send from the same path repeats."""
-        table = self._table()
-        if len(distinct(table[:, SEND])) < 2:
-            return
-        table = _without_repeats(table, ranks_of(*table[:, [FILE, CELLS, READING]].T, self._paths(table)))
-        self._lines = array("q", table.tobytes())
-        table = _without_repeats(table, ranks_of(*table[:, [FILE, CELLS, READING]].T))
-        is_same_row = ~np.diff(table[:, [FILE, CELLS]], axis=0).any(axis=1)
-        twice = table[1:][is_same_row & (np.diff(table[:, SEND]) != 0)]
-        for code in distinct(twice[:, FILE]).tolist():
-            name, rows = list(self._files)[code], twice[twice[:, FILE] == code, ROW]
-            reason = (
-                f"{name!r} was sent twice, and {len(rows):,} of its rows gave other events the second time, as did "
-                f"row {rows.min()}. Both count. Send the file once more, with --replace."
-            )
-            yield Gap(gap_id("sent-twice", name, len(rows)), "sent-twice", -NEVER, NEVER, reason)
-
-    def _units_missing(self, ledger: Ledger) -> Iterator[Gap]:
-        """History that comes one unit's file at a time looks, until the last, like a fleet that hardly fails."""
-        if not self._loading or any(len(self._files[name]) > 1 for name in self._loading):
-            return
-        roster, loaded = ledger.roster, {unit for name in self._loading for unit in self._files[name] if unit}
-        unheard = np.flatnonzero(roster.first_heard == NEVER)
-        is_suspect = len(ledger.outages.start) >= _OUTAGES_EACH * (roster.size - len(unheard))
-        if loaded and len(unheard) and is_suspect:
-            names = [roster.names[lane] for lane in unheard if lane < len(roster.names)]
-            reason = (
-                f"History is coming one unit's file at a time, and nothing has come for {len(unheard):,} of the "
-                f"{roster.size:,} units{f': {some_of(names)}' if names else ''}. Send their files. If they never "
-                "failed, vouch for that."
-            )
-            yield Gap(gap_id("units-missing", sorted(loaded)), "units-missing", -NEVER, NEVER, reason)
+def _in_reach_of(events: Sequence[FlatRecord], table: Ints) -> Flags:
+    """An earlier release's replacement names no send. It took the same rows, and those in its span of time."""
+    times = [each.time for each in events]
+    in_span = (table[:, TIME] >= min(times, default=NEVER)) & (table[:, TIME] <= max(times, default=-NEVER))
+    in_reach: Flags = in_span | np.isin(table[:, CELLS], [each.origin.cells for each in events if each.origin])
+    return in_reach
 
 
 def _greatest_of_group(values: Ints, groups: Ints) -> Ints:

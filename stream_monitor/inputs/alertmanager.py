@@ -8,17 +8,19 @@ of Prometheus is recorded too, and `ledger/coverage/gaps.py` finds whether an al
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
 from typing import Annotated, Literal
 
 import msgspec
-from msgspec import Struct, structs
+from msgspec import Struct
 
 from stream_monitor.inputs.messages import read_messages
 from stream_monitor.model import limits
-from stream_monitor.model.events import Batch, Refusal, Span
-from stream_monitor.model.holds import ALERT_EXPIRY, gap_record
+from stream_monitor.model.batches import Batch, Refusal
+from stream_monitor.model.marks import ALERT_EXPIRY, Span, gap_record
 from stream_monitor.model.plan import AlertMapping, InputMapping
+from stream_monitor.model.records import exported
 from stream_monitor.model.results import Caution
 from stream_monitor.model.times import SECOND, format_time, from_datetime
 
@@ -52,7 +54,7 @@ def read_alerts(body: bytes, mapping: AlertMapping, wall: int) -> Batch:
     try:
         notification = msgspec.json.decode(body, type=_Notification)
     except (ValueError, RecursionError) as error:
-        return Batch(_SOURCE, [], [], [_refusal(0, body, f"this is not an Alertmanager notification: {error}")])
+        return Batch.of(_SOURCE, refusals=[_refusal(0, body, f"this is not an Alertmanager notification: {error}")])
     messages: list[bytes | None] = []
     refusals = []
     for index, raw in enumerate(notification.alerts):
@@ -66,7 +68,7 @@ def read_alerts(body: bytes, mapping: AlertMapping, wall: int) -> Batch:
             refusals.append(_refusal(index, bytes(raw), f"this is not an alert: {error}"))
     batch = read_messages(messages, InputMapping(), _SOURCE)
     warnings = batch.warnings + ([_TRUNCATED] if notification.truncated_alerts else [])
-    return structs.replace(batch, refusals=batch.refusals + refusals, warnings=warnings)
+    return replace(batch, refusals=batch.refusals + refusals, warnings=warnings)
 
 
 def _events(alert: _Alert, mapping: AlertMapping) -> Iterator[dict[str, object]]:
@@ -88,12 +90,12 @@ def _heartbeat(alert: _Alert, mapping: AlertMapping, wall: int) -> Iterator[dict
         # Alertmanager keeps the earlier `startsAt` of two firings that overlap, so the shipped rule gives its own.
         since = alert.annotations.get("since", "")
         started = min(int(since) * SECOND if since.isdecimal() else began, wall) // SECOND * SECOND
-        yield gap_record("monitoring-restarted", Span(started), _RESTARTED, wall).exported() | trial
+        yield exported(gap_record("monitoring-restarted", Span(started), _RESTARTED, wall)) | trial
         yield trial | {"time": format_time(wall), "event": "heartbeat"}
     else:
         expired = _instant(alert.ends_at)
         span = Span(min(max(began, expired - ALERT_EXPIRY), wall))
-        yield gap_record("monitoring-stopped", span, _STOPPED, min(expired, wall), expired).exported() | trial
+        yield exported(gap_record("monitoring-stopped", span, _STOPPED, min(expired, wall), expired)) | trial
 
 
 def _instant(text: str) -> int:

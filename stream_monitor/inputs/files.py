@@ -2,22 +2,21 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from stream_monitor.inputs.formats import json_text
 from stream_monitor.inputs.formats.delimited import delimited_grid
-from stream_monitor.inputs.formats.json_objects import chunks_of
-from stream_monitor.inputs.formats.json_text import JsonError
-from stream_monitor.inputs.formats.rows import Chunk, CountMatches, Grid
-from stream_monitor.inputs.formats.text import ZIP, File, Progress, encoding_name, first_text, pieces
+from stream_monitor.inputs.formats.frames import PARQUET, parquet_grid
+from stream_monitor.inputs.formats.rows import CountMatches, Grid
+from stream_monitor.inputs.formats.text import Text, naming_the_row
+from stream_monitor.inputs.formats.unpacking import ZIP, File, Progress
 from stream_monitor.inputs.formats.workbook import is_spreadsheet, sheet_grids
+from stream_monitor.inputs.guessing.guesser import Guesser
 from stream_monitor.inputs.logs import Log, LogReader
-from stream_monitor.inputs.mapping.layouts import EXPORTED, Layouts
-from stream_monitor.inputs.mapping.reader import Stamp
 from stream_monitor.inputs.values.cells import listed
+from stream_monitor.model.batches import Batch
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.events import Batch
 from stream_monitor.model.plan import InputMapping
 from stream_monitor.model.results import Caution
 
@@ -30,19 +29,24 @@ def read_files(
     mapping: InputMapping,
     on_progress: Progress | None = None,
     on_read: Callable[[LogReader], None] | None = None,
-    stamp: Stamp | None = None,
+    keeps_cells: bool = False,
 ) -> Iterator[Batch]:
     """A bad row is a refusal in its batch. A file that cannot be read at all raises InputError.
 
     "-" is standard input. `on_progress` gets the bytes consumed since it was last called, and `on_read` gets the
-    reader of each log that has been read.
+    reader of each log that has been read. `Reader` describes `keeps_cells`.
     """
     unfound, weights = set(mapping.where), list[str]()
     for path in paths:
-        file = File(path)
+        file, reported = File(path), 0
         try:
             for log in open_logs(file, mapping):
-                yield from (reader := LogReader(log, stamp=stamp)).batches(on_progress)
+                reader = LogReader(log, keeps_cells=keeps_cells)
+                for batch in reader.batches():
+                    yield batch
+                    if on_progress and file.position > reported:
+                        on_progress(file.position - reported)
+                        reported = file.position
                 unfound -= reader.where_found
                 if reader.has_weights:
                     weights.append(log.source)
@@ -50,8 +54,8 @@ def read_files(
                     on_read(reader)
         except MemoryError:
             raise InputError(f"{file.name}: too large for the memory there is; save it as JSON Lines or CSV") from None
-        if on_progress and file.size > file.reported:
-            on_progress(file.size - file.reported)
+        if on_progress:
+            on_progress(file.size - reported)
     # A table of weights may lack a column of `where`, but only because that column is the outage log's.
     if unfound and 0 < len(weights) < len(paths):
         raise InputError(f"{weights[0]}: [input] where names {listed(sorted(unfound))}, which none of the files has")
@@ -63,45 +67,52 @@ def is_log(path: str | Path) -> bool:
         head = File(path).head.replace(b"\0", b"")
     except InputError:
         return False
-    return not _LIKE_A_PLAN.search(head) or head.startswith(ZIP)
+    return not _LIKE_A_PLAN.search(head) or head.startswith((ZIP, PARQUET))
 
 
 def open_logs(file: File, mapping: InputMapping) -> list[Log]:
-    layouts = Layouts(mapping, file.stem)
-    if not is_spreadsheet(file) and json_text.is_json(beginning := first_text(pieces(file.reads()))):
-        is_document = json_text.is_document(beginning)
-        description = f"{'JSON' if is_document else 'JSON Lines'} in {encoding_name(file.head)}"
-        return [Log(file.name, layouts, description, partial(_json_chunks, file, layouts, is_document))]
-    grids = open_grids(file, partial(_count_fields, layouts), layouts.mapping.sheet)
+    guesser, text = Guesser(mapping, file.stem), Text(file.opened, mapping.encoding)
+    if _is_json(file, text):
+        if not json_text.is_document(text.beginning):
+            lines = partial(json_text.line_chunks, text, guesser, is_log=True)
+            return [Log(file.name, guesser, f"JSON Lines in {text.encoding_name}", lines)]
+        chunks = cache(lambda: list(json_text.document_chunks(text, guesser, is_log=True)))
+        return [Log(file.name, guesser, f"JSON in {text.encoding_name}", lambda: iter(chunks()))]
+    grids = _grids(file, text, guesser.count_fields, mapping.sheet)
     if not grids:
-        return [Log(file.name, layouts, "empty", lambda _: iter(()), warnings=[_EMPTY])]
+        return [Log(file.name, guesser, "empty", lambda: iter(()), warnings=[_EMPTY])]
     readable = {name: grid for name, grid in grids.items() if grid.header.score.is_readable}
     first = next(iter(readable.values()), None) or max(grids.values(), key=lambda grid: grid.header.score)
     chosen = {name: grid for name, grid in readable.items() if _headings(grid) == _headings(first)}
     warnings = [_several_sheets(list(chosen), list(grids))] if len(readable) > 1 else []
     return [
-        Log(grid.source, layouts, grid.description, grid.chunks, grid, warnings) for grid in chosen.values() or [first]
+        Log(grid.source, guesser, grid.description, grid.chunks, grid, warnings) for grid in chosen.values() or [first]
     ]
 
 
-def open_grids(file: File, count_matches: CountMatches, sheet: str | None) -> dict[str, Grid]:
+def open_grids(file: File, count_matches: CountMatches, mapping: InputMapping) -> dict[str, Grid]:
     """The tables in a file, by the names of their sheets. JSON has none."""
+    text = Text(file.opened, mapping.encoding)
+    return {} if _is_json(file, text) else _grids(file, text, count_matches, mapping.sheet)
+
+
+def _is_json(file: File, text: Text) -> bool:
+    with naming_the_row(file.name):
+        return not (is_spreadsheet(file) or file.head.startswith(PARQUET)) and json_text.is_json(text.beginning)
+
+
+def _grids(file: File, text: Text, count_matches: CountMatches, sheet: str | None) -> dict[str, Grid]:
     if is_spreadsheet(file):
         return sheet_grids(file, count_matches, sheet)
-    grid = None if json_text.is_json(first_text(pieces(file.reads()))) else delimited_grid(file, count_matches)
+    if file.head.startswith(PARQUET):
+        return {"": parquet_grid(file, count_matches)}
+    with naming_the_row(file.name):
+        grid = delimited_grid(file.name, text, count_matches)
     return {"": grid} if grid else {}
 
 
 def _headings(grid: Grid) -> set[str]:
     return {heading.casefold() for heading in grid.header.headings if heading}
-
-
-def _count_fields(layouts: Layouts, headings: tuple[str, ...]) -> int:
-    if sum(map(bool, headings)) < 2:
-        return 0
-    layout = layouts.of(headings, True)
-    layout = EXPORTED.of(headings, True) if layout.marker else layout
-    return 0 if layout.problem else len(layout.fields)
 
 
 def _several_sheets(read: list[str], every: list[str]) -> Caution:
@@ -112,13 +123,3 @@ def _several_sheets(read: list[str], every: list[str]) -> Caution:
         + (f" Left out: {listed(left)}." if left else "")
         + " To choose one, give [input] sheet.",
     )
-
-
-def _json_chunks(file: File, layouts: Layouts, is_document: bool, on_progress: Progress | None) -> Iterator[Chunk]:
-    text = pieces(file.reads(on_progress))
-    found = json_text.document_records(text) if is_document else json_text.line_records(text, layouts.ignores_absence)
-    try:
-        for count, records in enumerate(found):
-            yield from chunks_of(records.records, records.rows, layouts, is_whole=count == 0)
-    except JsonError as error:
-        raise InputError(f"{file.name}, row {error.line}: {error.reason}") from None

@@ -7,20 +7,21 @@ the unit is down for ever.
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
-from msgspec.structs import replace
+import numpy as np
 
 from stream_monitor.inputs.values.instants import REPEATED
-from stream_monitor.model.events import Batch, Event
+from stream_monitor.model.batches import Batch, Events
+from stream_monitor.model.records import FlatRecord, Kind
 from stream_monitor.model.times import HOUR, MINUTE, to_datetime
 
-SecondPasses = dict[int, tuple[Event, int]]  # by the `id` of an event that has its first reading: it, and its second
+SecondPasses = dict[tuple[int, int], int]  # by a row's number and the first reading of its time: the second
 
-_ENDED_BY = {"failure": "repair", "suspend": "resume"}
-_SIGNALS = frozenset((*_ENDED_BY, *_ENDED_BY.values()))
-_VOTERS = 1000  # rows of each batch, which show the order of the log
+_ENDED_BY: dict[Kind, Kind] = {"failure": "repair", "suspend": "resume"}
+_SIGNALS = (*_ENDED_BY, *_ENDED_BY.values())
+_VOTERS = 10_000  # rows of each batch, which show the order of the log
 _MAJORITY = 4  # steps one way for each step the other way
 _PROMPT = HOUR // 2
 
@@ -28,7 +29,7 @@ _Unit = tuple[str | None, str | None]  # with its trial
 
 
 class _Row(NamedTuple):
-    event: Event
+    event: FlatRecord
     second: int
     number: int
     place: int  # among all of the log's events
@@ -50,12 +51,11 @@ class RowOrder:
     forward: int = 0
     backward: int = 0
 
-    def count(self, events: Iterable[Event]) -> None:
-        latest: dict[str | None, int] = {}
-        for event in events:
-            before, latest[event.unit] = latest.get(event.unit, event.time), event.time
-            self.forward += event.time > before
-            self.backward += event.time < before
+    def count(self, events: Events) -> None:
+        order = events.unit.codes.argsort(kind="stable")
+        steps = np.diff(events.time[order])[np.diff(events.unit.codes[order]) == 0]
+        self.forward += int(np.count_nonzero(steps > 0))
+        self.backward += int(np.count_nonzero(steps < 0))
 
     @property
     def runs_forward(self) -> bool:
@@ -69,7 +69,7 @@ class RowOrder:
 class RepeatedHours:
     """Holds back a log's events in those hours until it has been read. `again` goes through all its events anew."""
 
-    def __init__(self, second_passes: SecondPasses, again: Callable[[], Iterable[Event]]) -> None:
+    def __init__(self, second_passes: SecondPasses, again: Callable[[], Iterable[Events]]) -> None:
         self._second_passes, self._again = second_passes, again
         self._held: list[_Row] = []
         self._seen = 0
@@ -79,7 +79,7 @@ class RepeatedHours:
         source = ""
         for batch in batches:
             source, rest = batch.source, self._hold_back(batch)
-            self._order.count(rest.events[:_VOTERS])
+            self._order.count(rest.events.take(slice(_VOTERS)))
             yield rest
         if self._held:
             yield self._settled(source)
@@ -88,14 +88,15 @@ class RepeatedHours:
         first, self._seen = self._seen, self._seen + len(batch.events)
         if not self._second_passes:
             return batch
-        events, rows = [], []
-        for place, (event, number) in enumerate(zip(batch.events, batch.rows, strict=True), first):
-            if found := self._second_passes.pop(id(event), None):
-                self._held.append(_Row(event, found[1], number, place))
+        is_held = np.isin(batch.events.time, [time for _, time in self._second_passes])
+        places = np.flatnonzero(is_held)
+        for place, event in zip(places.tolist(), batch.events.take(places).flat_records(), strict=True):
+            number = int(batch.rows[place])
+            if second := self._second_passes.get((number, event.time)):
+                self._held.append(_Row(event, second, number, first + place))
             else:
-                events.append(event)
-                rows.append(number)
-        return replace(batch, events=events, rows=rows)
+                is_held[place] = False
+        return batch.only(~is_held)
 
     def _settled(self, source: str) -> Batch:
         moved, is_sure = list[_Row](), True
@@ -111,7 +112,7 @@ class RepeatedHours:
         for row in moved:
             row.event.time = row.second
         events, numbers = [row.event for row in self._held], [row.number for row in self._held]
-        return Batch(source, events, numbers, warnings=[] if is_sure else [REPEATED])
+        return Batch(source, Events.of_flat(events), np.array(numbers), warnings=[] if is_sure else [REPEATED])
 
     def _after_step_back(self, rows: list[_Row], *, may_tie: bool) -> list[_Row]:
         """The rows from where time goes back, if it does so once. With `may_tie`, a sample's time may come twice."""
@@ -151,9 +152,10 @@ class RepeatedHours:
         """Those outside the repeated hours, in order, of the units that have rows in one. Few logs call for this."""
         held = {(row.unit, row.event.time) for row in self._held}
         found: dict[_Unit, list[tuple[int, str]]] = {unit: [] for unit, _ in held}
-        for event in self._again():
+        every = (events.only(events.of_kind(*_SIGNALS)).flat_records() for events in self._again())
+        for event in chain.from_iterable(every):
             unit = event.trial, event.unit
-            if event.kind in _SIGNALS and unit in found and (unit, event.time) not in held:
+            if unit in found and (unit, event.time) not in held:
                 found[unit].append((event.time, event.kind))
         return {unit: sorted(signals) for unit, signals in found.items()}
 

@@ -6,13 +6,15 @@ from typing import Any
 
 from stream_monitor.inputs.files import open_grids
 from stream_monitor.inputs.formats.rows import Grid
-from stream_monitor.inputs.formats.text import File
-from stream_monitor.inputs.mapping.headings import Headings
-from stream_monitor.inputs.values.cells import RowErrors, is_blank, read_column, shown
+from stream_monitor.inputs.formats.text import naming_the_row
+from stream_monitor.inputs.formats.unpacking import File
+from stream_monitor.inputs.guessing.headings import Headings
+from stream_monitor.inputs.values.cells import RowErrors, is_blank, shown
+from stream_monitor.inputs.values.columns import Cells
 from stream_monitor.inputs.values.notation import AmbiguousError, Notation
 from stream_monitor.inputs.values.numbers import finite, read_number
+from stream_monitor.model.batches import Refusal
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.events import Refusal
 from stream_monitor.model.plan import InputMapping
 from stream_monitor.model.results import Caution
 
@@ -30,14 +32,16 @@ class NumberTable:
         self.warnings: list[Caution] = []
         self._headings = Headings(grid.header.headings)
         self._cells: list[tuple[Any, ...]] = []
-        for chunk in grid.chunks():
+        with naming_the_row(grid.source):
+            chunks = list(grid.chunks())
+        for chunk in chunks:
             for place, why in sorted(chunk.errors.items()):
                 if not chunk.is_not_data(place):
                     raise InputError(f"{self.source}, row {chunk.rows[place]}: {why}")
             for block in chunk.blocks:
-                for place, row in zip(block.places, zip(*block.columns, strict=True), strict=True):
+                for place, row in zip(block.places.tolist(), zip(*block.columns, strict=True), strict=True):
                     if not grid.is_not_data(row):
-                        self.rows.append(chunk.rows[place])
+                        self.rows.append(int(chunk.rows[place]))
                         self._cells.append(row)
         self._notation = Notation(
             mapping, self._warn, lambda: [[cell for row in self._cells for cell in row]], grid.separator
@@ -54,7 +58,7 @@ class NumberTable:
         """None for an empty cell. One that is no number raises InputError, unless there is a list for its refusal."""
         place = self._headings.named(name)[0].place
         errors: RowErrors = {}
-        numbers = read_column(self._number, [cells[place] for cells in self._cells], name, errors)
+        numbers = list(Cells.of([cells[place] for cells in self._cells]).read(self._number, name, errors))
         bad = [Refusal(self.rows[row], why, self.source) for row, why in errors.items()]
         if bad and refusals is None:
             raise InputError(str(bad[0]))
@@ -89,5 +93,5 @@ def read_table(path: str | Path, headings: Collection[str], mapping: InputMappin
         found = Headings(row)
         return int(all(found.named(heading) for heading in headings))
 
-    grids = open_grids(File(path), count_matches, mapping.sheet).values()
+    grids = open_grids(File(path), count_matches, mapping).values()
     return next((NumberTable(grid, mapping) for grid in grids if grid.header.score.is_readable), None)

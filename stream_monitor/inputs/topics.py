@@ -1,9 +1,11 @@
 """MQTT topics, in which a level may name the unit or the trial."""
 
+from dataclasses import replace
+
 from stream_monitor.inputs.messages import read_message
 from stream_monitor.inputs.values.names import read_name
 from stream_monitor.model import limits
-from stream_monitor.model.events import Batch, refusal_of
+from stream_monitor.model.batches import Batch
 from stream_monitor.model.plan import InputMapping
 
 _PLACEHOLDERS = ("{unit}", "{trial}")
@@ -27,11 +29,8 @@ def read_publication(topic: str, payload: bytes, pattern: str, mapping: InputMap
         }
     except ValueError as error:
         reason = f"a name in the topic {error}"
-        refused = [
-            refusal_of(event, reason, batch.source, row) for event, row in zip(batch.events, batch.rows, strict=True)
-        ]
-        return Batch(batch.source, [], [], batch.refusals + refused)
-    for event in batch.events:
-        event.unit = event.unit or named.get("{unit}")
-        event.trial = event.trial or named.get("{trial}")
-    return batch
+        refused = [batch.refusal(place, reason) for place in range(len(batch.events))]
+        return Batch.of(batch.source, refusals=batch.refusals + refused)
+    units = batch.events.unit.map(lambda unit: unit or named.get("{unit}"))
+    trials = batch.events.trial.map(lambda trial: trial or named.get("{trial}"))
+    return replace(batch, events=replace(batch.events, unit=units, trial=trials))

@@ -7,8 +7,9 @@ reports, for outages that were never events.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -64,6 +65,7 @@ class Ledger:
     reported: int  # the newest event but for corrections, which say nothing of the time before them; or -NEVER
     coverage: Coverage
     event_times: EventTimes
+    table: EventTable  # as it was sent
     corrected: Corrected
     named: Named  # what the corrections by `outage_start` mean
     roster: Roster
@@ -78,6 +80,7 @@ class Ledger:
     pending: PendingOutages
     deratings: Deratings | None  # only with `capacity`; on `units.lanes`
     spending: dict[int, Levels]  # of each allowance, by its category's rank; on `units.lanes`
+    _in_use: WeakValueDictionary[tuple[str, ...], History] = field(default_factory=WeakValueDictionary, init=False)
 
     @property
     def vouched(self) -> int:
@@ -86,15 +89,15 @@ class Ledger:
 
     @property
     def history(self) -> History:
-        """Built afresh, so that an idle trial does not hold its running totals."""
-        return History(self.judged, self.event_times)
+        return self.history_of(())
 
     def history_of(self, categories: tuple[str, ...]) -> History:
-        """For a criterion's `categories`."""
-        return History(self.by_categories[categories], self.event_times) if categories else self.history
+        """For a criterion's `categories`. Those who use it at one time share its running totals."""
+        timeline = self.by_categories[categories] if categories else self.judged
+        return self._in_use.setdefault(categories, History(timeline, self.event_times))
 
     def capacity_of(self, categories: tuple[str, ...] = ()) -> CapacityHistory:
-        """Only with `capacity`. It is built afresh too."""
+        """Only with `capacity`. It is built afresh."""
         assert self.deratings
         counted = self.deratings.counted.of(self.outages_in(categories))
         return CapacityHistory.of(self.history_of(categories), self.deratings.losses, counted, self.units.lanes)
@@ -115,80 +118,112 @@ def account(
 
     With an `opening`, the table is of the last segment, and the timelines begin there.
     """
-    is_first_edition = table.edition is Edition.FIRST
+    # 1. Apply the corrections, and find how far the log reaches and which units it has.
     named = name_reports(table, settings)
     corrected = apply_corrections(table, named)
     event_times = _event_times(corrected)
-    coverage = Coverage(event_times.oldest(), event_times.newest())
-    if opening:
-        coverage = replace(opening.coverage, last=max(opening.coverage.last, _vouched(corrected, event_times)))
-    elif not is_first_edition:
-        coverage = find_coverage(corrected, event_times, settings)
+    coverage = _coverage(corrected, event_times, settings, opening)
     start, until, clock = _window(coverage, settings, cut, to_end)
-    first, roster, _, allowances = opening or (start, draw_up_roster(corrected, settings), None, Allowances(start))
-    lanes, every = _lanes(roster.size, settings, first, until), np.arange(roster.size)
+    opening = opening or Opening(start, draw_up_roster(corrected, settings), coverage, Allowances(start))
+    roster = opening.roster
+    lanes = _lanes(roster.size, settings, opening.at, until)
+
+    # 2. Find when each unit was in the trial, and when it was silent. A silence that is corrected becomes a report.
     pairing = Pairing(corrected, roster)
-    present = lanes.spans(every, roster.joined, NEVER) - pairing.absences().spans(lanes)
-
+    present = lanes.spans(np.arange(roster.size), roster.joined, NEVER) - pairing.absences().spans(lanes)
     silent = silent_spans(corrected, roster, lanes, start, settings.silence) if settings.silence else NOTHING
-    silent_outages = silent if settings.silence_counts == "down" else NOTHING
+    silent_outages = NOTHING
+    if settings.silence_counts == "down":
+        silent_outages, silent = silent, NOTHING
     if silent_outages and named:
-        corrected, silent_outages = correct_silences(table, named, corrected, roster, silent & present, lanes)
-        pairing, table = Pairing(corrected, roster), corrected.table
-    burnt_in = np.maximum(roster.joined, start) + settings.burn_in
+        corrected, silent_outages = correct_silences(table, named, corrected, roster, silent_outages & present, lanes)
+        pairing = Pairing(corrected, roster)
+
+    # 3. Set aside the time that the plan rules on, whatever the outages.
     overrides = Overrides(
-        lanes.in_all(*np.array(excluded).T) if (excluded := coverage.excluded) else NOTHING,
-        pairing.suspensions().spans(lanes),
-        lanes.spans(every, roster.joined, burnt_in) if settings.burn_in else NOTHING,
-        NOTHING if settings.silence_counts == "down" else silent,
-        _closed(settings, lanes),
+        unseen=_excluded_gaps(coverage, lanes),
+        suspended=pairing.suspensions().spans(lanes),
+        burning_in=_burning_in(roster, settings, lanes, start),
+        silent=silent,
+        closed=_closed(settings, lanes),
     )
-    outages = pairing.outages()
-    ranks = precedence(table.category_names, settings.categories)[corrected.table.category[outages.opened_by]]
-    free, deratings = present - overrides.all, None
-    if settings.capacity is None:
-        by_rank = [outages.spans(lanes, ranks == rank) for rank in range(len(settings.categories) + 1)]
-        claims = list(claim_time([*by_rank, silent_outages], settings, lanes, free, allowances))
-    else:
-        losses = find_losses(corrected.table, outages, ranks, weigh(corrected, roster, settings, lanes), lanes)
-        claims, deratings = claim_capacity(losses, ranks, silent_outages, settings, lanes, free, allowances)
+
+    # 4. Give the rest of the time to the outages, by the precedence of their categories.
+    faults = _Faults(corrected, pairing.outages(), silent_outages, settings, roster, lanes)
+    claims = faults.claim(present - overrides.all, opening.allowances)
     units = _with_claims(roster.names, lanes, present, overrides, claims, settings)
-    units = replace(units, masked=NOTHING) if is_first_edition else units
+    if table.edition is Edition.FIRST:
+        units = replace(units, masked=NOTHING)
 
-    def whole_outages(categories: tuple[str, ...]) -> Spans:
-        chosen = _in_categories(corrected.table, outages, categories)
-        own = deratings.outages(chosen) if deratings else outages.spans(lanes, chosen)
-        return own | silent_outages if SILENT in categories or not categories else own
-
-    faulted = whole_outages(()) if settings.min_outage else NOTHING
-    judged, pending = _judged(units, faulted, settings)
+    # 5. Join the units into systems and drop the short outages: once for all, and once for each criterion's own.
+    judged, pending = _judged(units, faults.whole(()) if settings.min_outage else NOTHING, settings)
     by_categories = {}
     for categories in dict.fromkeys(each.categories for each in settings.criteria if each.categories):
-        own = whole_outages(categories)
+        own = faults.whole(categories)
         narrowed, its_pending = _judged(replace(units, down=units.down & own, masked=units.masked & own), own, settings)
-        by_categories[categories], pending = narrowed.within(first, until + 1), pending | its_pending
+        by_categories[categories] = narrowed.within(opening.at, until + 1)
+        pending |= its_pending
+
+    reported = _vouched(corrected, event_times) if table.edition is Edition.FIRST else coverage.last
     return Ledger(
         settings=settings,
         start=start,
         until=until,
         clock=clock,
-        reported=min(_vouched(corrected, event_times) if is_first_edition else coverage.last, cut),
+        reported=min(reported, cut),
         coverage=coverage,
         event_times=event_times,
+        table=table,
         corrected=corrected,
         named=named,
         roster=roster,
-        outages=outages,
-        ranks=ranks,
+        outages=faults.reports,
+        ranks=faults.ranks,
         overrides=overrides,
         silent_outages=silent_outages,
         units=units,
-        judged=judged.within(first, until + 1),
+        judged=judged.within(opening.at, until + 1),
         by_categories=by_categories,
         pending=pending,
-        deratings=deratings,
+        deratings=faults.deratings,
         spending={rank: each.spending for rank, each in enumerate(claims) if each.spending},
     )
+
+
+class _Faults:
+    """The outages as they were reported, and the silences that count as down."""
+
+    def __init__(
+        self,
+        corrected: Corrected,
+        reports: Reports,
+        silences: Spans,
+        settings: TrialSettings,
+        roster: Roster,
+        lanes: Lanes,
+    ) -> None:
+        self._corrected, self._silences, self._settings = corrected, silences, settings
+        self._roster, self._lanes = roster, lanes
+        self.reports = reports
+        table = corrected.table
+        self.ranks = precedence(table.category_names, settings.categories)[table.category[reports.opened_by]]
+        self.deratings: Deratings | None = None  # with `capacity`, once they have claimed their time
+
+    def claim(self, free: Spans, allowances: Allowances) -> list[Claim]:
+        settings, lanes = self._settings, self._lanes
+        if settings.capacity is None:
+            by_rank = [self.reports.spans(lanes, self.ranks == rank) for rank in range(len(settings.categories) + 1)]
+            return list(claim_time([*by_rank, self._silences], settings, lanes, free, allowances))
+        weights = weigh(self._corrected, self._roster, settings, lanes)
+        losses = find_losses(self._corrected.table, self.reports, self.ranks, weights, lanes)
+        claims, self.deratings = claim_capacity(losses, self.ranks, self._silences, settings, lanes, free, allowances)
+        return claims
+
+    def whole(self, categories: tuple[str, ...]) -> Spans:
+        """Where those of these categories take a whole unit. With none given, all count."""
+        chosen = _in_categories(self._corrected.table, self.reports, categories)
+        own = self.deratings.outages(chosen) if self.deratings else self.reports.spans(self._lanes, chosen)
+        return own | self._silences if SILENT in categories or not categories else own
 
 
 def account_outages(outages: Reports, settings: TrialSettings, units: int, start: int, until: int) -> Timeline:
@@ -208,6 +243,29 @@ def account_outages(outages: Reports, settings: TrialSettings, units: int, start
 
 def _lanes(count: int, settings: TrialSettings, start: int, until: int) -> Lanes:
     return Lanes(count, start - settings.min_outage, until + settings.min_outage + 1)
+
+
+def _coverage(
+    corrected: Corrected, event_times: EventTimes, settings: TrialSettings, opening: Opening | None
+) -> Coverage:
+    if opening:
+        return replace(opening.coverage, last=max(opening.coverage.last, _vouched(corrected, event_times)))
+    if corrected.table.edition is Edition.FIRST:
+        return Coverage(event_times.oldest(), event_times.newest())
+    return find_coverage(corrected, event_times, settings)
+
+
+def _excluded_gaps(coverage: Coverage, lanes: Lanes) -> Spans:
+    if not coverage.excluded:
+        return NOTHING
+    starts, ends = np.array(coverage.excluded).T
+    return lanes.in_all(starts, ends)
+
+
+def _burning_in(roster: Roster, settings: TrialSettings, lanes: Lanes, start: int) -> Spans:
+    if not settings.burn_in:
+        return NOTHING
+    return lanes.spans(np.arange(roster.size), roster.joined, np.maximum(roster.joined, start) + settings.burn_in)
 
 
 def _closed(settings: TrialSettings, lanes: Lanes) -> Spans:
@@ -239,8 +297,7 @@ def _in_categories(table: EventTable, outages: Reports, categories: tuple[str, .
 
 
 def _event_times(corrected: Corrected) -> EventTimes:
-    table, standing = corrected.table, corrected.standing
-    times = EventTimes(distinct(table.time[standing], table.end[standing & (table.end < NEVER)]), table.heartbeats)
+    times = EventTimes(corrected.times_of(corrected.standing), corrected.table.heartbeats)
     if not (corrected.new_starts or corrected.new_ends):
         return times
     adjusted = np.array([*corrected.new_starts.values(), *corrected.new_ends.values()])
@@ -262,8 +319,9 @@ def _window(coverage: Coverage, settings: TrialSettings, cut: int, to_end: bool)
     if clock is None and settings.start is None:
         return 0, 0, None
     start = min(coverage.first, end) if settings.start is None else settings.start
-    until = end if to_end and end < NEVER else start if clock is None else clock
-    return start, max(start, until), clock
+    if to_end and end < NEVER:
+        return start, max(start, end), clock
+    return start, start if clock is None else max(start, clock), clock
 
 
 def _judged(units: Timeline, faulted: Spans, settings: TrialSettings) -> tuple[Timeline, PendingOutages]:

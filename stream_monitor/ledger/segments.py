@@ -16,7 +16,7 @@ from stream_monitor.ledger.intervals.spans import Spans, overlaps
 from stream_monitor.ledger.intervals.timeline import Lanes, Timeline
 from stream_monitor.ledger.judged.history import History
 from stream_monitor.ledger.ledger import Ledger, Opening, account
-from stream_monitor.ledger.log.event_log import Snapshot
+from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.ledger.reports.pairing import Pairing
 from stream_monitor.ledger.reports.roster import is_drawn_up_for
 from stream_monitor.model.arrays import Flags, Ints
@@ -66,9 +66,9 @@ class Seal:
     def at(self) -> int:
         return self.opening.at
 
-    def last_segment(self, log: Snapshot) -> Ledger | None:
+    def last_segment(self, log: EventTable) -> Ledger | None:
         """Of a log that has grown only by events after the seal. None where they bear on the past after all."""
-        table = log.part(np.append(self.rows, np.arange(self.size, log.size)), _reach(self.settings, self.at))
+        table = log.part(np.append(self.rows, np.arange(self.size, len(log))), _reach(self.settings, self.at))
         if len(table.unit_names) > len(self.opening.roster.is_seen) or table.of_kind("start")[len(self.rows) :].any():
             return None
         last = account(table, self.settings, opening=self.opening)
@@ -78,7 +78,7 @@ class Seal:
         return replace(last, judged=own.pop(()), by_categories=own)
 
 
-def seal_past(whole: Ledger, log: Snapshot) -> tuple[Seal, Ledger] | None:
+def seal_past(whole: Ledger) -> tuple[Seal, Ledger] | None:
     """With the last segment as it stands. None where the past cannot be sealed, as while it has an unsettled gap."""
     settings, coverage, times = whole.settings, whole.coverage, whole.corrected.table.time
     recent = np.partition(times, -SEGMENT_ROWS)[-SEGMENT_ROWS] if len(times) > SEGMENT_ROWS else -NEVER
@@ -88,8 +88,8 @@ def seal_past(whole: Ledger, log: Snapshot) -> tuple[Seal, Ledger] | None:
         return None
     opening = Opening(at, whole.roster, coverage, _allowances(whole, at - settings.min_outage))
     crossings = {key: _Crossing.of(whole.history_of(key), at) for key in ((), *whole.by_categories)}
-    seal = Seal(settings, opening, _rows_in_force(whole, _reach(settings, at)), log.size, crossings)
-    if not (last := seal.last_segment(log)):
+    seal = Seal(settings, opening, _rows_in_force(whole, _reach(settings, at)), len(whole.table), crossings)
+    if not (last := seal.last_segment(whole.table)):
         return None
     # What was handed on can fall short in rare ways, such as where a corrected silence crosses the seal.
     is_sound = _scale(last) == _scale(whole) and all(map(np.array_equal, _open(whole, at), _open(last, at, seal.rows)))
@@ -172,8 +172,8 @@ def _weights_in_force(whole: Ledger, since: int) -> Flags:
     earlier = whole.corrected.standing & table.of_kind("capacity") & (table.time < since)
     latest, largest = np.full(len(table.unit_names), -NEVER), np.zeros(len(table.unit_names))
     np.maximum.at(latest, table.unit[earlier], table.time[earlier])
-    np.maximum.at(largest, table.unit[earlier], table.value[earlier])
+    np.maximum.at(largest, table.unit[earlier], table.events.value[earlier])
     chosen: Flags = earlier & (table.time == latest[table.unit])
-    peaks = np.flatnonzero(earlier & (table.value == largest[table.unit]))
+    peaks = np.flatnonzero(earlier & (table.events.value == largest[table.unit]))
     chosen[peaks[np.unique(table.unit[peaks], return_index=True)[1]]] = True
     return chosen

@@ -10,6 +10,11 @@ from stream_monitor.model.results import Caution
 from stream_monitor.model.times import MINUTE, SECOND
 
 FIELDS = ("trial", "unit", "time", "event", "start", "end", "duration", "id", "outage", "category", "ref", "reason")
+LOSSES = ("loss", "lost_capacity")
+AMOUNTS = (*LOSSES, "value")  # these fields exist only where the plan has `capacity`
+NEW_TIMES = ("new_start", "new_end")  # of an `adjust`
+CORRECTION_TIMES = (*NEW_TIMES, "outage_start")
+ALL_FIELDS = (*FIELDS, *AMOUNTS, *CORRECTION_TIMES)
 EVENTS = ("failure", "repair", "start", "end", "suspend", "resume", "heartbeat", "reclassify", "retract")
 SPREADSHEET = "spreadsheet"  # a time_format: local days since 1899-12-30
 SEVERAL_ZONES = "(several)"  # in place of the time zone of a row that could be for any trial
@@ -34,6 +39,7 @@ class InputMapping(Struct, frozen=True, kw_only=True, omit_defaults=True):
     where: dict[str, Condition] = {}  # by column
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
+    encoding: str | None = None  # of text that is not Unicode; by default, Windows-1252
     records: str | None = None  # the key, or dotted path, of the list that holds a JSON document's events
     # The rest are no keys of [input]. They are what the rest of the plan tells the reader.
     capacity: bool = False  # some trial has one, so losses and weights are read

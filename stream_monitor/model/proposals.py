@@ -3,33 +3,34 @@
 Each party's word is a mark in the trial's log. A proposal's state follows from the marks, in the log's order, and from
 nothing else. So every worker finds the same, and of two answers that race, the first in the log stands.
 
-| kind     | `ref`        | `voice`                                | while the proposal is open, it     |
-|----------|--------------|----------------------------------------|------------------------------------|
-| propose  |              | the party, the others, and the change  |                                    |
-| agree    | the proposal | one of the others                      | is agreed, once they all have      |
-| decline  | the proposal | one of the others, yet to answer       | is declined                        |
-| withdraw | the proposal | the proposer                           | is withdrawn                       |
+| answer   | from                               | an open proposal is then   |
+|----------|------------------------------------|----------------------------|
+| agree    | one of the others                  | agreed, once they all have |
+| decline  | one of the others, yet to answer   | declined                   |
+| withdraw | the proposer                       | withdrawn                  |
 
 A proposal that has no others to ask is agreed as it is made.
 """
 
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
-from typing import Any, Literal
+from typing import Literal
 
 from msgspec import Struct, json, structs
 
-from stream_monitor.model.events import (
-    CORRECTIONS,
-    PARTIES_WORDS,
-    SETTLEMENTS,
+from stream_monitor.model.events import Correction
+from stream_monitor.model.marks import (
+    AnswerMark,
     Change,
-    Event,
-    Quantities,
+    Mark,
+    ProposalMark,
+    ReplacedMark,
+    ReplaceMark,
+    Reply,
+    SettlementMark,
     Span,
-    Voice,
-    fingerprint,
 )
+from stream_monitor.model.records import Record
 from stream_monitor.model.results import Disputes, OpenProposal
 from stream_monitor.model.times import format_time, from_datetime, to_datetime
 
@@ -37,11 +38,9 @@ OPERATOR = "(operator)"  # whoever has STREAM_MONITOR_TOKEN, or writes to a feed
 ID_PREFIX = "proposal-"  # where there are parties, no feed may use such an id
 
 Status = Literal["open", "agreed", "declined", "withdrawn"]
-Reply = Literal["agree", "decline", "withdraw"]
+Proposable = Correction | SettlementMark | ReplaceMark
 
-_FOR_THE_PARTIES = frozenset((*CORRECTIONS, *SETTLEMENTS, *PARTIES_WORDS))
 _OPEN_SHOWN = 50
-_TIMES = ("outage_start", "new_start", "new_end")
 
 
 class Answer(Struct, frozen=True):
@@ -64,10 +63,10 @@ class Proposal(Struct, frozen=True, kw_only=True):
     answers: tuple[Answer, ...] = ()  # in order; the last closed it, unless it is open
 
     @property
-    def event(self) -> Event:
+    def record(self) -> Proposable:
         """What joins the trial's log once it is agreed."""
         name = self.change.id if self.change.event == "replace" else f"{self.id}-agreed"  # a file's rows wait for that
-        return event_of(structs.replace(self.change, id=name), self.trial, self.reason)
+        return _record_of(structs.replace(self.change, id=name), self.trial, self.reason)
 
     def takes(self, party: str, reply: str) -> bool:
         return self.status == "open" and (party == self.party if reply == "withdraw" else party in self.awaits)
@@ -83,28 +82,27 @@ class Proposal(Struct, frozen=True, kw_only=True):
 class Proposals(dict[str, Proposal]):
     """One trial's, by id, oldest first."""
 
-    def __init__(self, marks: Iterable[Event] = ()) -> None:
+    def __init__(self, marks: Iterable[Mark] = ()) -> None:
         for mark in marks:
             self.take(mark)
 
-    def take(self, mark: Event) -> Proposal | None:
+    def take(self, mark: Mark) -> Proposal | None:
         """Gives the proposal that the mark has changed, if any."""
-        voice, time = mark.voice, to_datetime(mark.time)
-        if voice and voice.change and mark.kind == "propose" and mark.id and mark.id not in self:
+        if isinstance(mark, ProposalMark) and mark.id not in self:
             self[mark.id] = Proposal(
                 id=mark.id,
                 trial=mark.trial or "",
-                party=voice.party,
-                status="open" if voice.others else "agreed",
-                proposed=time,
+                party=mark.party,
+                status="open" if mark.others else "agreed",
+                proposed=to_datetime(mark.time),
                 reason=mark.reason,
-                summary=in_words(voice.change),
-                change=voice.change,
-                awaits=voice.others,
+                summary=in_words(mark.change),
+                change=mark.change,
+                awaits=mark.others,
             )
             return self[mark.id]
-        if voice and mark.kind in ("agree", "decline", "withdraw") and (before := self.get(mark.ref or "")):
-            self[before.id] = before.after(Answer(voice.party, mark.kind, time, mark.reason))
+        if isinstance(mark, AnswerMark) and (before := self.get(mark.proposal)):
+            self[before.id] = before.after(Answer(mark.party, mark.kind, to_datetime(mark.time), mark.reason))
             return None if self[before.id] is before else self[before.id]
         return None
 
@@ -112,55 +110,86 @@ class Proposals(dict[str, Proposal]):
         return [each for each in self.values() if each.status == "open"]
 
 
-def is_for_the_parties(event: Event) -> bool:
-    """Whether no feed may send it where there are parties. A `replace` with a reason tells of one that was done."""
-    return event.kind in _FOR_THE_PARTIES or (event.kind == "replace" and event.reason is not None)
+def is_for_the_parties(record: Record) -> bool:
+    """Whether no feed may send it where there are parties."""
+    return isinstance(record, Correction | SettlementMark | ProposalMark | AnswerMark | ReplacedMark)
 
 
-def is_agreed(event: Event) -> bool:
-    """Whether its id is that of a change which joined the log by a proposal."""
-    return event.id is not None and event.id.startswith(ID_PREFIX) and event.voice is None
+def is_agreed(record: Correction | SettlementMark) -> bool:
+    """Whether it joined the log by a proposal."""
+    return record.id is not None and record.id.startswith(ID_PREFIX)
 
 
-def disputes_in(marks: Sequence[Event]) -> Disputes | None:
-    if not (words := [mark for mark in marks if mark.voice]):
+def disputes_in(marks: Sequence[Mark]) -> Disputes | None:
+    words = [mark for mark in marks if isinstance(mark, ProposalMark | AnswerMark)]
+    if not words:
         return None
     waiting = Proposals(words).open()
     shown = (OpenProposal(it.id, it.party, it.proposed, it.summary, it.awaits) for it in waiting[:_OPEN_SHOWN])
     return Disputes(len(waiting), tuple(shown), len(words))
 
 
-def proposal_record(name: str, event: Event, party: str, parties: Iterable[str], now: int) -> Event:
-    """The mark that proposes `event`. `name` tells it from every other."""
+def proposal_record(name: str, record: Proposable, party: str, parties: Iterable[str], now: int) -> ProposalMark:
+    """The mark that proposes `record`. `name` tells it from every other."""
     others = tuple(each for each in parties if each != party)
-    voice = json.decode(json.encode(Voice(party, others, change_of(event))), type=Voice)  # or the log would not open
-    return Event(event.trial, None, now, "propose", ID_PREFIX + name, reason=event.reason, voice=voice)
+    change = json.decode(
+        json.encode(change_of(record)), type=Change
+    )  # one out of range would keep the log from opening
+    reason = None if isinstance(record, ReplaceMark) else record.reason
+    return ProposalMark(record.trial, now, ID_PREFIX + name, party, others, change, reason)
 
 
-def name_of_replacement(mark: Event) -> str:
-    """For the proposal that a `replace` becomes. A request that is repeated gives the same one."""
-    return f"{fingerprint(f'{mark.trial}/{mark.id}'.encode()):016x}"
+def change_of(record: Proposable) -> Change:
+    change = Change(event=record.kind, time=to_datetime(record.time), id=record.id)
+    if isinstance(record, ReplaceMark):
+        return structs.replace(change, category=record.file, ref=record.sends)
+    if isinstance(record, SettlementMark):
+        span = record.span or Span()
+        return structs.replace(change, ref=record.gap, start=_moment(span.start), end=_moment(span.end))
+    return structs.replace(
+        change,
+        unit=record.unit,
+        outage_start=_moment(record.outage_start),
+        ref=record.ref,
+        category=record.category,
+        new_start=_moment(record.new_start),
+        new_end=_moment(record.new_end),
+        loss=record.loss,
+        lost_capacity=record.lost_capacity,
+    )
 
 
-def change_of(event: Event) -> Change:
-    given: dict[str, Any] = structs.asdict(event.quantities or Quantities()) | structs.asdict(event.span or Span())
-    given |= {name: to_datetime(given[name]) for name in (*_TIMES, "start", "end") if given[name] is not None}
-    given |= {"event": event.kind, "id": event.id, "unit": event.unit, "ref": event.ref, "category": event.category}
-    del given["value"]
-    return Change(time=to_datetime(event.time), **given)
+def _record_of(change: Change, trial: str, reason: str | None) -> Proposable:
+    time, name = from_datetime(change.time), change.id or ""
+    match change.event:
+        case "replace":
+            return ReplaceMark(trial, time, name, change.category or "", change.ref)
+        case "fill" | "exclude" | "vouch":
+            span = Span(_instant(change.start), _instant(change.end))
+            return SettlementMark(trial, time, name, change.event, change.ref or "", span, reason)
+    return Correction(
+        trial,
+        change.unit,
+        time,
+        change.event,
+        name,
+        category=change.category,
+        ref=change.ref,
+        reason=reason,
+        outage_start=_instant(change.outage_start),
+        new_start=_instant(change.new_start),
+        new_end=_instant(change.new_end),
+        loss=change.loss,
+        lost_capacity=change.lost_capacity,
+    )
 
 
-def event_of(change: Change, trial: str, reason: str | None) -> Event:
-    def instant(time: datetime | None) -> int | None:
-        return None if time is None else from_datetime(time)
+def _moment(instant: int | None) -> datetime | None:
+    return None if instant is None else to_datetime(instant)
 
-    times = {name: instant(getattr(change, name)) for name in _TIMES}
-    quantities = Quantities(None, change.loss, change.lost_capacity, **times)
-    event = Event(trial, change.unit, from_datetime(change.time), change.event, change.id)
-    event.category, event.ref, event.reason = change.category, change.ref, reason
-    event.quantities = None if quantities == Quantities() else quantities
-    event.span = Span(instant(change.start), instant(change.end)) if change.event in SETTLEMENTS else None
-    return event
+
+def _instant(moment: datetime | None) -> int | None:
+    return None if moment is None else from_datetime(moment)
 
 
 def in_words(change: Change, spell: Callable[[datetime], str] = lambda time: format_time(from_datetime(time))) -> str:

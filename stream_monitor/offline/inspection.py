@@ -5,13 +5,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from stream_monitor.engine.replay import ReplayMonitor
 from stream_monitor.inputs.files import open_logs
-from stream_monitor.inputs.formats.text import File
+from stream_monitor.inputs.formats.unpacking import File
 from stream_monitor.inputs.logs import Columns, Log, LogReader
-from stream_monitor.inputs.mapping.fields import RowGroup
+from stream_monitor.inputs.reading.reader import Reading
+from stream_monitor.model.batches import KINDS, Batch, Refusal
+from stream_monitor.model.columns import Coded
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.events import Batch, Event, Refusal
+from stream_monitor.model.records import FlatRecord
 from stream_monitor.model.results import Caution
 
 _EVENTS_SHOWN = 3
@@ -31,7 +35,7 @@ class Inspection:
     kinds: Counter[str] = field(default_factory=Counter)
     units: set[str] = field(default_factory=set)
     span: tuple[int, int] | None = None
-    first: list[tuple[int, Event]] = field(default_factory=list)  # with their rows
+    first: list[tuple[int, FlatRecord]] = field(default_factory=list)  # with their rows
     left_out: int = 0
     refused: int = 0
     refusals: list[Refusal] = field(default_factory=list)  # the first few that differ
@@ -48,11 +52,12 @@ class Inspection:
 
     def add(self, batch: Batch, refusals: list[Refusal]) -> None:
         events = batch.events
-        self.first += zip(batch.rows, events[: _EVENTS_SHOWN - len(self.first)], strict=False)
-        self.kinds.update(event.kind for event in events)
-        self.units.update(event.unit for event in events if event.unit)
-        if instants := [instant for event in events for instant in (event.time, event.end) if instant is not None]:
-            instants += self.span or ()
+        first = events.take(slice(_EVENTS_SHOWN - len(self.first)))
+        self.first += zip(batch.rows.tolist(), first.flat_records(), strict=False)
+        self.kinds += Counter(dict(zip(KINDS, np.bincount(events.kind).tolist(), strict=False)))
+        self.units.update(filter(None, events.unit.compacted().values))
+        if len(events):
+            instants = int(events.time.min()), int(events.latest.max()), *(self.span or ())
             self.span = min(instants), max(instants)
         known = {warning.code for warning in self.warnings}
         self.warnings += [warning for warning in batch.warnings if warning.code not in known]
@@ -61,11 +66,12 @@ class Inspection:
             if len(self.refusals) < _REFUSALS_SHOWN and all(refusal.reason != known.reason for known in self.refusals):
                 self.refusals.append(refusal)
 
-    def see(self, group: RowGroup, events: list[Event], _: list[int]) -> None:
+    def see(self, reading: Reading) -> None:
+        group = reading.group
         self.unused |= dict.fromkeys(column.heading for column in group.layout.unused)
         if "event" in group.layout.fields and not group.is_outages and len(self.words) < _WORDS_SHOWN:
-            pairs = zip(group.columns("event")[-1], events, strict=True)
-            self.words |= {str(word).strip(): event.kind for word, event in pairs if event.kind}
+            pairs = Coded.zipped(group.columns("event")[-1].distinct, reading.kinds).values
+            self.words |= {str(word).strip(): kind for word, kind in pairs if kind}
 
 
 def inspect_file(path: str | Path, monitor: ReplayMonitor) -> Iterator[Inspection]:

@@ -1,14 +1,18 @@
 """Runs recorded events through the engine."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 
 from stream_monitor.clock import wall_clock
 from stream_monitor.engine.replay import ReplayMonitor
+from stream_monitor.engine.routing import with_trial
 from stream_monitor.model import limits
+from stream_monitor.model.batches import Batch, Refusal
 from stream_monitor.model.errors import BadRowError, InputError
-from stream_monitor.model.events import Batch, Refusal
 from stream_monitor.model.plan import Plan
 from stream_monitor.model.results import some_of
+
+_WORTH_A_THREAD = 50_000  # events
 
 
 def replay_batches(
@@ -22,14 +26,32 @@ def replay_batches(
         raise InputError(f"there is no trial {trial!r}; the trials are {some_of(plan.trials)}")
     monitor = ReplayMonitor(plan, until=until, today=wall_clock())
     skipped: list[Refusal] = []
-    for batch in batches:
-        for event in batch.events if trial and plan.sole_trial is None else ():
-            event.trial = event.trial or trial
-        refusals = monitor.add(batch)
+
+    def take(batch: Batch) -> None:
+        refusals = monitor.add(with_trial(batch, plan.sole_trial or trial))
         if not skip_bad:
             stop_at_first(refusals)
-        skipped += refusals[: limits.REFUSALS_SHOWN - len(skipped)]
+        skipped.extend(refusals[: limits.REFUSALS_SHOWN - len(skipped)])
+
+    _while_reading_on(take, batches)
     return monitor, skipped
+
+
+def _while_reading_on(take: Callable[[Batch], None], batches: Iterable[Batch]) -> None:
+    """Another thread takes each large batch while the next is read. Its error comes first, as its rows do."""
+    taking: Future[None] | None = None
+    with ThreadPoolExecutor(max_workers=1) as other:
+        try:
+            for batch in batches:
+                if taking:
+                    taking.result()
+                if len(batch.events) < _WORTH_A_THREAD:
+                    take(batch)
+                else:
+                    taking = other.submit(take, batch)
+        finally:
+            if taking:
+                taking.result()
 
 
 def stop_at_first(refusals: Sequence[Refusal]) -> None:

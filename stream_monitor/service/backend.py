@@ -6,7 +6,8 @@ from typing import Protocol
 from msgspec import Struct
 
 from stream_monitor.engine.assessment import Assessment
-from stream_monitor.model.events import Batch, Event, Refusal
+from stream_monitor.model.batches import Batch, Refusal
+from stream_monitor.model.marks import GapMark
 from stream_monitor.model.results import Decision, Results, TrialResult, Vitals
 from stream_monitor.model.sends import EarlierSend
 
@@ -34,7 +35,7 @@ class Backend(Protocol):
     def submit(self, batch: Batch) -> Receipt:
         """Returns once the batch's events and refusals are durable. Raises UnavailableError otherwise."""
 
-    def report_gap(self, gap: Event) -> None:
+    def report_gap(self, gap: GapMark) -> None:
         """Records, for every trial, that a feed may have lost events. It returns, or raises, as `submit` does."""
 
     def readings(self, file: str, trials: Collection[str]) -> list[list[int]]:

@@ -10,11 +10,11 @@ from urllib.parse import quote, urlencode
 import httpx
 import msgspec
 
-from stream_monitor.inputs.feeding import sendable
+from stream_monitor.inputs.reading.exports import sendable
 from stream_monitor.inputs.values.cells import storable
 from stream_monitor.model.errors import InputError, UnavailableError
-from stream_monitor.model.events import Event
 from stream_monitor.model.proposals import Proposal
+from stream_monitor.model.records import FlatRecord
 from stream_monitor.model.results import Results, TrialResult
 from stream_monitor.model.sends import EarlierSend
 from stream_monitor.service.holding import Action
@@ -47,7 +47,7 @@ class ServiceClient:
     def close(self) -> None:
         self._client.close()
 
-    def post(self, events: Sequence[Event]) -> Answer:
+    def post(self, events: Sequence[FlatRecord]) -> Answer:
         body = msgspec.json.Encoder().encode_lines(list(map(sendable, events)))
         response = self._with_retries("POST", "/events", body)
         if response.status_code == httpx.codes.REQUEST_ENTITY_TOO_LARGE and len(events) > 1:

@@ -15,6 +15,7 @@ from stream_monitor.clock import wall_clock
 from stream_monitor.model.errors import UnavailableError
 from stream_monitor.model.events import Event
 from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.records import flat
 from stream_monitor.model.results import Results
 from stream_monitor.model.times import DAY, SECOND
 from stream_monitor.outputs.terminal.console import open_console
@@ -62,7 +63,7 @@ def _feed(address: str, plan: Plan, events: list[Event], start: int) -> None:
     with closing(ServiceClient(address)) as client, suppress(UnavailableError):  # which is how Ctrl-C shows here
         for day in range(_DAYS_A_SECOND, _DAYS + 1, _DAYS_A_SECOND):
             until = start + day * DAY
-            client.post([event for event in events if until - _DAYS_A_SECOND * DAY <= event.time < until])
+            client.post([flat(event) for event in events if until - _DAYS_A_SECOND * DAY <= event.time < until])
             time.sleep(1)
             results = client.results()
             console.print(_figures(day, results))

@@ -9,7 +9,7 @@ from msgspec import Meta, Struct
 
 from stream_monitor.model import limits
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.events import Event, Span
+from stream_monitor.model.marks import HoldMark, SettlementMark, Span
 from stream_monitor.model.results import Hold, TrialResult
 from stream_monitor.model.times import EARLIEST, format_time, from_datetime
 
@@ -43,22 +43,23 @@ def read_reason(body: bytes) -> str | None:
     return None if body.strip() in (b"", b"{}") else read_word(body).reason.strip()
 
 
-def record_of(action: Action, word: Word, trial: str, result: TrialResult | None, wall: int) -> Event:
+def record_of(
+    action: Action, word: Word, trial: str, result: TrialResult | None, wall: int
+) -> HoldMark | SettlementMark:
     """`result` is the trial's, which only a settlement needs."""
     if action != "exclude" and (word.start or word.end):
         raise InputError("only `exclude` takes a start and an end")
-    record = Event(trial, None, wall, action, f"{action}-{uuid.uuid4().hex[:12]}", reason=word.reason.strip())
-    if action in ("hold", "release"):
+    name, reason = f"{action}-{uuid.uuid4().hex[:12]}", word.reason.strip()
+    if action == "hold" or action == "release":
         if word.gap:
             raise InputError(f"`{action}` takes no gap. To settle one, fill it, exclude it or vouch for it")
-        return record
+        return HoldMark(trial, wall, name, action, reason)
     gap = _chosen([each for each in (result.holds if result else ()) if each.cause != "operator"], word.gap, trial)
     if gap.cause == "stray-date" and action == "fill":
         raise InputError("a stray date cannot be filled. Exclude it if it is wrong, or vouch for it if it is right")
     if gap.cause in _NO_SPAN and action == "exclude":
         raise InputError(f"{gap.id} has no time to exclude. {gap.reason}")
-    record.ref, record.span = gap.id, _span(action, word, gap, wall)
-    return record
+    return SettlementMark(trial, wall, name, action, gap.id, _span(action, word, gap, wall), reason)
 
 
 def _chosen(gaps: list[Hold], wanted: str | None, trial: str) -> Hold:

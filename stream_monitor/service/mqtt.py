@@ -15,9 +15,9 @@ from paho.mqtt.reasoncodes import ReasonCode
 from stream_monitor.clock import wall_clock
 from stream_monitor.inputs.topics import read_publication, topic_filter
 from stream_monitor.model import limits
+from stream_monitor.model.batches import Batch, Refusal
 from stream_monitor.model.errors import InputError, UnavailableError
-from stream_monitor.model.events import Batch, Refusal, Span
-from stream_monitor.model.holds import gap_record
+from stream_monitor.model.marks import Span, gap_record
 from stream_monitor.model.plan import InputMapping, MqttSettings
 from stream_monitor.model.times import HOUR, SECOND
 from stream_monitor.service.backend import Backend
@@ -192,9 +192,8 @@ class _Connection:
             f"it came by an earlier subscription, and its topic does not match {self._settings.topic!r}. Send it again "
             "if it should count. If such messages keep coming, give [mqtt] a new client_id"
         )
-        return Batch(
-            source, [], [], [Refusal(0, reason, source, payload[: limits.LINE_BYTES].decode(errors="replace"))]
-        )
+        content = payload[: limits.LINE_BYTES].decode(errors="replace")
+        return Batch.of(source, refusals=[Refusal(0, reason, source, content)])
 
     def _fail(self, reason: str) -> None:
         self.subscribed = False

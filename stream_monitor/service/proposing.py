@@ -14,10 +14,12 @@ from stream_monitor.clock import wall_clock
 from stream_monitor.engine.assessment import Assessment
 from stream_monitor.engine.routing import route
 from stream_monitor.model import limits
+from stream_monitor.model.batches import Batch
 from stream_monitor.model.errors import ConflictError, ForbiddenError, InputError, NotFoundError, UnavailableError
-from stream_monitor.model.events import CORRECTIONS, SETTLEMENTS, Batch, Change, Event, Voice
+from stream_monitor.model.events import CORRECTIONS, Correction
+from stream_monitor.model.marks import AnswerMark, Change, ProposalMark, Reply, SettlementMark
 from stream_monitor.model.plan import Plan, TrialSettings
-from stream_monitor.model.proposals import OPERATOR, Proposal, Reply, change_of, proposal_record
+from stream_monitor.model.proposals import OPERATOR, Proposal, change_of, proposal_record
 from stream_monitor.model.times import to_datetime
 from stream_monitor.service.backend import Backend
 
@@ -44,24 +46,24 @@ class Proposing:
             return found
         raise NotFoundError(f"there is no proposal {name!r}")
 
-    def correction_in(self, batch: Batch) -> Event:
+    def correction_in(self, batch: Batch) -> Correction:
         """The one that was sent, checked as `/events` would check it."""
 
         def recorded(name: str) -> TrialSettings | None:
             return self._assessment(name).settings
 
-        if not batch.refusals and [each.kind in CORRECTIONS for each in batch.events] != [True]:
+        if not batch.refusals and batch.events.of_kind(*CORRECTIONS).tolist() != [True]:
             raise InputError("a proposal is one correction: its event is reclassify, retract or adjust")
-        _, refusals = route(batch, self._plan, latest=wall_clock() + limits.FUTURE, settings_of=recorded)
+        parts, refusals = route(batch, self._plan, latest=wall_clock() + limits.FUTURE, settings_of=recorded)
         if refusals:
             raise InputError(refusals[0].reason)
-        (event,) = batch.events
+        (event,) = (each for part in parts.values() for each in part.events if isinstance(each, Correction))
         # An agreed correction has an id of the service's own, but may be named by its proposal's, or as it was sent.
         agreed = (each for each in self._assessment(event.trial or "").proposals.values() if each.status == "agreed")
-        own_ids = {name: each.event.id for each in agreed for name in (each.id, each.change.id) if name}
+        own_ids = {name: each.record.id for each in agreed for name in (each.id, each.change.id) if name}
         return replace(event, ref=own_ids.get(event.ref or "", event.ref))
 
-    def propose(self, event: Event, party: str) -> Proposal:
+    def propose(self, event: Correction | SettlementMark, party: str) -> Proposal:
         """To send the same again makes no second one while it is open, or while it is the last word."""
         if party == OPERATOR and self._plan.parties and event.kind in CORRECTIONS:
             raise ForbiddenError("the plan has parties, so only they may propose a correction")
@@ -75,7 +77,7 @@ class Proposing:
         # Two clicks that race give one name, so the log takes the second for a duplicate.
         name = sha256(json.encode((event.trial, party, content, len(same)))).hexdigest()[:12]
         record = proposal_record(name, event, party, self._plan.parties, wall_clock())
-        return self._record(record, record.id or "")
+        return self._record(record, record.id)
 
     def answer(self, name: str, reply: Reply, party: str, reason: str | None) -> Proposal:
         """To give the same answer again is harmless."""
@@ -85,8 +87,10 @@ class Proposing:
         if party not in (proposal.party, *proposal.awaits, *(each.party for each in proposal.answers)):
             raise ForbiddenError(f"{party!r} is not among the parties that this proposal was put to")
         if proposal.takes(party, reply):
-            word = Event(proposal.trial, None, wall_clock(), reply, f"{reply}-{secrets.token_hex(6)}", ref=name)
-            proposal = self._record(replace(word, reason=reason, voice=Voice(party)), name)
+            word = AnswerMark(
+                proposal.trial, wall_clock(), f"{reply}-{secrets.token_hex(6)}", reply, name, party, reason
+            )
+            proposal = self._record(word, name)
         if all((each.party, each.reply) != (party, reply) for each in proposal.answers):
             state = f"{party!r} has agreed to it" if proposal.status == "open" else f"it is {proposal.status}"
             raise ConflictError(f"it is too late to {reply} {name}: {state}")
@@ -97,7 +101,7 @@ class Proposing:
             return found
         raise InputError(f"trial {trial!r}: there is no such trial")
 
-    def _record(self, word: Event, name: str) -> Proposal:
+    def _record(self, word: ProposalMark | AnswerMark, name: str) -> Proposal:
         """Returns once this worker's results show it, so that whoever asks next sees it too."""
         trial = word.trial or ""
 
@@ -109,9 +113,9 @@ class Proposing:
             is_posted = result and result.disputes and disputes and result.disputes.records >= disputes.records
             return assessment.proposals[name] if is_posted else None
 
-        if refused := self._backend.submit(Batch("proposals", [word], [0], is_signed=True)).refused:
+        if refused := self._backend.submit(Batch.of("proposals", [word], is_signed=True)).refused:
             raise InputError(refused[0].reason)
-        logger.info(word.kind, extra={"trial": trial, "proposal": name, "party": word.voice and word.voice.party})
+        logger.info(word.kind, extra={"trial": trial, "proposal": name, "party": word.party})
         if proposal := _soon(shown, _PATIENCE_SECONDS):
             return proposal
         raise UnavailableError(f"this is on the record, under {name}, but the results do not show it yet")
@@ -124,11 +128,11 @@ def _undated(change: Change) -> Change:
 
 def _is_last_word(proposal: Proposal, assessment: Assessment) -> bool:
     """Whether it was agreed, and no later correction or settlement can have undone it."""
-    words = [*assessment.basis.corrected.table.corrections.values()]
-    words += (each for each in assessment.marks if each.kind in SETTLEMENTS)
-    own = proposal.event
-    others = (each for each in words if each.id != own.id)
-    return proposal.status == "agreed" and all(each.time < own.time and each.ref != own.id for each in others)
+    own, table = proposal.record, assessment.basis.table
+    others = [(each.id, each.time, each.ref) for each in table.corrections.values()]
+    others += [(each.id, each.time, each.gap) for each in table.marks if isinstance(each, SettlementMark)]
+    could_undo = (time >= own.time or subject == own.id for name, time, subject in others if name != own.id)
+    return proposal.status == "agreed" and not any(could_undo)
 
 
 def _soon(look: Callable[[], Found | None], seconds: float) -> Found | None:

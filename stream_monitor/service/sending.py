@@ -7,16 +7,18 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 from stream_monitor.clock import wall_clock
-from stream_monitor.inputs.feeding import row_fingerprint
 from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.values.cells import storable
+from stream_monitor.model.batches import Refusal
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.events import MARKS, Event, Origin, Refusal, fingerprint
+from stream_monitor.model.events import CORRECTIONS, Origin, fingerprint
+from stream_monitor.model.marks import MARKS, Mark, ReplaceMark
 from stream_monitor.model.plan import InputMapping
 from stream_monitor.model.proposals import Proposal, Proposals, is_for_the_parties
+from stream_monitor.model.records import FlatRecord, flat, typed
 from stream_monitor.model.results import Caution
 from stream_monitor.model.sends import NO_SEND, EarlierSend
 from stream_monitor.offline.replay import stop_at_first
@@ -24,6 +26,7 @@ from stream_monitor.service.http.intake import Answer
 from stream_monitor.service.replacing import meant_send, named_sends
 
 _EVENTS_A_REQUEST = 2000
+_OF_THE_RECORD = frozenset((*MARKS, *CORRECTIONS))
 _LOOKS = 20  # for an export's proposals to show in the results, half a second apart
 _NOT_RESTORED = (
     "no outage was sent, since the service did not take the export's proposals, and the figures would lack what the "
@@ -35,7 +38,7 @@ _NOT_RESTORED = (
 class Destination(Protocol):
     """A `ServiceClient`, or a `FeedClient`. `Backend` describes what it is asked."""
 
-    def post(self, events: Sequence[Event]) -> Answer: ...
+    def post(self, events: Sequence[FlatRecord]) -> Answer: ...
 
     def proposals(self) -> list[Proposal]: ...
 
@@ -47,7 +50,7 @@ class Destination(Protocol):
 
 
 class _Row(NamedTuple):
-    event: Event
+    event: FlatRecord
     source: str
     number: int
 
@@ -103,7 +106,7 @@ class Upload:
         # Gaps, holds, agreements and corrections go first, or a decision could slip out before them.
         first, rest = list[_Row](), list[_Row]()
         for row in self.rows:
-            (first if row.event.kind in MARKS or is_for_the_parties(row.event) else rest).append(row)
+            (first if row.event.kind in _OF_THE_RECORD else rest).append(row)
         self._send_the_record(destination, first)
         rest.sort(key=lambda row: row.event.time)
         for at in range(0, len(rest), _EVENTS_A_REQUEST):
@@ -118,21 +121,19 @@ class Upload:
     def _read(self, path: str, mapping: InputMapping) -> Iterator[_Row]:
         place = Path(path).absolute()
         folder = Path() if path == "-" else place.parent.resolve()  # a link such as latest.csv is a path of its own
-        file, way = storable(place.name), fingerprint(os.fsencode(folder / place.name))
-        cells: dict[int, int] = {}  # by the event's `id`
-
-        def stamp(event: Event, content: str) -> None:
-            cells[id(event)] = row_fingerprint(content)
-
-        for batch in read_files([path], mapping, stamp=stamp):
+        file, folder_name = storable(place.name), storable(folder.name)
+        way = fingerprint(os.fsencode(folder / place.name))
+        for batch in read_files([path], mapping, keeps_cells=True):
             if not self.skip_bad:
                 stop_at_first(batch.refusals)
             self.refusals += batch.refusals
             self.warnings |= {warning.code: warning for warning in batch.warnings}
-            for event, number in zip(batch.events, batch.rows, strict=True):
-                if event.kind not in MARKS:
-                    row = number, cells.pop(id(event)), event.fingerprint()
-                    event.origin = Origin(file, self._send, *row, self.replaces, storable(folder.name), way)
+            for event, number in zip(batch.events.flat_records(), batch.rows.tolist(), strict=True):
+                if event.kind in MARKS or event.origin is None:
+                    event.origin = None
+                else:
+                    row = number, event.origin.cells, event.fingerprint()
+                    event.origin = Origin(file, self._send, *row, self.replaces, folder_name, way)
                 yield _Row(event, batch.source, number)
 
     def _files(self) -> list[_File]:
@@ -172,16 +173,16 @@ class Upload:
             self.replaced[file.source], origin = old, file.origins[0]
             ref = ",".join(sorted({each.id for each in old})) or NO_SEND
             for trial in dict.fromkeys([*(row.event.trial for row in file.rows), *(each.trial for each in old)]):
-                record = Event(trial, None, now, "replace", origin.replacement, category=origin.file, ref=ref)
-                records.append(_Row(record, file.source, 0))
+                mark = ReplaceMark(trial, now, origin.replacement, origin.file, ref)
+                records.append(_Row(flat(mark), file.source, 0))
         return records
 
     def _send_the_record(self, destination: Destination, rows: list[_Row]) -> None:
         """In one request, since a trial with parties takes their words only until it has begun."""
-        exported = Proposals(row.event for row in rows if row.event.voice)
+        exported = Proposals(cast("Mark", typed(row.event)) for row in rows if row.event.voice)
         if exported and _has_all(destination, exported):
             self.duplicate += sum(row.event.kind not in MARKS for row in rows)
-            rows = [row for row in rows if not is_for_the_parties(row.event)]
+            rows = [row for row in rows if not is_for_the_parties(typed(row.event))]
             exported.clear()
         self._post(destination, rows)
         self._stop_if_refused("no outage was sent")

@@ -12,7 +12,7 @@ runpy.run_module("stream_monitor", run_name="__main__")
 """
 
 
-@pytest.mark.parametrize("library", ["typer", "typer.main", "stream_monitor.cli.options", "numpy._core._exceptions"])
+@pytest.mark.parametrize("library", ["click", "click.core", "stream_monitor.cli.options", "numpy._core._exceptions"])
 def test_ctrl_c_during_start_up_prints_nothing(tmp_path, library):
     (tmp_path / "plan.toml").touch()
     command = [sys.executable, "-c", CTRL_C_WHILE_LOADING, library, "replay", "-", "--config", "plan.toml"]

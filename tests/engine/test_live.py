@@ -6,7 +6,7 @@ from stream_monitor.engine.live import LiveMonitor
 from stream_monitor.engine.routing import route
 from stream_monitor.inputs.plan import parse_plan
 from stream_monitor.model.times import MINUTE, SECOND, from_datetime
-from support.feeds import HOUR, PLAN, START, batch_of, fleet_events, replayed
+from support.feeds import HOUR, PLAN, START, batch_of, export_of, fleet_events, replayed
 
 EVENTS = fleet_events("t", 0.98)
 LONG_OUTAGE = {"trial": "t", "unit": "u1", "start": START + HOUR, "end": START + 900 * HOUR, "id": "late"}
@@ -30,11 +30,14 @@ class Live:
         self.write([self.monitor.entry(name, parcel.events, 0) for name, parcel in parcels.items()])
         return self
 
+    def due(self, name, now):
+        return self.monitor.due(self.monitor.case(name, now).judge())
+
     def wait(self, duration=MINUTE):
         self.now += duration
         due = []
         for name in self.monitor.unsettled():
-            entries, decisions = self.monitor.due(name, self.now)
+            entries, decisions, _ = self.due(name, self.now)
             self.write(entries)
             due += decisions
         self.monitor.record(due)
@@ -105,7 +108,7 @@ def test_settings_change_only_with_a_new_amendment():
 
     reused = Live('[trials.t]\namendment = "new contract"', amended.log, amended.published)
     assert reused.wait() == []
-    assert [each.settings.target for each in reused.monitor.trials["t"].amendments] == [0.97, 0.999]
+    assert [each.settings.target for each in reused.monitor.trials["t"].record.amendments] == [0.97, 0.999]
 
 
 @pytest.mark.parametrize(("clock", "up_hours"), [("events", 0), ("wall", 5 * 1000)])
@@ -121,14 +124,13 @@ def test_the_services_own_heartbeats_hear_from_no_unit():
     for tick in range(START * SECOND, wall + 1, 10 * MINUTE):
         live.write(live.monitor.ticks(tick))
     assert (live.result.up_seconds, live.result.excluded_seconds) == (5 * HOUR, 10 * HOUR)
-    exported = [event.exported() for event in live.monitor.trials["t"].trial.events()]
-    assert replayed(exported, live.plan).trials[0] == live.result
+    assert replayed(export_of(live.monitor.trials["t"]), live.plan).trials[0] == live.result
     assert from_datetime(live.result.as_of) == wall
 
 
 def test_a_trial_that_cannot_be_assessed_says_so_and_stops_no_other(monkeypatch):
     live = Live().send(EVENTS + fleet_events("other", 0.98))
-    monkeypatch.setattr(live.monitor.trials["t"].trial, "assess", lambda: 1 / 0)
+    monkeypatch.setattr(live.monitor.trials["t"]._assessor, "assess", lambda *_: 1 / 0)
     assert [decision.trial for decision in live.wait()] == ["other"]
     assert [warning.code for warning in live.result.warnings] == ["no-figures"]
 
@@ -153,5 +155,5 @@ def test_a_driver_whose_clock_lags_and_catches_up_skips_no_wait():
     live = Live()
     live.now = 60 * MINUTE
     live.send(EVENTS)
-    assert live.monitor.due("t", 0).decisions == live.monitor.due("t", 60 * MINUTE).decisions == []
-    assert live.monitor.due("t", 61 * MINUTE).decisions
+    assert live.due("t", 0).decisions == live.due("t", 60 * MINUTE).decisions == []
+    assert live.due("t", 61 * MINUTE).decisions

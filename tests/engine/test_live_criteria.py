@@ -1,13 +1,14 @@
 """Periods in a live trial: each is published once, and reviewed on its own."""
 
-import msgspec
 from msgspec.structs import replace
 
 from stream_monitor.engine.live import LiveMonitor
 from stream_monitor.engine.trial import Trial
 from stream_monitor.inputs.plan import parse_plan
-from stream_monitor.model.entries import Entry, decode_entries, encode_entries
-from stream_monitor.model.events import Event
+from stream_monitor.model.batches import Events
+from stream_monitor.model.entries import Entry
+from stream_monitor.model.events import Correction, Event
+from stream_monitor.model.stored import decode_entries, encode_entries
 from stream_monitor.model.times import HOUR, MINUTE
 from support.feeds import publish
 
@@ -67,7 +68,7 @@ def test_each_period_is_published_once_and_as_replay_gives_it():
 def test_no_outcome_shows_before_it_is_published():
     service = Service()
     service.send(outage("x", 10, 30), beat(61))
-    assert not service.monitor.due("t", service.now).decisions
+    assert not service.monitor.due(service.monitor.case("t", service.now).judge()).decisions
     (criterion,) = service.result.criteria
     assert (service.result.outcome, criterion.outcome, criterion.damages) == (None, None, 0)
     assert (criterion.periods[0].outcome, criterion.periods[0].value) == (None, 40 / 60)
@@ -79,12 +80,12 @@ def test_a_correction_reviews_its_own_period_even_for_damages_alone():
     service = Service()
     service.send(outage("x", 70, 85), outage("y", 90, 100), beat(180))
     service.publish()
-    service.send(Event("t", None, 0, "retract", ref="y"))
+    service.send(Correction("t", None, 0, "retract", ref="y"))
     assert service.publish() == [("criterion", 2, "reject", True)]
     review = service.result.decisions[-1]
     assert (review.damages_before, review.damages, service.result.criteria[0].damages) == (190, 90, 90)
     assert "Withdraw the event 'y'" in review.cause
-    service.send(Event("t", None, 0, "reclassify", category="grid", ref="x"))
+    service.send(Correction("t", None, 0, "reclassify", category="grid", ref="x"))
     assert service.publish() == [("contract", None, "accept", True), ("criterion", 2, "accept", True)]
     assert (service.result.outcome, service.result.criteria[0].damages) == ("accept", 0)
     review, first = service.result.decisions[-1], service.result.decisions[2]
@@ -95,7 +96,7 @@ def test_a_tests_recorded_boundaries_outlast_a_later_design_and_an_amendment():
     planned = parse_plan(PLAN + TEST).trials["t"]
     hourly, mtbf = planned.criteria
     older = replace(mtbf, test=replace(mtbf.test, accept_at=(1.0,), reject_by=(0.0, 1.0)))
-    record = encode_entries([Entry("t", 0, [beat(100)], replace(planned, criteria=(hourly, older)))])
+    record = encode_entries([Entry("t", 0, Events.of([beat(100)]), replace(planned, criteria=(hourly, older)))])
     for amendment in ("", 'amendment = "a further unit"\nmin_outage = "1m"\n'):
         service = Service(PLAN + amendment + TEST)
         for entry in [*decode_entries(record)]:
@@ -105,9 +106,3 @@ def test_a_tests_recorded_boundaries_outlast_a_later_design_and_an_amendment():
         service.publish()
         assert service.result.criteria[1].decided.timestamp() * 1000 == HOUR
         assert "settings-changed" not in {each.code for each in service.result.warnings}
-
-
-def test_only_a_record_with_contract_terms_needs_the_newer_format():
-    settings = parse_plan(PLAN).trials["t"]
-    records = (encode_entries([Entry("t", 0, [], each)]) for each in (replace(settings, criteria=()), settings))
-    assert [msgspec.json.decode(record)["format"] for record in records] == [1, 2]

@@ -3,7 +3,6 @@
 import random
 from collections import Counter
 
-import msgspec
 import pytest
 from msgspec.structs import replace
 
@@ -12,10 +11,10 @@ from stream_monitor.engine.live_trial import LiveTrial
 from stream_monitor.engine.trial import Trial
 from stream_monitor.inputs.plan import parse_plan
 from stream_monitor.ledger import segments
+from stream_monitor.model.batches import Events
 from stream_monitor.model.entries import Entry
-from stream_monitor.model.events import Event, Quantities
+from stream_monitor.model.events import Correction, Event
 from stream_monitor.model.plan import Plan
-from stream_monitor.model.results import Band, Progress
 from stream_monitor.model.times import DAY, HOUR, MINUTE
 from support import random_trials
 from support.reports import PLAN, START, Live, event, first_page_of, outages
@@ -38,6 +37,17 @@ seals = { measure = "mtbf", categories = ["seal"], unacceptable = "900h", target
 repairs = { measure = "repairs_within", categories = ["seal"], within = "4h", unacceptable = 0.6, target = 0.8 }
 long-run = { measure = "availability", unacceptable = 0.96, target = 0.97 }
 """
+FLEET = """
+[trials.t]
+start = 2025-01-01
+units = 7
+criteria.monthly = { measure = "availability", at_least = "95%", period = "month", each = "unit" }
+"""
+ESTIMATES = ("availability", "interval_reliability")
+FIGURES = (
+    *("as_of", "units", "units_down", "outages", "up_seconds", "down_seconds", "excluded_seconds", "holds"),
+    *("weighted_availability", "lost_capacity_hours", "possible_capacity_hours"),
+)
 
 
 @pytest.fixture(autouse=True)
@@ -47,48 +57,53 @@ def short_segments(monkeypatch):
     monkeypatch.setattr(segments, "SEGMENT_ROWS", 12)
 
 
-def exact_part(result):
-    """Without the statistics, which may trail."""
-    criteria = tuple(
-        replace(
-            each,
-            periods=tuple(replace(period, forecast=None) for period in each.periods),
-            test=each.test and replace(each.test, guarded_outage_seconds=None, guard=None),
-        )
-        for each in result.criteria
-    )
+def figures(result):
+    """What a long trial keeps exact at every event."""
     estimates = {name: getattr(getattr(result, name), "estimate", None) for name in ESTIMATES}
-    trailing = {"band": Band(), "interval_reliability_band": None, "progress": Progress(), "warnings": ()}
-    return msgspec.to_builtins(
-        replace(result, criteria=criteria, statistics_as_of=None, guard=None, **estimates, **trailing)
-    )
+    return estimates | {name: getattr(result, name) for name in FIGURES}
 
 
-ESTIMATES = ("availability", "interval_reliability")
+def ended_periods(result):
+    periods = ((criterion.name, period) for criterion in result.criteria for period in criterion.periods)
+    ended = ((name, each) for name, each in periods if each.outcome and each.end and each.end <= result.as_of)
+    return {(name, each.start, each.outcome, each.decided, each.damages) for name, each in ended}
+
+
+def check(finding, whole):
+    """A verdict may wait for the next whole pass, but each one that is shown is right, and so is each sum."""
+    result = finding.computed.result
+    if finding.trails:
+        assert figures(result) == figures(whole)
+        assert set(result.decisions) <= set(whole.decisions)
+        assert ended_periods(result) <= ended_periods(whole)
+    else:
+        assert result == whole
 
 
 def feed(settings, events, chance, seen):
     """Mostly in order, with some that are late, repeated, or follow a restart."""
 
     def arrival(event):
-        return (event.end or event.time) + (chance.random() < 0.1) * chance.expovariate(1 / (span / 15))
+        return (getattr(event, "end", None) or event.time) + (chance.random() < 0.1) * chance.expovariate(
+            1 / (span / 15)
+        )
 
     span = settings.end - settings.start
     plan = Plan(trials={"t": settings})
     live, whole = LiveTrial("t", plan), Trial("t", settings)
     for each in sorted(events, key=arrival):
-        batch = [each] * chance.choice([1, 1, 1, 2])
+        batch = Events.of([each] * chance.choice([1, 1, 1, 2]))
         live.apply(Entry("t", 0, batch, settings), 0), whole.add(batch)
         if chance.random() < 0.02:
             before, live = live, LiveTrial("t", plan)
-            for piece in before.checkpoint():
-                live.restore(piece, 0)
+            live.restore(before.checkpoint(), 0)
             seen["restarts"] += 1
         if chance.random() < 0.8:
-            assert exact_part(live.trial.assess().result) == exact_part(whole.assess().result)
-            seen["segment" if live.trial.trails else "whole"] += 1
-    assert live.work_out(0).ledger.until == whole.assess().ledger.until
-    assert live.work_out(DAY).result == whole.assess().result
+            finding = live.case(0).judge()
+            check(finding, whole.assess().result)
+            seen["segment" if finding.trails else "whole"] += 1
+    assert live.case(0).judge().computed.ledger.until == whole.assess().ledger.until
+    assert live.case(DAY).judge().computed.result == whole.assess().result
 
 
 def tangled_trial(seed):
@@ -115,10 +130,10 @@ def contract_trial(seed):
         unit, time = f"u{chance.randrange(6)}", START + chance.randrange(110 * DAY)
         category = chance.choice([None, None, None, "grid", "service", "seal"])
         events.append(Event("t", unit, time, "failure", f"f{number}", category=category))
-        events[-1].quantities = chance.choice([None, None, Quantities(loss=0.4)])
+        events[-1].loss = chance.choice([None, None, 0.4])
         events.append(Event("t", unit, time + round(chance.expovariate(1 / (8 * HOUR))), "repair"))
         if chance.random() < 0.03:
-            events.append(Event("t", None, time + DAY, "reclassify", ref=f"f{number}", category="grid"))
+            events.append(Correction("t", None, time + DAY, "reclassify", ref=f"f{number}", category="grid"))
     return settings, events
 
 
@@ -139,7 +154,23 @@ def test_figures_and_decisions_equal_the_whole_pass(make, seeds):
             error.add_note(f"seed {seed}")
             raise
     assert seen["restarts"] > 0
-    assert seen["segment"] > 0.15 * seen["whole"]
+    assert seen["segment"] > seen["whole"] / 3  # these are full of late events and corrections
+
+
+def test_an_orderly_feed_seldom_needs_a_whole_pass(monkeypatch):
+    monkeypatch.setattr(segments, "SEGMENT_ROWS", 400)
+    settings = parse_plan(FLEET).trials["t"]
+    times = range(START, START + 100 * DAY, 2 * HOUR)
+    events = [Event("t", f"u{time // HOUR % 7}", time, "outage", end=time + 10 * MINUTE) for time in times]
+    live, whole, trailed = LiveTrial("t", Plan(trials={"t": settings})), Trial("t", settings), []
+    for batch in [events[:-200], *([each] for each in events[-200:])]:
+        live.apply(Entry("t", 0, Events.of(batch), settings), 0)
+        whole.add(batch)
+        finding = live.case(0).judge()
+        check(finding, whole.assess().result)
+        trailed.append(finding.trails)
+    assert [each.outcome for each in finding.computed.result.criteria[0].periods] == ["accept"] * 3 + [None]
+    assert trailed.count(False) <= 5  # the first, and those around the end of March
 
 
 def test_the_page_says_while_the_statistics_trail():
@@ -147,5 +178,5 @@ def test_the_page_says_while_the_statistics_trail():
     live.send([event("heartbeat", 81.01)])
     words = "Its intervals, forecasts and warnings are as of"
     assert words in first_page_of(live.trial.assess(), live.monitor.plan)
-    live.trial.work_out(2 * DAY)
+    live.trial.case(2 * DAY).judge()
     assert words not in first_page_of(live.trial.assess(), live.monitor.plan)

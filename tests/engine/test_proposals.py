@@ -8,8 +8,11 @@ from msgspec.structs import replace
 from stream_monitor.engine.checkpoints import decode, encode
 from stream_monitor.engine.effects import Effects
 from stream_monitor.engine.routing import route
-from stream_monitor.model.events import Batch, Event, Origin
+from stream_monitor.model.batches import Batch, Events
+from stream_monitor.model.events import Origin
+from stream_monitor.model.records import FlatRecord
 from stream_monitor.model.times import DAY, HOUR, SECOND
+from support.feeds import export_of
 from support.reports import CONTRACT, PARTIES, START, Live, bad_january, event, storm
 
 THREE = f'{CONTRACT}{PARTIES}[parties.lender]\ntoken_env = "LENDER_TOKEN"'
@@ -31,7 +34,7 @@ def from_checkpoint(live, plan):
 
 
 def from_export(live, plan):
-    return Live(plan).send([each.exported() for each in live.trial.events()])
+    return Live(plan).send(export_of(live.trial))
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -64,18 +67,18 @@ def test_the_effect_that_was_shown_is_what_agreeing_does(name):
 
 def test_a_correction_does_not_show_that_the_feed_has_come_that_far():
     live = Live(CONTRACT + PARTIES).send(bad_january()).propose(storm(), "buyer", "a")
-    assert live.answer("a", "agree", "supplier", 72).trial.newest == START + 70 * DAY
+    assert live.answer("a", "agree", "supplier", 72).trial.record.newest == START + 70 * DAY
 
 
 def send(live, number, hours, *, replaces):
     """A file with one outage. Gives the name of its proposal."""
-    outage = Event("pumps", "p-1", START, "outage", end=START + hours * HOUR)
+    outage = FlatRecord("pumps", "p-1", START, "outage", end=START + hours * HOUR)
     outage = replace(outage, origin=Origin("log.csv", number, 1, 1, outage.fingerprint(), replaces))
-    ending = Event("pumps", None, START, "replace", outage.origin.replacement, category="log.csv")
+    ending = FlatRecord("pumps", None, START, "replace", outage.origin.replacement, category="log.csv")
     events = [outage, ending] if replaces else [outage]
-    parts, refusals = route(Batch("", events, [0] * len(events)), live.monitor.plan, parties=["buyer", "supplier"])
+    parts, refusals = route(Batch.of("", Events.of_flat(events)), live.monitor.plan, parties=["buyer", "supplier"])
     assert refusals == []
-    live.record(*parts["pumps"].events)
+    live.record(parts["pumps"].events)
     return (parts["pumps"].events[-1].id or "").removeprefix("proposal-")
 
 
@@ -90,6 +93,6 @@ def test_each_proposed_replacement_keeps_its_own_rows_until_it_is_answered():
         assert hours_down(live.answer(name, "agree", "buyer", 1)) > hours
         assert hours_down(live.answer(name, "agree", "supplier", 1)) == hours
     assert hours_down(live.answer(names[2], "decline", "buyer", 1)) == 4
-    assert live.trial.sends.state().waiting == []
+    assert live.trial.record.sends.state().waiting == []
     again = from_export(live, CONTRACT + PARTIES)
     assert (hours_down(again), again.trial.assess().result.warnings) == (4, live.trial.assess().result.warnings)

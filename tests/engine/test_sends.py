@@ -3,12 +3,14 @@
 from msgspec.structs import replace
 
 from stream_monitor.engine.live import LiveMonitor
-from stream_monitor.model.events import Event, Origin
+from stream_monitor.model.batches import Events
+from stream_monitor.model.events import Origin
 from stream_monitor.model.plan import Plan
+from stream_monitor.model.records import FlatRecord
 
 
 def beat(time):
-    return Event("t", "u", time, "heartbeat")
+    return FlatRecord("t", "u", time, "heartbeat")
 
 
 class Service:
@@ -16,7 +18,7 @@ class Service:
         self.monitor, self.sends = LiveMonitor(Plan()), 0
 
     def post(self, events):
-        return self.monitor.apply(self.monitor.entry("t", events, 0), 0)
+        return self.monitor.apply(self.monitor.entry("t", Events.of_flat(events), 0), 0)
 
     def send(self, file, times_by_row, *, replaces=False, finishes=True):
         self.sends += 1
@@ -24,13 +26,16 @@ class Service:
             replace(beat(time), origin=Origin(file, self.sends, row, row, beat(time).fingerprint(), replaces))
             for row, time in times_by_row.items()
         ]
-        ending = [Event("t", None, 0, "replace", events[0].origin.replacement, category=file)] * (replaces and finishes)
+        ending = [FlatRecord("t", None, 0, "replace", events[0].origin.replacement, category=file)] * (
+            replaces and finishes
+        )
         admission = self.post(events + ending)
         return admission.accepted, admission.duplicate
 
     @property
     def times(self):
-        return sorted(each.time for each in self.monitor.trials["t"].events() if each.kind == "heartbeat")
+        export = Events.joined(list(self.monitor.trials["t"].export()))
+        return sorted(each.time for each in export if each.kind == "heartbeat")
 
 
 def test_it_withdraws_the_same_rows_and_the_same_span_of_the_same_file():

@@ -10,14 +10,15 @@ import pytest
 from stream_monitor.engine import live
 from stream_monitor.engine.wall_clock import silence_limit
 from stream_monitor.inputs.plan import parse_plan
+from stream_monitor.model.batches import Batch, Events
 from stream_monitor.model.entries import Entry
-from stream_monitor.model.events import Batch, Event
+from stream_monitor.model.events import Event
 from stream_monitor.model.times import DAY, HOUR, MINUTE, SECOND, from_datetime
 from stream_monitor.service.holding import Word, record_of
 from stream_monitor.service.local import folder
 from stream_monitor.service.local.journal import Journal
 from stream_monitor.service.local.store import Store
-from support.feeds import START, publish, replayed
+from support.feeds import START, export_of, publish, replayed
 
 FIRST = START * SECOND
 PLAN = """
@@ -51,11 +52,12 @@ class Running:
         for step in [0] * (not days) + [1] * days:
             self.day += step
             self.journal.write(self.wall, self.journal.monitor.ticks(self.wall))
-        self.journal.publish("t", self.wall + 2 * DAY)
+        later = self.wall + 2 * DAY
+        self.journal.publish(self.journal.monitor.case("t", later).judge(), later)
         return self
 
     def send(self, *events):
-        assert not self.journal.submit(Batch("test", list(events), range(len(events))), self.wall, self.wall).refused
+        assert not self.journal.submit(Batch.of("test", events), self.wall, self.wall).refused
 
     def report_weekly(self, weeks):
         for _ in range(weeks):
@@ -110,7 +112,7 @@ def test_time_for_which_the_service_was_away_is_a_gap_unless_a_queue_covered_it(
     service.restart(days_later=10)
     assert service.gaps == gaps
     live = service.journal.monitor.trials["t"]
-    assert replayed([each.exported() for each in live.events()], service.plan).trials[0].holds == service.result.holds
+    assert replayed(export_of(live), service.plan).trials[0].holds == service.result.holds
 
 
 def test_history_from_before_the_service_is_trusted_up_to_its_last_event():
@@ -124,7 +126,7 @@ def test_history_from_before_the_service_is_trusted_up_to_its_last_event():
 
 def test_heartbeats_that_an_earlier_version_stored_keep_their_meaning():
     service = Running()
-    ticks = [Entry("t", at, [Event("t", None, at, "tick")]) for at in (FIRST + DAY, FIRST + 70 * DAY)]
+    ticks = [Entry("t", at, Events.of([Event("t", None, at, "tick")])) for at in (FIRST + DAY, FIRST + 70 * DAY)]
     service.database.execute("DELETE FROM log")
     Store(service.database).append([Entry("t", FIRST, settings=service.plan.trials["t"]), *ticks])
     service.day = 70
@@ -168,6 +170,7 @@ def test_idle_trials_take_turns_and_decide_the_same(monkeypatch):
             assert sum(map(monitor.wake, names)) >= 5
     assert 3 <= min(judged.values()) <= max(judged.values()) <= 8
     published = [
-        [(each.outcome, from_datetime(each.time)) for each in it.published.decisions] for it in monitor.trials.values()
+        [(each.outcome, from_datetime(each.time)) for each in it.publisher.published.decisions]
+        for it in monitor.trials.values()
     ]
     assert published == [[("accept", FIRST + 100 * SECOND)]] * 6

@@ -38,14 +38,14 @@ def test_a_public_trace(shared_data):
 
 
 def test_long_files_come_in_batches_and_progress_adds_up_to_their_size(tmp_path):
-    text = "time,event\n" + "".join(f"{1.8e9 + count},up\n" for count in range(45_000))
+    text = "time,event\n" + "".join(f"{1.8e9 + count},up\n" for count in range(250_000))
     paths = [tmp_path / "a.csv", tmp_path / "b.gz"]
     paths[0].write_text(text)
     paths[1].write_bytes(gzip.compress(text.encode()))
     steps = []
     batches = list(read_files(paths, mapping(), steps.append))
-    assert max(len(batch.events) for batch in batches) < 30_000
-    assert whole(batches).rows == list(range(2, 45_002)) * 2
+    assert max(len(batch.events) for batch in batches) < 200_000
+    assert whole(batches).rows == list(range(2, 250_002)) * 2
     assert sum(steps) == sum(path.stat().st_size for path in paths)
 
 

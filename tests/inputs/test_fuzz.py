@@ -12,10 +12,14 @@ from hypothesis import strategies as st
 from stream_monitor.inputs.messages import read_message, read_messages
 from stream_monitor.inputs.records import read_records
 from stream_monitor.model import times
+from stream_monitor.model.batches import Events
+from stream_monitor.model.entries import Entry
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import TICK_REASON, Event
 from stream_monitor.model.plan import EVENTS, FIELDS
-from support.logs import EXAMPLES, at, mapping, read, whole
+from stream_monitor.model.records import FlatRecord, exported, typed
+from stream_monitor.model.stored import decode_entries, encode_entries
+from support.logs import EXAMPLES, at, mapping, post, read, whole
 
 fuzz = settings(
     max_examples=int(os.environ.get("FUZZ_EXAMPLES", 120)),
@@ -73,9 +77,9 @@ def assert_safe(batch):
     assert len(batch.rows) == len(batch.events)
     msgspec.json.encode([batch.refusals, batch.warnings])
     assert all(refusal.reason.isprintable() and "\0" not in refusal.content for refusal in batch.refusals)
-    assert msgspec.msgpack.decode(msgspec.msgpack.encode(batch.events), type=list[Event]) == batch.events
-    exported = msgspec.json.encode([event.exported() for event in batch.events])
-    assert read_message(exported, mapping(), "export").events == batch.events
+    [stored] = decode_entries(encode_entries([Entry("t", 0, Events.of(batch.events))]))
+    assert list(stored.events) == [msgspec.structs.replace(each, trial="t") for each in batch.events]
+    assert post(msgspec.json.encode(list(map(exported, batch.events)))).events == batch.events
 
 
 def test_an_events_meaning_does_not_depend_on_how_it_travels():
@@ -86,11 +90,12 @@ def test_an_events_meaning_does_not_depend_on_how_it_travels():
     def check(records, mapping):
         bodies = [json.dumps(record).encode() for record in records]
         alone = whole(read_message(body, mapping, "") for body in bodies)
-        for together in (
+        for batch in (
             read_messages(bodies, mapping, ""),
             read_message(b"\n".join(bodies), mapping, ""),
             read_message(b"[%b]" % b",".join(bodies), mapping, ""),
         ):
+            together = whole(batch)
             assert_safe(together)
             assert together.events == alone.events
             assert len(together.refusals) == len(alone.refusals)
@@ -160,7 +165,7 @@ def test_any_bytes_are_read_or_refused():
     @fuzz
     @given(examples.flatmap(damaged) | st.binary(), st.sampled_from(KEYS))
     def check(content, keys):
-        assert_safe(read_message(content, mapping(**keys), ""))
+        assert_safe(post(content, **keys))
         batch = read_unless_refused(content, **keys)
         were_read.append(bool(batch and batch.events))
 
@@ -197,12 +202,14 @@ def any_event(draw):
     category, ref = (draw(names if kind in ("reclassify", "retract") else st.none() | names) for _ in range(2))
     time = draw(st.integers(times.EARLIEST, times.LATEST) | st.integers(0, 2 * 10**12))
     end = draw(st.none() | st.integers(time, times.LATEST)) if kind == "outage" else None
-    return Event(trial, unit, time, kind, id_, outage, category, end, ref, None if kind == "tick" else reason)
+    return typed(
+        FlatRecord(trial, unit, time, kind, id_, outage, category, end, ref, None if kind == "tick" else reason)
+    )
 
 
 @fuzz
 @given(st.lists(any_event(), min_size=1, max_size=4), st.sampled_from(KEYS))
 def test_an_export_reads_back_the_same_under_any_mapping(events, keys):
-    lines = b"".join(msgspec.json.encode(event.exported()) + b"\n" for event in events)
-    for batch in (read(lines, **keys), read_message(lines, mapping(**keys), "")):
+    lines = b"".join(msgspec.json.encode(exported(event)) + b"\n" for event in events)
+    for batch in (read(lines, **keys), post(lines, **keys)):
         assert (batch.events, batch.refusals, batch.warnings) == (events, [], [])

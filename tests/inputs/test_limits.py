@@ -10,11 +10,10 @@ import sys
 import openpyxl
 import pytest
 
-from stream_monitor.inputs.messages import read_message
 from stream_monitor.model import limits
-from support.logs import mapping, read, reasons
+from support.logs import post, read, reasons
 
-GOOD = '{"time": 1800000000, "event": "up"}'
+GOOD = '{"time":1800000000,"event":"up"}'
 MIB = 2**20
 
 
@@ -42,7 +41,7 @@ def cap():
         (lambda: bomb(b'[{"unit": "', b"a"), "times its size"),
         (lambda: b"unit,start,end\n" + b"a" * 30 * MIB, "row 2: the row is longer than the limit of 1 MiB"),
         (lambda: b'unit,start,end\n"' + b"a,1,2\n" * MIB, "quotation mark"),
-        (lambda: b'[{"unit": "' + b"a" * 30 * MIB, "longer than the limit of 1 MiB"),
+        (lambda: b'[{"unit": "' + b"a" * 30 * MIB, "row 1: not valid JSON: it is cut short"),
         (lambda: b"[" * 30 * MIB, "nested more than 32"),
         (far_corner, "span more than"),
     ],
@@ -58,7 +57,7 @@ def test_a_file_past_a_limit(tmp_path, monkeypatch, content, words):
 
 
 def padded(length):
-    return f'{GOOD[:-1]}, "pad": "'.ljust(length - 2, "x") + '"}'
+    return f'{GOOD[:-1]},"pad":"'.ljust(length - 2, "x") + '"}'
 
 
 def nested(levels, opening, closing):
@@ -84,18 +83,18 @@ def test_a_record_at_a_limit_is_read_and_one_past_it_is_refused(record, limit):
     assert batch.rows == [1, 2, 4]
     assert "limit" in reasons(batch)[3]
     for body in ("\n".join(records[::-1][1:]), f"[{','.join(records[::-1][1:])}]"):
-        batch = read_message(body.encode(), mapping(), "POST")
+        batch = post(body.encode())
         assert (list(batch.rows), list(reasons(batch))) == ([1, 2], [0])
 
 
 def test_an_envelope_cannot_multiply_a_long_value():
     body = json.dumps({"unit": "x" * 100_000, "events": [json.loads(GOOD)] * 100})
-    refusals = read_message(body.encode(), mapping(), "POST").refusals
+    refusals = post(body.encode()).refusals
     assert len(refusals) == 100
     assert sum(len(refusal.content) for refusal in refusals) < len(body)
 
 
 @pytest.mark.parametrize("lines", [limits.REFUSALS_IN_MESSAGE + 1, limits.MESSAGE_PARTS])
 def test_a_message_of_endless_rubbish_is_refused_whole(lines):
-    batch = read_message(GOOD.encode() + b"\n0" * lines, mapping(), "POST")
+    batch = post(GOOD.encode() + b"\n0" * lines)
     assert (batch.events, list(reasons(batch))) == ([], [0])

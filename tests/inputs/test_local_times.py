@@ -5,9 +5,9 @@ import json
 import pytest
 
 import stream_monitor
-from stream_monitor.inputs.mapping import reader
 from stream_monitor.inputs.messages import read_message
 from stream_monitor.inputs.plan import parse_plan
+from stream_monitor.inputs.reading import reader
 from stream_monitor.model.errors import InputError
 from support.logs import at, codes, mapping, read, reasons
 

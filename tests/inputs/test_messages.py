@@ -2,15 +2,11 @@ import json
 
 import pytest
 
-from stream_monitor.inputs.messages import read_message, read_messages
-from support.logs import at, mapping, reasons
+from stream_monitor.inputs.messages import read_messages
+from support.logs import at, mapping, post, reasons, whole
 
 GOOD = {"unit": "a", "time": "2026-03-25T08:00:00Z", "event": "failure"}
 LINE = json.dumps(GOOD).encode()
-
-
-def post(body, **keys):
-    return read_message(body, mapping(**keys), "POST")
 
 
 @pytest.mark.parametrize(
@@ -55,4 +51,4 @@ def test_a_neighbour_does_not_settle_a_date():
 def test_a_poll_is_numbered_by_body():
     batch = read_messages([LINE, None, b"%b\nx\n%b" % (LINE, LINE), b"{}", LINE], mapping(), "topic")
     assert (list(batch.rows), [refusal.index for refusal in batch.refusals]) == ([0, 2, 2, 4], [2, 3])
-    assert read_messages([], mapping(), "topic").events == []
+    assert whole(read_messages([], mapping(), "topic")).events == []

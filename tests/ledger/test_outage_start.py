@@ -10,7 +10,7 @@ from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.messages import read_message
 from stream_monitor.inputs.plan import parse_plan
 from stream_monitor.ledger.statements.entries import ledger_entries
-from stream_monitor.model.entries import Entry
+from stream_monitor.model.records import exported
 from stream_monitor.model.times import NEVER
 
 PLAN = """
@@ -162,7 +162,6 @@ def test_a_table_may_have_the_column_for_corrections_or_for_whole_outages(tmp_pa
     assert assess(batch).result.down_seconds == 3 * 3600
 
 
-def test_it_is_stored_and_exported_in_a_format_of_its_own():
+def test_its_export_reads_back():
     [event] = read([correction("retract")]).events
-    assert Entry("t", 0, [event]).format == event.exported()["stream_monitor"] == 4
-    assert read([event.exported()]).events == [event]
+    assert list(read([exported(event)]).events) == [event]

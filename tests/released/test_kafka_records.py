@@ -12,6 +12,7 @@ import pytest
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, OffsetAndMetadata, TopicPartition, errors
 
 from support.kafka_broker import Broker
+from support.logs import in_todays_format
 from support.service import Service
 from support.waiting import eventually
 
@@ -122,7 +123,7 @@ def test_a_worker_carries_on_from_released_records(
 
         exported = cli("export", "--config", "plan.toml")
         assert exported.returncode == 0, exported.stderr
-        assert_kept(json_lines(exported.stdout), json_lines(stored("export.jsonl")), "export")
+        assert_kept(json_lines(exported.stdout), json_lines(in_todays_format(stored("export.jsonl"))), "export")
 
         service.post(NEW_EVENTS).raise_for_status()
         eventually(lambda: any(decision["trial"] == "new" for decision in webhook.received))
@@ -159,7 +160,7 @@ def test_a_worker_carries_on_with_criteria_capacity_holds_and_proposals(broker, 
     with Service(tmp_path, plan, {"BUYER_TOKEN": "one-secret", "SUPPLIER_TOKEN": "another"}) as service:
         for path, document in served.items():
             assert_kept(service.get(path), document, path)
-        assert cli("export", "--config", "plan.toml").stdout == stored("export.jsonl", fixture)
+        assert cli("export", "--config", "plan.toml").stdout == in_todays_format(stored("export.jsonl", fixture))
 
         service.http.post("/api/release/held", json={"reason": "it has come"}).raise_for_status()
         damages = eventually(lambda: service.trials()["held"]["criteria"][0]["damages"])

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from support.logs import in_todays_format
 from support.service import Service
 from support.waiting import eventually
 
@@ -37,7 +38,9 @@ def test_a_data_folder_opens_whole(fixture, checkpoint, tmp_path, cli, upgraded_
         assert (results["events"], service.get("/api/refused")["refused"]) == (expected["events"], expected["refused"])
         assert "settings-changed" not in json.dumps(results)
     exported = cli("export", "--config", "plan.toml", "--data", data).stdout
-    assert sorted(exported.splitlines()) == sorted((fixture / "export.jsonl").read_text().splitlines())
+    assert sorted(exported.splitlines()) == sorted(
+        in_todays_format((fixture / "export.jsonl").read_text()).splitlines()
+    )
 
 
 @pytest.mark.parametrize("fixture", STORES, ids=lambda path: path.name)
@@ -54,7 +57,8 @@ def test_a_data_folder_with_disputes_opens_whole_and_its_export_replays(tmp_path
     with Service(tmp_path, (fixture / "plan.toml").read_text(), tokens) as service:
         for path, document in served.items():
             assert_kept(service.get(path), document, path)
-    assert cli("export", "--config", "plan.toml", "--data", "data").stdout == (fixture / "export.jsonl").read_text()
+    exported = cli("export", "--config", "plan.toml", "--data", "data").stdout
+    assert exported == in_todays_format((fixture / "export.jsonl").read_text())
     (trial,) = json.loads(cli("replay", fixture / "export.jsonl", "--config", "plan.toml", "--json").stdout)["trials"]
     assert trial["down_seconds"] == (24 + 12 + 3) * 3600  # the storm was agreed to be the grid's
     assert trial["lost_capacity_hours"] == (24 + 12 + 3 + 21 / 4) * 2.5  # 3 h of the derating were a whole outage
@@ -67,7 +71,7 @@ def test_a_data_folder_whose_plan_named_no_method_opens_whole(tmp_path, cli, ass
         for path, document in json.loads((fixture / "served.json").read_text()).items():
             assert_kept(service.get(path), document, path)
     exported = cli("export", "--config", "plan.toml", "--data", "data").stdout
-    assert exported == gzip.decompress((fixture / "export.jsonl.gz").read_bytes()).decode()
+    assert exported == in_todays_format(gzip.decompress((fixture / "export.jsonl.gz").read_bytes()).decode())
 
 
 @pytest.mark.parametrize("amendment", ["", 'amendment = "a guard"'])

@@ -5,13 +5,12 @@ import gzip
 import inspect
 import json
 import re
-import sys
 from pathlib import Path
 
-import typer
+import click
 
 import stream_monitor
-from stream_monitor.cli.app import main
+from stream_monitor.cli.commands import program
 from support.service import Service
 from support.waiting import eventually
 
@@ -23,24 +22,14 @@ CHANGED_FLAGS = {"stream-monitor calibrate --method": {"default": "robust"}}
 REMOVED_WARNINGS = {"pilot-units"}
 
 
-def command_line(monkeypatch, *words):
-    """The parser that the program would run for these words."""
-    applications = []
-    monkeypatch.setattr(sys, "argv", ["stream-monitor", *words])
-    monkeypatch.setattr(typer.Typer, "__call__", lambda self, *_, **__: applications.append(self))
-    main()
-    return typer.main.get_command(*applications)
-
-
 def described(command):
     def describe(parameter):
-        kind = getattr(parameter, "type_descriptor", None) or parameter.type  # as named by newer and older typer
         return {
             "required": parameter.required,
             "takes_value": not getattr(parameter, "is_flag", False),
             "many": parameter.multiple or parameter.nargs == -1,
-            "default": json.loads(json.dumps(parameter.default, default=str)),
-            "choices": [str(choice) for choice in getattr(kind, "choices", None) or ()],
+            "default": json.loads(json.dumps(parameter.to_info_dict()["default"], default=str)),
+            "choices": [str(choice) for choice in getattr(parameter.type, "choices", None) or ()],
         }
 
     options = [each for each in command.params if each.param_type_name == "option"]
@@ -58,11 +47,10 @@ def assert_parameter_kept(found, stored, place):
     assert not found["choices"] or (stored["choices"] and set(found["choices"]) >= set(stored["choices"])), place
 
 
-def test_commands_keep_their_flags_and_arguments(surface, monkeypatch):
+def test_commands_keep_their_flags_and_arguments(surface):
     for name, stored in surface["commands"].items():
         _, *words = name.split()
-        program = command_line(monkeypatch, *words)
-        found = described(program.commands[words[0]] if words else program)
+        found = described(program.get_command(click.Context(program), *words) if words else program)
         for flag, parameter in stored["flags"].items():
             place = f"{name} {flag}"
             assert_parameter_kept(found["flags"].pop(flag), parameter | CHANGED_FLAGS.get(place, {}), place)

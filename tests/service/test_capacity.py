@@ -9,9 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from stream_monitor.model.entries import Entry, encode_entries
-from stream_monitor.model.events import Event, Quantities
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.records import FORMAT
 from support.service import Service
 from support.waiting import eventually
 
@@ -21,18 +19,6 @@ FIGURES = ("weighted_availability", "lost_capacity_hours", "possible_capacity_ho
 
 def figures(trial):
     return [trial.get(name) for name in FIGURES]
-
-
-@pytest.mark.parametrize(
-    ("entry", "number"),
-    [
-        (Entry("t", 0, [Event("t", "a", 0, "failure")], TrialSettings()), 1),
-        (Entry("t", 0, [Event("t", "a", 0, "failure", quantities=Quantities(loss=0.0))]), 2),
-        (Entry("t", 0, settings=TrialSettings(capacity=1.0)), 2),
-    ],
-)
-def test_only_a_record_that_the_last_release_would_misread_has_a_newer_format(entry, number):
-    assert json.loads(encode_entries([entry]))["format"] == number
 
 
 @pytest.mark.slow
@@ -57,7 +43,7 @@ def test_a_wind_farm_is_sent_corrected_restarted_and_exported(tmp_path, cli):
     (again,) = json.loads(cli("replay", "-", "--config", "plan.toml", "--json", stdin=exported).stdout)["trials"]
     assert (figures(again), again["decisions"]) == (figures(trial), trial["decisions"])
     with closing(sqlite3.connect(tmp_path / "data/store.sqlite3")) as store:
-        assert json.loads(zlib.decompress(store.execute("SELECT record FROM log").fetchone()[0]))["format"] == 2
+        assert json.loads(zlib.decompress(store.execute("SELECT record FROM log").fetchone()[0]))["format"] == FORMAT
 
 
 @pytest.mark.slow

@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from playwright.sync_api import expect
 
-from stream_monitor.model.events import Span
-from stream_monitor.model.holds import gap_record
+from stream_monitor.model.marks import Span, gap_record
+from stream_monitor.model.records import exported
 from stream_monitor.model.times import DAY
 from support.browser import watched_page
 from support.disputes import FEED, PRIVATE_PLAN, TOKENS, bearer, settle_the_storm
@@ -194,7 +194,7 @@ def test_a_fill_needs_agreement_and_does_not_undo_what_was_agreed(service, cli):
             answer(service, name, "agree", party).raise_for_status()
 
     gap = gap_record("mqtt-session-lost", Span(START + 3 * DAY, START + 6 * DAY), "Lost.", START + 71 * DAY)
-    service.post([gap.exported()], headers=FEED).raise_for_status()
+    service.post([exported(gap)], headers=FEED).raise_for_status()
     settle("fill")
     assert service.trials()["pumps"]["held"]
     agree(settle("exclude"))

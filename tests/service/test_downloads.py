@@ -33,7 +33,7 @@ def test_it_stops_when_its_client_has_gone(asgi):
         sent.append(message)
 
     parts = (made.append(number) or "a row\n" for number in range(10_000))
-    asyncio.run(download(Request(scope, receive), parts, {}, lambda: asyncio.sleep(0))(scope, receive, send))
+    asyncio.run(download(Request(scope, receive), parts, {})(scope, receive, send))
     assert sent[1]["body"] == b"a row\n"
     assert len(made) <= 5
 

@@ -45,6 +45,10 @@ def replayed(records, plan, **options):
     return replay_batches(read_records(records, plan.input), plan, **options)[0].results()
 
 
+def export_of(live):
+    return [record.exported() for events in live.export() for record in events.flat_records()]
+
+
 def write_lines(path, records):
     path.write_text("".join(json.dumps(record) + "\n" for record in records))
     return path
@@ -52,7 +56,7 @@ def write_lines(path, records):
 
 def publish(monitor, name, now):
     """As a driver does. Gives the decisions."""
-    due = monitor.due(name, now)
+    due = monitor.due(monitor.case(name, now).judge())
     for entry in due.entries:
         monitor.apply(entry, now)
     monitor.record(due.decisions)

@@ -1,12 +1,16 @@
 """Reading a log that a test has written."""
 
+import re
 from datetime import datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 from stream_monitor.inputs.files import read_files
+from stream_monitor.inputs.messages import read_message
 from stream_monitor.inputs.plan import plan_from_tables
-from stream_monitor.model.events import Batch
+from stream_monitor.model.batches import Batch
+from stream_monitor.model.records import FORMAT
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "logs"
 
@@ -21,14 +25,23 @@ def mapping(**keys):
     return plan_from_tables({"input": keys}).input
 
 
+class Read(NamedTuple):
+    """Batches as plain lists."""
+
+    events: list
+    rows: list
+    refusals: list
+    warnings: list
+
+
 def whole(batches):
-    total = Batch("", [], [])
-    for batch in batches:
-        total.events += batch.events
-        total.rows += batch.rows
-        total.refusals += batch.refusals
-        total.warnings += [warning for warning in batch.warnings if warning not in total.warnings]
-    return total
+    total = Batch.joined([batches] if isinstance(batches, Batch) else list(batches), "")
+    return Read(list(total.events), total.rows.tolist(), total.refusals, total.warnings)
+
+
+def post(body, **keys):
+    """A message. The keys are those of [input]."""
+    return whole(read_message(body, mapping(**keys), "POST"))
 
 
 def read(content, **keys):
@@ -51,3 +64,8 @@ def codes(batch):
 
 def reasons(batch):
     return {refusal.index: refusal.reason for refusal in batch.refusals}
+
+
+def in_todays_format(export):
+    """An export's lines differ from the release's only in the number of their format."""
+    return re.sub(r'"stream_monitor":\d+', f'"stream_monitor":{FORMAT}', export)

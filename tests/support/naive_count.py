@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 
 from msgspec.structs import asdict, replace
 
-from stream_monitor.model.events import Event, Quantities
+from stream_monitor.model.records import FlatRecord, Quantities, flat
 from stream_monitor.model.times import DAY, MINUTE, NEVER, to_datetime
 
 UP, DOWN, EXCLUDED, ABSENT = "up", "down", "excluded", "absent"
@@ -76,7 +76,11 @@ def interrupts(minute):
 
 def joining(unit, events):
     """The time of the unit's `start`, where that is its first event."""
-    own = [event for event in _corrected(events, None)[0] if event.unit == unit and event.kind != "capacity"]
+    return _joining(unit, _corrected(events, None)[0])
+
+
+def _joining(unit, events):
+    own = [event for event in events if event.unit == unit and event.kind != "capacity"]
     return min((event.time for event in own if event.kind == "start" and event.time == own[0].time), default=-NEVER)
 
 
@@ -87,8 +91,9 @@ def _corrected(events, settings):
         retractions = (other for other in events if other.kind == "retract" and other.ref and other.ref == event.id)
         return not any(map(stands, retractions))
 
+    events = list(map(flat, events))
     kept = sorted(filter(stands, events), key=lambda event: event.time)
-    facts = [replace(event) for event in kept if event.kind not in CORRECTIONS]
+    facts = [event for event in kept if event.kind not in CORRECTIONS]
     corrections = [each for each in kept if each.kind in CORRECTIONS]
     changes = [(each, _named(each, corrections, facts, settings)) for each in corrections]
     gone = {id(event) for change, reports in changes if change.kind == "retract" for event, _, _ in reports}
@@ -163,7 +168,11 @@ def _silent_outages(unit, changes, times, is_silent):
     """Each silence, as a report, with its corrections."""
     for silent, run in groupby(zip(times, is_silent, strict=True), lambda pair: pair[1]):
         minutes = [time for time, _ in run]
-        event, start, end = Event("", unit, minutes[0], "outage", category=SILENT), minutes[0], minutes[-1] + MINUTE
+        event, start, end = (
+            FlatRecord("", unit, minutes[0], "outage", category=SILENT),
+            minutes[0],
+            minutes[-1] + MINUTE,
+        )
         own = [each for each in changes if each.unit == unit and not each.ref and each.quantities.outage_start == start]
         for change in own:
             _correct(change, [(event, start, end)])
@@ -176,7 +185,7 @@ def _unit(unit, settings, events, changes, times, closed, only):
     own = [event for event in events if event.unit == unit]
     spoken = [event for event in events if event.unit in (unit, None) and event.kind != "capacity"]
     heard = {time for event in spoken for time in (event.time, event.end)}
-    joined, spent, reports = joining(unit, events), set(), _reports(own)
+    joined, spent, reports = _joining(unit, events), set(), _reports(own)
     suspensions, absences, used, is_absent = [], [], Counter(), []
     for time in times:
         keyless = [replace(event, outage=None) for event in own if event.time == time]

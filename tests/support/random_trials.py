@@ -5,7 +5,7 @@ import random
 from msgspec.structs import replace
 
 from stream_monitor.model.criteria import CriterionSettings, Damages, Limit, RunSettings, Step
-from stream_monitor.model.events import Event, Quantities
+from stream_monitor.model.events import Correction, Event
 from stream_monitor.model.plan import Calendar, Category, System, TrialSettings, Window
 from stream_monitor.model.times import DAY, HOUR, MINUTE
 
@@ -53,7 +53,7 @@ def random_trial(seed):
             rng.choice([*(each.id for each in events if each.id), "none"]),
         )
         category = rng.choice(CATEGORIES[1:]) if kind == "reclassify" else None
-        events.append(Event("t", None, time, kind, f"c{number}", category=category, ref=ref, reason="checked"))
+        events.append(Correction("t", None, time, kind, f"c{number}", category=category, ref=ref, reason="checked"))
     return settings, events
 
 
@@ -135,17 +135,17 @@ def with_capacity(settings, events, seed):
     events = [replace(event) for event in events]
     for event in events:
         if event.kind in ("failure", "outage", "state-down") and rng.random() < 0.85:
-            event.quantities = Quantities(**loss())
+            setattr(event, *loss().popitem())
         if event.kind == "outage" and event.end is not None and rng.random() < 0.5:
             twin = any(each.kind == "outage" and each.end is None and each.time == event.time for each in events)
             event.outage = None if twin else rng.choice(KEYS)
     for number, time in enumerate(rng.sample(times, rng.choice([0, 4]))):
         change = rng.choice([loss(), {"new_start": rng.choice(times)}, {"new_end": rng.choice(times), **loss()}])
         ref = rng.choice([*(each.id for each in events if each.id), "none"])
-        events.append(Event("t", None, time, "adjust", f"a{number}", ref=ref, quantities=Quantities(**change)))
+        events.append(Correction("t", None, time, "adjust", f"a{number}", ref=ref, **change))
     for _ in range(rng.randrange(25) * varies):
-        unit, weight = rng.choice([None, *settings.units, "stranger"]), Quantities(rng.choice(WEIGHTS))
-        events.append(Event("t", unit, rng.choice(times), "capacity", quantities=weight))
+        unit, weight = rng.choice([None, *settings.units, "stranger"]), rng.choice(WEIGHTS)
+        events.append(Event("t", unit, rng.choice(times), "capacity", value=weight))
     return replace(settings, systems=(), capacity=capacity, capacity_varies=varies), events
 
 
@@ -166,9 +166,7 @@ def with_outages_corrected(settings, events, seed):
         )
         change = rng.choice(changes) | rng.choice(changes) if kind == "adjust" else {}
         category = rng.choice(CATEGORIES[1:]) if kind == "reclassify" else None
-        added.append(
-            Event("t", unit, time, kind, category=category, quantities=Quantities(outage_start=start, **change))
-        )
+        added.append(Correction("t", unit, time, kind, category=category, outage_start=start, **change))
     return events + added
 
 

@@ -11,7 +11,7 @@ from stream_monitor.engine.statement import Statement
 from stream_monitor.inputs.plan import parse_plan
 from stream_monitor.inputs.records import read_records
 from stream_monitor.model.entries import Entry
-from stream_monitor.model.events import Event, Voice
+from stream_monitor.model.marks import AnswerMark
 from stream_monitor.model.proposals import proposal_record
 from stream_monitor.model.times import DAY, HOUR, format_time
 from stream_monitor.offline.replay import replay_batches
@@ -117,14 +117,14 @@ class Live:
     def propose(self, row, party, name):
         (correction,) = (each for batch in read_records([row], self.monitor.plan.input) for each in batch.events)
         correction.trial = self.name
-        return self.record(proposal_record(name, correction, party, self.monitor.plan.parties, correction.time))
+        return self.record([proposal_record(name, correction, party, self.monitor.plan.parties, correction.time)])
 
     def answer(self, name, reply, party, day, reason=None):
-        word = Event(self.name, None, START + day * DAY, reply, f"{reply}-{name}-{party}", ref=f"proposal-{name}")
-        return self.record(replace(word, reason=reason, voice=Voice(party)))
+        names = f"{reply}-{name}-{party}", reply, f"proposal-{name}"
+        return self.record([AnswerMark(self.name, START + day * DAY, *names, party, reason)])
 
-    def record(self, *marks):
-        return self._apply(self.monitor.entry(self.name, list(marks), START))
+    def record(self, records):
+        return self._apply(self.monitor.entry(self.name, records, START))
 
     def report(self, **options):
         return make_report(draft_report(self.trial.assess(), self.monitor.plan, live=True, **options))

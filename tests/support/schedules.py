@@ -17,14 +17,16 @@ from msgspec.structs import replace
 
 from stream_monitor.engine import assessment, checkpoints
 from stream_monitor.inputs.plan import parse_plan
+from stream_monitor.model.batches import Batch, Events
 from stream_monitor.model.errors import UnavailableError
-from stream_monitor.model.events import Batch, Event, Origin, Span
-from stream_monitor.model.holds import gap_record
+from stream_monitor.model.events import Origin
+from stream_monitor.model.marks import Span, gap_record
+from stream_monitor.model.records import FlatRecord
 from stream_monitor.model.results import Progress
 from stream_monitor.model.times import HOUR, MINUTE, SECOND
 from stream_monitor.service.local import folder, journal
 from stream_monitor.service.local.store import Store
-from support.feeds import PLAN, batch_of, fleet_events, replayed
+from support.feeds import PLAN, batch_of, export_of, fleet_events, replayed
 
 RULES = PLAN.format(lateness="1m").replace("half_width = 0.02\n", "").replace("calibrated", "exponential")
 CRITERIA = """
@@ -75,7 +77,7 @@ def scenario(number):
     parts = [records[len(records) * part // PARTS : len(records) * (part + 1) // PARTS] for part in range(PARTS)]
     if number == 0:
         parts[-1] += fleet_events("other", 0.99, 14)
-    return plan, parts, [batch_of(part, plan).events for part in parts]
+    return plan, parts, [list(batch_of(part, plan).events.flat_records()) for part in parts]
 
 
 @cache
@@ -91,6 +93,10 @@ def expected(number, excluded=None):
             for kind, at in edges.items()
         ]
     return {each.trial: each for each in replayed(records, plan).trials}
+
+
+def publish(journal, name, now):
+    journal.publish(journal.monitor.case(name, now).judge(), now)
 
 
 def essentials(result):
@@ -131,7 +137,7 @@ class Run:
         return outcome
 
     def deliver(self, events):
-        batch = Batch("feed", list(events), range(len(events)))
+        batch = Batch.of("feed", Events.of_flat(events))
         receipt = self.insist(lambda journal: journal.submit(batch, self.now, WALL))
         assert not receipt.refused or self.mishap == "sent twice"  # there, an id comes with two times
         self.attempt(lambda journal: journal.checkpoint_if_worthwhile())
@@ -139,13 +145,13 @@ class Run:
 
     def mark(self, kind, **fields):
         self.marks += 1
-        self.deliver([Event("t", None, WALL, kind, **{"id": f"m{self.marks}", "reason": "why"} | fields)])
+        self.deliver([FlatRecord("t", None, WALL, kind, **{"id": f"m{self.marks}", "reason": "why"} | fields)])
 
     def pass_time(self, duration=2 * MINUTE):
         """Nothing is ever published but what the whole history gives."""
         self.now += duration
         for name in self.journal.monitor.unsettled():
-            self.attempt(lambda journal, name=name: journal.publish(name, self.now))
+            self.attempt(lambda journal, name=name: publish(journal, name, self.now))
         assert all(each in self.expected[each.trial].decisions for each in self.journal.decisions)
 
     def wait_while_held(self, cause, *, wholly):
@@ -187,7 +193,7 @@ class Run:
             self.deliver(stricken)
         self.mark(self.mishap, ref=gap.id, span=Span(self.parts[self.at - 1][-1].time + 1, later[0][0].time))
         if self.number == 0:  # it began after the gap was reported, and has it too
-            self.deliver([Event("other", None, WALL, "vouch", "v", ref=gap.id, span=gap.span)])
+            self.deliver([FlatRecord("other", None, WALL, "vouch", "v", ref=gap.id, span=gap.span)])
 
     def hold(self, stricken, later):
         self.mark("hold")
@@ -231,9 +237,7 @@ class Run:
         trials = final.monitor.trials
         results = [live.assess().result for live in trials.values()]
         if view > 0.95:
-            results += replayed(
-                [each.exported() for live in trials.values() for each in live.events()], self.plan
-            ).trials
+            results += replayed([each for live in trials.values() for each in export_of(live)], self.plan).trials
         for result in results:
             assert essentials(result) == essentials(self.expected[result.trial])
         assert trials.keys() == self.expected.keys()

@@ -4,44 +4,31 @@ An envelope, such as {"page": 1, "incidents": [...]}, is replaced by the records
 """
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from operator import itemgetter
 from typing import Any
 
-import msgspec
+import numpy as np
 from msgspec import Struct
 
 from stream_monitor.inputs.formats.rows import Block, Chunk, chunk_slices
-from stream_monitor.inputs.mapping.layouts import ColumnLayout, Layouts
-from stream_monitor.inputs.mapping.vocabulary import STANDARD_KEYS
+from stream_monitor.inputs.guessing.guesser import Guesser
+from stream_monitor.inputs.guessing.vocabulary import STANDARD_KEYS
+from stream_monitor.inputs.reading.layout import Layout
 from stream_monitor.inputs.values.cells import RowErrors, listed, shown
+from stream_monitor.inputs.values.columns import Cells
 from stream_monitor.model import limits
+from stream_monitor.model.arrays import Ints
+from stream_monitor.model.records import FORMAT_KEY
 
 TOO_DEEP = f"the record is nested more than {limits.NESTING} levels deep, the limit"
 _TOO_WIDE = f"the record has more than {limits.COLUMNS:,} keys, the limit"
 
-_Scalar = str | int | float | None
 _STANDARD_KEYS = frozenset(STANDARD_KEYS)
 
 _USUAL_LISTS = ("events", "outages", "incidents", "records", "rows", "items", "data", "results")
 _ENVELOPE_DEPTH = 3
-
-
-class StandardRecord(Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
-    """A record in the documented names alone, which decodes twice as fast as a dictionary."""
-
-    trial: _Scalar = None
-    unit: _Scalar = None
-    time: _Scalar = None
-    event: _Scalar = None
-    start: _Scalar = None
-    end: _Scalar = None
-    id: _Scalar = None
-    outage: _Scalar = None
-    category: _Scalar = None
-    ref: _Scalar = None
-    reason: _Scalar = None
-    stream_monitor: _Scalar = None
 
 
 class Unreadable(Struct):
@@ -51,42 +38,58 @@ class Unreadable(Struct):
     reason: str
 
 
-def chunk_of(records: Sequence[Any], rows: Sequence[int], pad: bool) -> Chunk:
-    """With `pad`, dictionaries in the documented names get every such column, just as StandardRecords do."""
+class _Rows(Struct):
+    """A `Block` whose nested objects have yet to be opened."""
+
+    headings: tuple[str, ...]
+    columns: Sequence[Sequence[Any]]
+    places: Sequence[int]
+
+    def split(self, keys: Sequence[Any]) -> Iterator[tuple[Any, "_Rows"]]:
+        """The rows that share each key."""
+        if keys and keys.count(keys[0]) == len(keys):
+            yield keys[0], self
+            return
+        rows_by_key = defaultdict(list)
+        for row, key in enumerate(keys):
+            rows_by_key[key].append(row)
+        for key, rows in rows_by_key.items():
+            columns = [[column[row] for row in rows] for column in self.columns]
+            yield key, _Rows(self.headings, columns, [self.places[row] for row in rows])
+
+    def block(self) -> Block:
+        return Block(self.headings, list(map(Cells.of, self.columns)), np.array(self.places))
+
+
+def chunk_of(records: Sequence[Any], rows: Ints, guesser: Guesser) -> Chunk:
     errors: RowErrors = {}
-    if records and isinstance(records[0], StandardRecord):
-        blocks = [Block(STANDARD_KEYS, _standard_columns(records), range(len(records)))]
-    else:
-        blocks = [_padded(block) if pad else block for block in _blocks(records, errors)]
-    return Chunk(blocks, rows, lambda place: _content(records[place]), errors)
+    blocks = [padded(each.block(), guesser) for each in _blocks(records, errors)]
+    return Chunk(blocks, rows, lambda place: as_json(records[place]), errors)
 
 
-def _standard_columns(records: Sequence[StandardRecord]) -> list[list[Any]]:
-    # Spelled out, since this is three times as fast as attrgetter.
-    return [
-        [record.trial for record in records],
-        [record.unit for record in records],
-        [record.time for record in records],
-        [record.event for record in records],
-        [record.start for record in records],
-        [record.end for record in records],
-        [record.id for record in records],
-        [record.outage for record in records],
-        [record.category for record in records],
-        [record.ref for record in records],
-        [record.reason for record in records],
-        [record.stream_monitor for record in records],
-    ]
+def padded(block: Block, guesser: Guesser) -> Block:
+    """Records in the documented names get every such column, so that all of them share one layout."""
+    if not (guesser.ignores_absence and _STANDARD_KEYS.issuperset(block.headings)):
+        return block
+    columns, empty = dict(zip(block.headings, block.columns, strict=True)), Cells.same(None, len(block))
+    return Block(STANDARD_KEYS, [columns.get(key, empty) for key in STANDARD_KEYS], block.places)
 
 
-def _blocks(records: Sequence[Any], errors: RowErrors) -> Iterator[Block]:
-    whole = Block(("",), [records], range(len(records)))
+def reads_alike_with_nulls(block: Block, guesser: Guesser) -> bool:
+    """Whether its records mean the same if a key is null as if it is left out."""
+    if FORMAT_KEY in block.headings and not block.columns[block.headings.index(FORMAT_KEY)].blanks().any():
+        return True
+    return guesser.ignores_absence and _STANDARD_KEYS.issuperset(block.headings)
+
+
+def _blocks(records: Sequence[Any], errors: RowErrors) -> Iterator[_Rows]:
+    whole = _Rows(("",), [records], range(len(records)))
     pending = []
     for keys, block in _by_keys(whole, 0, ""):
         if keys is None:
             errors |= {place: _why_no_record(records[place]) for place in block.places}
         else:
-            pending.append((block if keys else Block((), [], block.places), (1,) * len(keys), 0))
+            pending.append((block if keys else _Rows((), [], block.places), (1,) * len(keys), 0))
     while pending:
         block, depths, first = pending.pop()
         at = next((at for at in range(first, len(depths)) if _is_nested(block.columns[at])), None)
@@ -99,8 +102,8 @@ def _blocks(records: Sequence[Any], errors: RowErrors) -> Iterator[Block]:
 
 
 def _one_level_down(
-    block: Block, depths: tuple[int, ...], at: int, errors: RowErrors
-) -> Iterator[tuple[Block, tuple[int, ...], int]]:
+    block: _Rows, depths: tuple[int, ...], at: int, errors: RowErrors
+) -> Iterator[tuple[_Rows, tuple[int, ...], int]]:
     """The block with the objects in one column opened; its columns' depths; and the first not yet looked into."""
     for keys, part in _by_keys(block, at, f"{block.headings[at][:200]}."):
         if keys:
@@ -115,7 +118,7 @@ def _one_level_down(
                 yield rows, depths, at + 1
 
 
-def _by_keys(block: Block, at: int, prefix: str) -> Iterator[tuple[tuple[str, ...] | None, Block]]:
+def _by_keys(block: _Rows, at: int, prefix: str) -> Iterator[tuple[tuple[str, ...] | None, _Rows]]:
     """The rows whose objects in one column have the same keys, with those keys as columns. None is for no object."""
     for size, part in block.split([len(cell) if type(cell) is dict else None for cell in block.columns[at]]):
         if not size:
@@ -139,81 +142,69 @@ def _is_deeper(cell: object, levels: int) -> bool:
     return levels == 0 or (_is_nested(items) and any(_is_deeper(item, levels - 1) for item in items))
 
 
-def _opened(block: Block, at: int, keys: tuple[str, ...], prefix: str) -> Block:
+def _opened(block: _Rows, at: int, keys: tuple[str, ...], prefix: str) -> _Rows:
     headings = (*block.headings[:at], *(prefix + key for key in keys), *block.headings[at + 1 :])
     inner = [list(map(itemgetter(key), block.columns[at])) for key in keys]
-    return Block(headings, [*block.columns[:at], *inner, *block.columns[at + 1 :]], block.places)
-
-
-def _padded(block: Block) -> Block:
-    if not _STANDARD_KEYS.issuperset(block.headings):
-        return block
-    columns, empty = dict(zip(block.headings, block.columns, strict=True)), [None] * len(block.places)
-    return Block(STANDARD_KEYS, [columns.get(key, empty) for key in STANDARD_KEYS], block.places)
+    return _Rows(headings, [*block.columns[:at], *inner, *block.columns[at + 1 :]], block.places)
 
 
 def _why_no_record(value: object) -> str:
     return value.reason if isinstance(value, Unreadable) else f"an event must be a JSON object, not {shown(value)}"
 
 
-def _content(record: object) -> str:
+def as_json(record: object) -> str:
     if isinstance(record, Unreadable):
         return record.text
     try:
-        builtins = msgspec.to_builtins(record) if isinstance(record, StandardRecord) else record
-        return json.dumps(builtins, ensure_ascii=False, default=str)
+        return json.dumps(record, ensure_ascii=False, default=str)
     except (RecursionError, ValueError):
         return shown(record)
 
 
-def chunks_of(records: Sequence[Any], rows: Sequence[int], layouts: Layouts, is_whole: bool = False) -> Iterator[Chunk]:
+def chunks_of(records: Sequence[Any], rows: Ints, guesser: Guesser, is_whole: bool = False) -> Iterator[Chunk]:
     """An unwrapped record takes its envelope's row, or its place in it (from 1) where that is the whole source."""
-    chunk = chunk_of(records, rows, layouts.ignores_absence)
-    is_alone = is_whole and len(records) == 1
-    found = (
-        (place, _unwrap(records[place], layouts, is_alone)) for place in _possible_envelopes(chunk, layouts, is_alone)
-    )
+    chunk = chunk_of(records, rows, guesser)
+    found = ((at, _unwrap(records[at], guesser, is_whole)) for at in _possible_envelopes(chunk, guesser, is_whole))
     opened = {place: inner for place, inner in found if inner is not None}
     if not opened:
         yield chunk
         return
     unwrapped = [opened.get(place, [record]) for place, record in enumerate(records)]
-    rows = [row for row, inner in zip(rows, unwrapped, strict=True) for _ in inner]
-    rows = range(1, len(rows) + 1) if is_alone else rows
     records = [record for inner in unwrapped for record in inner]
+    rows = np.arange(1, len(records) + 1) if is_whole else rows.repeat(list(map(len, unwrapped)))
     for part in chunk_slices(len(records)):
-        yield from chunks_of(records[part], rows[part], layouts)
+        yield from chunks_of(records[part], rows[part], guesser)
 
 
-def _possible_envelopes(chunk: Chunk, layouts: Layouts, is_alone: bool) -> Iterator[int]:
+def _possible_envelopes(chunk: Chunk, guesser: Guesser, is_alone: bool) -> Iterator[int]:
     for block in chunk.blocks:
         # An envelope can pass for an event, by its status and timestamp, or the from and to that were asked for.
-        has_list = layouts.mapping.records in block.headings or any(map(_is_usual, block.headings))
-        if is_alone or has_list or layouts.of(block.headings, False).problem:
-            yield from block.places
+        has_list = guesser.mapping.records in block.headings or any(map(_is_usual, block.headings))
+        if is_alone or has_list or guesser.layout(block.headings, False).problem:
+            yield from block.places.tolist()
 
 
 def _is_usual(path: str) -> bool:
     return path.rpartition(".")[2].lower() in _USUAL_LISTS
 
 
-def _unwrap(envelope: Any, layouts: Layouts, is_alone: bool) -> list[Any] | None:
-    levels = _ENVELOPE_DEPTH + (layouts.mapping.records or "").count(".")
+def _unwrap(envelope: Any, guesser: Guesser, is_alone: bool) -> list[Any] | None:
+    levels = _ENVELOPE_DEPTH + (guesser.mapping.records or "").count(".")
     lists = dict(_lists(envelope, "", levels)) if isinstance(envelope, dict) else {}
     if not lists:
         return None
-    outer = _layout(envelope, layouts)
-    shared = _shared(envelope, layouts)
+    outer = _layout(envelope, guesser)
+    shared = _shared(envelope, guesser)
 
     def unwrapped(items: list[Any]) -> list[Any]:
         return [_with(shared, item) if isinstance(item, dict) else item for item in items]
 
-    if layouts.mapping.records in lists:
-        return unwrapped(lists[layouts.mapping.records])
+    if guesser.mapping.records in lists:
+        return unwrapped(lists[guesser.mapping.records])
     if outer and not outer.problem and not is_alone:
         lists = {path: items for path, items in lists.items() if _is_usual(path)}
     full = {path: items for path, items in lists.items() if items and isinstance(items[0], dict)}
-    readable = [path for path, items in full.items() if _is_event(items[0], layouts)]
+    readable = [path for path, items in full.items() if _is_event(items[0], guesser)]
     if len(readable) > 1:
         reason = f"events could be in any of the lists {listed(readable)}: name one as [input] records"
         return [Unreadable("", reason)]
@@ -236,24 +227,24 @@ def _lists(record: dict[str, Any], prefix: str, levels: int) -> Iterator[tuple[s
             yield from _lists(value, f"{prefix}{key}.", levels - 1)
 
 
-def _layout(record: dict[str, Any], layouts: Layouts) -> ColumnLayout | None:
-    blocks = chunk_of([record], [0], pad=False).blocks
-    return layouts.of(blocks[0].headings, False) if blocks else None
+def _layout(record: dict[str, Any], guesser: Guesser) -> Layout | None:
+    blocks = list(_blocks([record], {}))
+    return guesser.layout(blocks[0].headings, False) if blocks else None
 
 
-def _is_event(record: dict[str, Any], layouts: Layouts) -> bool:
-    layout = _layout(record, layouts)
+def _is_event(record: dict[str, Any], guesser: Guesser) -> bool:
+    layout = _layout(record, guesser)
     return layout is not None and layout.problem is None
 
 
-def _shared(envelope: dict[str, Any], layouts: Layouts) -> dict[str, Any]:
+def _shared(envelope: dict[str, Any], guesser: Guesser) -> dict[str, Any]:
     """What an envelope says for all of its records: the trial, the unit, and the keys that `where` tests."""
     shared = {}
-    for block in chunk_of([envelope], [0], pad=False).blocks:
-        layout = layouts.of(block.headings, False)
+    for block in map(_Rows.block, _blocks([envelope], {})):
+        layout = guesser.layout(block.headings, False)
         tested = [test.column for test in layout.where if test.column]
         for column in (*layout.fields.get("trial", ()), *layout.fields.get("unit", ()), *tested):
-            [cell] = column.cells(block.columns)
+            [cell] = column.cells(block)
             # Every record gets a copy, so only as much is kept as it takes to read it or refuse it.
             short = cell[: limits.NAME_LENGTH + 1] if isinstance(cell, str) else [] if isinstance(cell, list) else cell
             shared[column.heading[-limits.NAME_LENGTH :]] = short

@@ -5,21 +5,25 @@ table, and one for each shape of record in JSON. A row's `place` is its position
 """
 
 import re
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 from msgspec import Struct
 
-from stream_monitor.inputs.formats.text import Progress
 from stream_monitor.inputs.values.cells import RowErrors, is_blank, shown
+from stream_monitor.inputs.values.columns import Cells
 from stream_monitor.inputs.values.names import folded
 from stream_monitor.inputs.values.numbers import UNITS
 from stream_monitor.model import limits
+from stream_monitor.model.arrays import Ints
+from stream_monitor.model.columns import Coded
 
-CHUNK_ROWS = 1000  # few enough to stay in the processor's cache while each column is read
+CHUNK_ROWS = 10_000  # where each row is a Python object
+_CELLS_AT_ONCE = 1_000_000
 
+Key = TypeVar("Key")
 Row = tuple[Any, ...]
 CountMatches = Callable[[tuple[str, ...]], int]  # how many of the wanted headings a row holds; 0 unless it has enough
 
@@ -38,33 +42,36 @@ class Block(Struct):
     """Rows that have the same headings."""
 
     headings: tuple[str, ...]
-    columns: Sequence[Sequence[Any]]
-    places: Sequence[int]  # in their chunk
+    columns: Sequence[Cells]
+    places: Ints  # in their chunk
 
-    def take(self, kept: Sequence[int]) -> "Block":
-        if len(kept) == len(self.places):
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def row(self, row: int) -> Row:
+        return tuple(column[row] for column in self.columns)
+
+    def take(self, kept: Ints) -> "Block":
+        """`kept` are in order, and none is there twice."""
+        if len(kept) == len(self):
             return self
-        columns = [[column[row] for row in kept] for column in self.columns]
-        return Block(self.headings, columns, [self.places[row] for row in kept])
+        return Block(self.headings, [column.take(kept) for column in self.columns], self.places[kept])
 
-    def split(self, keys: Sequence[Any]) -> Iterator[tuple[Any, "Block"]]:
+    def split(self, keys: Coded[Key]) -> Iterator[tuple[Key, "Block"]]:
         """The rows that share each key."""
-        if keys and keys.count(keys[0]) == len(keys):
-            return iter([(keys[0], self)])
-        rows_by_key = defaultdict(list)
-        for row, key in enumerate(keys):
-            rows_by_key[key].append(row)
-        return ((key, self.take(rows)) for key, rows in rows_by_key.items())
+        keys = keys.compacted()
+        return ((key, self.take(np.flatnonzero(keys.codes == code))) for code, key in enumerate(keys.values))
 
 
 class Chunk(Struct):
     """Consecutive rows of one source."""
 
     blocks: list[Block]
-    rows: Sequence[int]  # each place's row number, as a refusal gives it
+    rows: Ints  # each place's row number, as a refusal gives it
     content: Callable[[int], str]  # what was sent at a place
     errors: RowErrors = {}  # of the rows that are in no block
     is_table: bool = False
+    has_short_rows: bool = False  # their last cells are None
     is_not_data: Callable[[int], bool] = lambda _: False  # asked about a row before it is refused
 
 
@@ -72,7 +79,7 @@ class RawRows(Struct):
     """A table's rows as they were parsed, of any width."""
 
     cells: list[Row]
-    numbers: Sequence[int]
+    numbers: list[int]
     errors: RowErrors = {}
 
 
@@ -103,51 +110,66 @@ class Header(Struct):
 
 
 class Grid(Struct):
-    """A delimited file, or one sheet of a workbook."""
+    """A delimited file, a Parquet file, or one sheet of a workbook."""
 
     source: str
     description: str
-    separator: str  # empty for a workbook
+    separator: str  # empty where the cells have types
     header: Header
-    rows: Callable[[Progress | None], Iterator[RawRows]]  # those below the header, from the top each time
+    read: Callable[["Grid"], Iterator[Chunk]]
 
-    def chunks(self, on_progress: Progress | None = None) -> Iterator[Chunk]:
-        return map(self._chunk, self.rows(on_progress))
+    def chunks(self) -> Iterator[Chunk]:
+        """The rows below the header, from the top each time."""
+        return self.read(self)
 
     def is_not_data(self, row: Row) -> bool:
         """Whether a row that cannot be read was never data: the header again, units, a total or a footer."""
         texts = [str(cell).strip() for cell in row if not is_blank(cell)]
         if not texts or list(map(folded, texts)) == [folded(heading) for heading in self.header.headings if heading]:
             return True
-        if _total_label(row) or _TOTAL.fullmatch(folded(texts[0])):
+        if total_label(row) or _TOTAL.fullmatch(folded(texts[0])):
             return True
         if folded(texts[0]) == "units" and not any(map(str.isdigit, "".join(texts))):
             return True
         is_note = _FOOTER.match(texts[0]) and (len(texts) == 1 or texts[0].startswith(("# ", "--")))
         return bool(is_note) or all(_UNIT.fullmatch(text.lower()) for text in texts)
 
-    def _chunk(self, rows: RawRows) -> Chunk:
-        cells, errors = rows.cells, dict(rows.errors)
-        if (label := _total_label(cells[-1])) and not any(label in row for row in cells[:-1]):
+    def chunk_of_columns(self, columns: list[Cells], numbers: Ints) -> Chunk:
+        block = Block(self.header.headings, columns, np.arange(len(numbers)))
+        return self._chunk([block], numbers, block.row, {})
+
+    def chunks_of_rows(self, rows: RawRows) -> Iterator[Chunk]:
+        cells, width = rows.cells, len(self.header.headings)
+        if cells and (label := total_label(cells[-1])) and not any(label in row for row in cells[:-1]):
             cells = [*cells[:-1], ()]  # its sums could pass for numeric times
-        width = len(self.header.headings)
-        places: Sequence[int] = range(len(cells))
+        for part in chunk_slices(len(cells), min(CHUNK_ROWS, _CELLS_AT_ONCE // width)):
+            errors = {place - part.start: why for place, why in rows.errors.items() if part.start <= place < part.stop}
+            yield self._chunk_of_rows(cells[part], np.array(rows.numbers[part]), errors)
+
+    def _chunk_of_rows(self, cells: list[Row], numbers: Ints, errors: RowErrors) -> Chunk:
+        width, places, even = len(self.header.headings), list(range(len(cells))), cells
         if errors or set(map(len, cells)) != {width} or not all(map(any, cells)):
             errors |= {place: why for place in places if (why := _overflow(cells[place], width))}
             places = [place for place in places if place not in errors and not all(map(is_blank, cells[place]))]
-        even = cells if isinstance(places, range) else [_fitted(cells[place], width) for place in places]
+            even = [_fitted(cells[place], width) for place in places]
+        block = Block(self.header.headings, list(map(Cells.of, zip(*even, strict=True))), np.array(places))
+        chunk = self._chunk([block] if even else [], numbers, cells.__getitem__, errors)
+        chunk.has_short_rows = any(len(cells[place]) < width for place in places)
+        return chunk
+
+    def _chunk(self, blocks: list[Block], numbers: Ints, row_at: Callable[[int], Row], errors: RowErrors) -> Chunk:
         return Chunk(
-            [Block(self.header.headings, list(zip(*even, strict=True)), places)] if even else [],
-            rows.numbers,
-            lambda place: (self.separator or ",").join(map(str, cells[place])),
+            blocks,
+            numbers,
+            lambda place: (self.separator or ",").join(map(str, row_at(place))),
             errors,
             is_table=True,
-            is_not_data=lambda place: self.is_not_data(cells[place]),
+            is_not_data=lambda place: self.is_not_data(row_at(place)),
         )
 
 
-def chunk_slices(length: int, start: int = 0) -> Iterator[slice]:
-    return (slice(at, at + CHUNK_ROWS) for at in range(start, length, CHUNK_ROWS))
+def chunk_slices(length: int, size: int = CHUNK_ROWS) -> Iterator[slice]:
+    return (slice(at, at + size) for at in range(0, length, size))
 
 
 def find_header(rows: RawRows, count_matches: CountMatches) -> Header | None:
@@ -155,15 +177,18 @@ def find_header(rows: RawRows, count_matches: CountMatches) -> Header | None:
     filled = (
         (number, row) for number, row in zip(rows.numbers, rows.cells, strict=True) if not all(map(is_blank, row))
     )
-    headers = []
+    headers, has_sound_one = [], False
     for number, row in islice(filled, HEADER_WITHIN):
         headings = tuple(" ".join(str(cell).split()) for cell in row[: limits.COLUMNS])
         named = list(filter(None, headings))
         words = sum(not _VALUE.fullmatch(heading) for heading in named)
+        if has_sound_one and words < len(named):
+            continue  # it could not win, and most rows are like this
         # A line above the table, such as "Start:, 2026-01-01, End:, 2026-02-01", has values among its words.
         matches = count_matches(headings) if words else 0
         score = HeaderScore(matches > 0, len(named) > 1, words == len(named), matches, words)
         headers.append(Header(headings, number, score))
+        has_sound_one |= score.is_readable and score.is_wide and score.has_only_words
     best = max(headers, key=lambda header: header.score, default=None)
     if best and best.score.is_wide and not (best.score.is_readable or best.score.has_only_words):
         return _numbered(headers, count_matches)
@@ -179,7 +204,7 @@ def _numbered(rows: list[Header], count_matches: CountMatches) -> Header:
     return Header(headings, above, HeaderScore(matches > 0, True, False, matches, 0), is_absent=True)
 
 
-def _total_label(row: Row) -> object:
+def total_label(row: Row) -> object:
     words = [cell for cell in row if not is_blank(cell) and not _VALUE.fullmatch(str(cell).strip())]
     return words[0] if len(words) == 1 and _TOTAL.fullmatch(folded(str(words[0]))) else None
 

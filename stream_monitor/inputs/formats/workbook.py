@@ -8,8 +8,9 @@ from functools import partial, reduce
 from typing import IO, Any
 
 from stream_monitor.inputs.formats.excel_xml import excel_xml_sheets, is_excel_xml
-from stream_monitor.inputs.formats.rows import CountMatches, Grid, RawRows, Sheet, chunk_slices, find_header
-from stream_monitor.inputs.formats.text import ZIP, File, Progress, too_large
+from stream_monitor.inputs.formats.rows import Chunk, CountMatches, Grid, RawRows, Sheet, find_header
+from stream_monitor.inputs.formats.text import too_large
+from stream_monitor.inputs.formats.unpacking import ZIP, File
 from stream_monitor.inputs.values.cells import listed, shown
 from stream_monitor.model import limits
 from stream_monitor.model.errors import InputError
@@ -30,30 +31,31 @@ def sheet_grids(file: File, count_matches: CountMatches, wanted: str | None) -> 
         content = _content(file)
         sheets = _chosen(excel_xml_sheets(content) if is_excel_xml(file.head) else _sheets(content), wanted)
     except InputError as error:
-        raise InputError(f"{file.name}: {error}") from None
+        raise InputError(f"{file.name}: {str(error).removeprefix(f'{file.name}: ')}") from None
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the library is not an Exception
         raise InputError(f"{file.name}: not a workbook that can be read ({shown(str(error))})") from None
     grids = {}
     for name, cells in sheets.items():
-        if header := find_header(RawRows(cells, range(1, len(cells) + 1)), count_matches):
+        if header := find_header(RawRows(cells, list(range(1, len(cells) + 1))), count_matches):
             source = file.name if len(sheets) == 1 else f"{file.name}, sheet {shown(name)}"
             description = f"the sheet {shown(name)} of a workbook, with {header}"
-            grids[name] = Grid(source, description, "", header, partial(_rows_below, cells, header.number))
+            grids[name] = Grid(source, description, "", header, partial(_rows_below, cells))
     return grids
 
 
-def _rows_below(cells: list[tuple[Any, ...]], header: int, _: Progress | None) -> Iterator[RawRows]:
-    numbers = range(1, len(cells) + 1)
-    return (RawRows(cells[chunk], numbers[chunk]) for chunk in chunk_slices(len(cells), start=header))
+def _rows_below(cells: list[tuple[Any, ...]], grid: Grid) -> Iterator[Chunk]:
+    above = grid.header.number
+    return grid.chunks_of_rows(RawRows(cells[above:], list(range(above + 1, len(cells) + 1))))
 
 
 def _content(file: File) -> io.BytesIO:
-    content = io.BytesIO()
-    for part in file.reads():
-        if content.write(part) and content.tell() > limits.DOCUMENT_BYTES:
-            raise InputError(too_large(limits.DOCUMENT_BYTES, "a workbook"))
+    with file.opened() as stream:
+        content = io.BytesIO()
+        while content.write(stream.read(limits.LINE_BYTES)):
+            if content.tell() > limits.DOCUMENT_BYTES:
+                raise InputError(too_large(limits.DOCUMENT_BYTES, "a workbook"))
     if file.head.startswith(ZIP):
         _check_size(archive := zipfile.ZipFile(content))
         content = _with_errors_as_text(archive) or content

@@ -40,7 +40,7 @@ def _from_roster(trial: PlanTable, read: Callable[[dict[int, _Row], tuple[str, .
         keys = trial.child("roster").read({"file": values.text, "column": values.some(values.text)}, ["file"])
     path = trial.folder / keys["file"]
     try:
-        return read(_rows(read_text(path)), keys.get("column"))
+        return read(_rows(read_text(path, trial.encoding)), keys.get("column"))
     except (ValueError, csv.Error) as error:
         raise trial.error("roster", f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
 

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -60,7 +61,7 @@ def plan_from_tables(mapping: Mapping[str, Any], source: str = "plan", folder: P
     _refuse_strays(plan)
     plan.allow([key for key in Plan.__struct_fields__ if key not in ("unnamed_methods", "doubts")])
     input_mapping = read_mapping(plan.child("input"))
-    trials, defaults = read_trials(plan, input_mapping.timezone)
+    trials, defaults = read_trials(replace(plan, encoding=input_mapping.encoding), input_mapping.timezone)
     loaded = Plan(
         trials=trials,
         defaults=defaults,

@@ -6,11 +6,19 @@ from typing import Any
 
 from msgspec import structs
 
-from stream_monitor.inputs.mapping.vocabulary import ALL_FIELDS, AMOUNTS
 from stream_monitor.inputs.plan import values
 from stream_monitor.inputs.plan.table import Parser, PlanTable
 from stream_monitor.inputs.plan.trials import state
-from stream_monitor.model.plan import EVENTS, SEVERAL_ZONES, SPREADSHEET, Condition, InputMapping, Plan
+from stream_monitor.model.plan import (
+    ALL_FIELDS,
+    AMOUNTS,
+    EVENTS,
+    SEVERAL_ZONES,
+    SPREADSHEET,
+    Condition,
+    InputMapping,
+    Plan,
+)
 from stream_monitor.model.times import DAY, HOUR, MINUTE, SECOND
 
 TIME_UNITS = {"milliseconds": 1, "seconds": SECOND, "minutes": MINUTE, "hours": HOUR, "days": DAY}
@@ -38,6 +46,7 @@ def read_mapping(table: PlanTable) -> InputMapping:
         "where": each("where", _condition),
         "decimal": values.choice(".", ","),
         "sheet": values.text,
+        "encoding": _encoding,
         "records": values.text,
     }
     mapping = InputMapping(**table.read(parsers))
@@ -111,6 +120,15 @@ def _time_format(value: object) -> str:
     if "%" not in (spelling := values.text(value)) and spelling != SPREADSHEET:
         raise ValueError(f'write it with the codes of strptime, such as "%d/%m/%Y %H:%M", or as "{SPREADSHEET}"')
     return spelling
+
+
+def _encoding(value: object) -> str:
+    name = values.text(value)
+    try:
+        b"a".decode(name, "ignore")
+    except (LookupError, ValueError):
+        raise ValueError('unknown encoding; give a name such as "windows-1251", "cp850" or "shift_jis"') from None
+    return name
 
 
 def _time_unit(value: object) -> int:

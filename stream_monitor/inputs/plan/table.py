@@ -24,6 +24,7 @@ class PlanTable:
     source: str
     folder: Path  # what relative paths start from
     path: tuple[str, ...] = ()
+    encoding: str | None = None  # of the files that it names, unless they are in Unicode
     label: str = ""  # tells apart the tables of a list
 
     def read(self, parsers: Mapping[str, Parser], required: Iterable[str] = ()) -> dict[str, Any]:

@@ -1,9 +1,9 @@
-"""Reading a whole column at once, and explaining the cells that fail."""
+"""What every reader of cells needs: a memory for its answers, and ways to quote a cell."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from stream_monitor.model.errors import InputError
+from stream_monitor.model.arrays import Flags
 
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
@@ -30,26 +30,9 @@ class Memo(dict[_Key, _Value]):
         return value
 
 
-def read_column(read: Callable[[Any], Any], cells: Sequence[Any], label: str, errors: RowErrors) -> list[Any]:
-    """Each cell's value, or None where it has an error."""
-    try:
-        return list(map(read, cells))
-    except InputError:
-        raise
-    except (ValueError, TypeError):
-        return [_read_cell(read, cell, place, label, errors) for place, cell in enumerate(cells)]
-
-
-def _read_cell(read: Callable[[Any], Any], cell: object, place: int, label: str, errors: RowErrors) -> Any:
-    try:
-        if isinstance(cell, list | dict):
-            raise ValueError("must be a single value")
-        return read(cell)
-    except InputError:
-        raise
-    except ValueError as error:
-        errors.setdefault(place, f"{label} is missing" if is_blank(cell) else f"{label} {shown(cell)} {error}")
-        return None
+def refuse(chosen: Flags, reason: str, errors: RowErrors) -> None:
+    for row in chosen.nonzero()[0].tolist():
+        errors.setdefault(row, reason)
 
 
 def is_blank(cell: object) -> bool:

@@ -4,9 +4,8 @@ They give a wall time: what the local clock shows, in milliseconds, counted as i
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from datetime import UTC, date, datetime, time, timedelta
-from typing import Any
 
 from stream_monitor.inputs.values.cells import is_blank
 from stream_monitor.inputs.values.names import folded
@@ -170,18 +169,6 @@ def is_open(end: object) -> bool:
     if isinstance(end, str):
         return end.strip().lower() in _NO_END or end.startswith(_NO_DATE)
     return is_blank(end) or (isinstance(end, date) and end.year == date.max.year)
-
-
-def are_closed(ends: Sequence[Any]) -> bool:
-    """A quick look at a whole column. No word or placeholder for "still down" sorts among the years of our time.
-
-    >>> are_closed(["2026-03-01", "1999-12-31"]), are_closed(["2026-03-01", ""]), are_closed(["2026-03-01", None])
-    (True, False, False)
-    """
-    try:
-        return bool(min(ends) > "1971" and max(ends) < "2999")
-    except (TypeError, ValueError):
-        return False
 
 
 def is_zero_date(instant: int) -> bool:

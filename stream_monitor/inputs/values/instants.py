@@ -5,24 +5,25 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, tzinfo
-from itertools import repeat
-from operator import sub
-from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
 import msgspec
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from stream_monitor.inputs.values import dates
-from stream_monitor.inputs.values.cells import Memo, RowErrors, read_column, shown
+from stream_monitor.inputs.values import arrow, dates
+from stream_monitor.inputs.values.cells import Memo, RowErrors, shown
+from stream_monitor.inputs.values.columns import FEWEST_AT_ONCE, Cells, plain_numbers
 from stream_monitor.inputs.values.dates import TimeFormat
 from stream_monitor.inputs.values.names import as_text
 from stream_monitor.inputs.values.notation import COMPACT_DATE, SERIAL_DAYS, AmbiguousError, Notation
 from stream_monitor.inputs.values.numbers import finite, read_number
 from stream_monitor.model import times
+from stream_monitor.model.arrays import Floats, distinct
 from stream_monitor.model.plan import SEVERAL_ZONES, SPREADSHEET, InputMapping
 from stream_monitor.model.results import Caution
 from stream_monitor.model.times import DAY, HOUR, MINUTE, SECOND
@@ -53,17 +54,15 @@ _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([01]?[0-9]|2[0-3])(?::?([0-5][0-9]))
 _MILLISECOND = timedelta(milliseconds=1)
 
 _PLAUSIBLE = (1e11, 1e14)  # instants from 1973 to the year 5138
-_NOT_PLAIN = re.compile(r"[^-.0-9 ]|(?<![0-9])[1-9][0-9]{0,2}\.[0-9]{3}(?![0-9])")  # 1.234 may be thousands
-
 _NEAR_1970 = Caution(
     "times-near-1970",
     "Some times are small numbers, and were counted from 1970. Say what they count with [input] time_unit and origin.",
 )
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_WITH_OFFSETS = list[Annotated[datetime, msgspec.Meta(tz=True)]]
-_WITHOUT_OFFSETS = list[Annotated[datetime, msgspec.Meta(tz=False)]]
-_EXACT_SECONDS = 2**32  # below this, a float holds every microsecond
+_ISO = r"(?:19|20|21)\d\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?"
+_ISO_OFFSET = r"(?:Z|[+-]\d\d(?::?\d\d)?)"
+_SHORTEST_ISO = len("2026-03-01T08:15")
+_TICKS_A_MILLISECOND = {"us": 1000, "ns": 1_000_000}
 _SPREADSHEET_EPOCH = -25569 * DAY
 _LONGEST_TEXT = 100
 
@@ -71,7 +70,7 @@ _LONGEST_TEXT = 100
 class Zone:
     """The plan's time zone. `second_pass` takes the other reading of a time that the clocks skip or repeat."""
 
-    def __init__(self, name: str | None, warn: Callable[[Caution], None], second_pass: bool = False) -> None:
+    def __init__(self, name: str | None, warn: Callable[[Caution], object], second_pass: bool = False) -> None:
         self._zone: tzinfo = ZoneInfo(name) if name and name != SEVERAL_ZONES else UTC
         self._name = name
         self._warn = warn
@@ -84,14 +83,19 @@ class Zone:
         offset = self._steady_offsets[wall // DAY]
         return wall - (self._offset_near_a_change(wall) if offset is None else offset)
 
-    def instants(self, walls: list[int]) -> list[int]:
-        if self._is_assumed():
+    def instants(self, walls: Floats) -> Floats:
+        """It leaves as NaN those that are NaN, or on a day when the clocks change, or near the end of the calendar."""
+        walls = _within_the_calendar(walls)
+        known = np.flatnonzero(~np.isnan(walls))
+        if self._name == SEVERAL_ZONES:
+            return np.full(len(walls), np.nan)
+        if not len(known) or self._is_assumed():
             return walls
-        days = range(min(walls) // DAY, max(walls) // DAY + 1)
-        offsets = {self._steady_offsets[day] for day in days} if len(days) < len(walls) else {None}
-        if len(offsets) == 1 and (offset := offsets.pop()) is not None:
-            return [wall - offset for wall in walls]
-        return list(map(self.instant, walls))
+        days = walls[known].astype(np.int64) // DAY
+        each_day = distinct(days)
+        offsets = np.array([self._steady_offsets[day] for day in each_day.tolist()], dtype=np.float64)
+        walls[known] -= offsets[each_day.searchsorted(days)]
+        return walls
 
     def instant_in(self, wall: int, written: str) -> int:
         """The instant of a wall time that has an offset or an abbreviation written after it."""
@@ -144,7 +148,7 @@ class NumericTimes:
     `is_guessed` is for a column that was found by a usual heading, whose numbers need not be Unix seconds.
     """
 
-    def __init__(self, mapping: InputMapping, notation: Notation, warn: Callable[[Caution], None], is_guessed: bool):
+    def __init__(self, mapping: InputMapping, notation: Notation, warn: Callable[[Caution], object], is_guessed: bool):
         self._notation = notation
         self._warn = warn
         self._is_guessed = is_guessed
@@ -152,18 +156,11 @@ class NumericTimes:
         self.is_unstated = mapping.time_unit is None and mapping.origin is None
         self._is_unix = self.is_unstated or (mapping.time_unit == 1 and mapping.origin is None)
 
-    def all_at_once(self, cells: Sequence[Any]) -> list[int]:
-        """Raises ValueError unless every cell is a plain number that leaves no doubt."""
-        types = set(map(type, cells))
-        if not types <= {int, float} and (types != {str} or _NOT_PLAIN.search(" ".join(cells))):
-            raise ValueError
-        numbers = np.fromiter(map(float, cells), float, len(cells))
+    def at_once(self, numbers: Floats) -> Floats:
+        """It leaves as NaN those that call for a warning, or for a closer look."""
         least, most = _PLAUSIBLE if self._is_unix else (times.EARLIEST, times.LATEST)
-        with np.errstate(over="ignore"):
-            instants = np.floor(numbers * self._unit + 0.5) + self._origin
-        if not (least < instants.min() and instants.max() < most):
-            raise ValueError
-        return instants.astype(np.int64).tolist()  # type: ignore[no-any-return]
+        instants = np.floor(numbers * self._unit + 0.5) + self._origin
+        return np.where((least < instants) & (instants < most), instants, np.nan)
 
     def is_implausible(self, number: float) -> bool:
         return self.is_unstated and not _PLAUSIBLE[0] <= number * SECOND < _PLAUSIBLE[1]
@@ -189,13 +186,13 @@ class NumericTimes:
 
 
 class TimeReader:
-    """Reads a column in one step where its cells are all of one kind, and otherwise cell by cell."""
+    """`read` takes a cell in any notation. `at_once` takes a whole column in the commonest ones, and agrees with it."""
 
     def __init__(
         self,
         mapping: InputMapping,
         notation: Notation,
-        warn: Callable[[Caution], None],
+        warn: Callable[[Caution], object],
         is_guessed: bool = False,
         second_pass: bool = False,
     ) -> None:
@@ -211,9 +208,8 @@ class TimeReader:
         self._midnights = Memo(self._format.midnight if self._format else self._midnight)
         self._times_of_day = Memo(self._format.time_of_day if self._format else dates.time_of_day)
 
-    def read_column(self, cells: Sequence[Any], label: str, errors: RowErrors) -> list[int]:
-        quick = self._all_at_once(cells) if self._iso_is_safe and not self._counts_days else None
-        return read_column(self.read, cells, label, errors) if quick is None else quick
+    def read_column(self, cells: Cells, label: str, errors: RowErrors) -> Floats:
+        return cells.numbers(self.at_once, self.read, label, errors)
 
     def read(self, cell: object) -> int:
         try:
@@ -225,22 +221,46 @@ class TimeReader:
             raise ValueError("is out of range: a time must lie between 0001-01-02 and 9999-12-30")
         return instant
 
-    def _all_at_once(self, cells: Sequence[Any]) -> list[int] | None:
-        """None unless the cells are all ISO 8601 of one sort, all plain numbers, or all a date and a time of day."""
-        with suppress(ValueError):
-            return _milliseconds(msgspec.convert(cells, _WITH_OFFSETS), _EPOCH)
-        with suppress(ValueError):
-            walls = _milliseconds(msgspec.convert(cells, _WITHOUT_OFFSETS), _EPOCH.replace(tzinfo=None))
+    def at_once(self, array: arrow.Array) -> Floats:
+        """The cells that are in the notation of the column's middle one, if that is plain. The rest are NaN."""
+        if pa.types.is_timestamp(array.type):
+            return self._from_timestamps(array)
+        if self._counts_days or not self._iso_is_safe or not (arrow.is_text(array) or arrow.is_number(array)):
+            return np.full(len(array), np.nan)
+        example = str(next(filter(None, array[len(array) // 2 :][:FEWEST_AT_ONCE].to_pylist()), ""))
+        if re.fullmatch(_ISO + _ISO_OFFSET, example):
+            return self._from_iso(array, _ISO + _ISO_OFFSET, "UTC")
+        if re.fullmatch(_ISO, example):
+            return self._from_iso(array, _ISO, None)
+        if arrow.is_text(array) and self._separator in example:
+            return self._from_dates_and_clocks(array)
+        return np.full(len(array), np.nan) if self._format else self._numeric.at_once(plain_numbers(array))
+
+    def _from_iso(self, array: arrow.Array, pattern: str, zone: str | None) -> Floats:
+        """Arrow casts a column whole or not at all, and finding the cells that fit takes longer than the cast."""
+        with suppress(pa.ArrowInvalid):
+            if pc.min(pc.binary_length(array)).as_py() >= _SHORTEST_ISO:
+                return self._from_timestamps(pc.cast(array, pa.timestamp("us", zone)))
+        instants, rows = np.full(len(array), np.nan), arrow.matching(array, pattern)
+        with suppress(pa.ArrowInvalid):  # such as for 30 February
+            instants[rows] = self._from_timestamps(pc.cast(arrow.take(array, rows), pa.timestamp("ns", zone)))
+        return instants
+
+    def _from_timestamps(self, array: arrow.Array) -> Floats:
+        ticks = _TICKS_A_MILLISECOND[array.type.unit]
+        instants = arrow.with_nulls(((arrow.integers(array) + ticks // 2) // ticks).astype(np.float64), array)
+        return _within_the_calendar(instants) if array.type.tz else self.zone.instants(instants)
+
+    def _from_dates_and_clocks(self, array: arrow.Array) -> Floats:
+        parts = pc.extract_regex(array, f"^(?P<day>[^{self._separator}]*){self._separator}(?P<clock>.+)$")
+        days, clocks = (Cells(part) for part in parts.flatten())
+        every = np.arange(len(array))
+        walls = clocks.one_by_one(every, lambda clock: clock and self._times_of_day[clock], "", {})
+        dated = np.flatnonzero(~np.isnan(walls))
+        with suppress(AmbiguousError):  # reading them one by one will name the cell
+            walls[dated] += days.one_by_one(dated, self._midnights.__getitem__, "", {})
             return self.zone.instants(walls)
-        with suppress(ValueError, OverflowError):
-            if not self._format:
-                return self._numeric.all_at_once(cells)
-        with suppress(ValueError, TypeError):  # a cell that is not text, or whose date or time cannot be read
-            parts = map(str.partition, cells, repeat(self._separator))
-            walls = [self._times_of_day[clock] + self._midnights[day] for day, _, clock in parts]  # type: ignore[operator]
-            if min(walls) > times.EARLIEST + DAY and max(walls) < times.LATEST - DAY:
-                return self.zone.instants(walls)
-        return None
+        return np.full(len(array), np.nan)
 
     def _instant(self, cell: object) -> int:
         if isinstance(cell, str):
@@ -300,8 +320,5 @@ class TimeReader:
         return self._numeric.read(number)
 
 
-def _milliseconds(moments: list[datetime], epoch: datetime) -> list[int]:
-    seconds = np.fromiter(map(timedelta.total_seconds, map(sub, moments, repeat(epoch))), float, len(moments))
-    if np.abs(seconds).max() >= _EXACT_SECONDS:
-        raise ValueError("too far from 1970 to go through a float")
-    return ((np.rint(seconds * 1e6).astype(np.int64) + 500) // 1000).tolist()  # type: ignore[no-any-return]
+def _within_the_calendar(instants: Floats) -> Floats:
+    return np.where((instants > times.EARLIEST + DAY) & (instants < times.LATEST - DAY), instants, np.nan)

@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from functools import partial
 from typing import Any
 
-from stream_monitor.inputs.values.cells import Memo, RowErrors, is_blank, read_column
+from stream_monitor.inputs.values.cells import Memo, is_blank
 from stream_monitor.model import limits
 
 JOINER = "/"  # between the columns that make up one name
@@ -21,6 +21,7 @@ _NOT_TEXT = re.compile("[\0\ud800-\udfff]")
 _WHOLE_NUMBER = re.compile(r"([0-9]+)\.0")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _LOOKALIKES = _FULL_WIDTH | dict.fromkeys((0xA0, 0x202F, 0x3000), ord(" ")) | dict.fromkeys((0x200B, 0xFEFF))
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _PLAIN_BYTES = bytes(range(0x21, 0x7F))
 
 
@@ -51,6 +52,17 @@ def as_text(cell: object) -> str:
     return str(int(cell)) if isinstance(cell, int | float) and cell == int(cell) else str(cell)
 
 
+def word_key(cell: object) -> str:
+    """What two spellings of one value share. Signs and points stay, since -1 and 1.5 are not 1 and 15."""
+    text = unicodedata.normalize("NFKD", _COLOUR.sub("", as_text(cell))).casefold()
+    text = "".join(char for char in text if not unicodedata.combining(char))
+    text = re.sub(r"(?<=[0-9])\.0$|(?<=[^\W\d])[.!]$", "", text)
+    return {"true": "1", "false": "0"}.get(text) or re.sub(r"[\s_]+|(?<=[^\W\d])-(?=[^\W\d])", " ", text)
+
+
+word_keys = Memo(word_key).__getitem__
+
+
 def read_name(cell: object, longest: int = limits.NAME_LENGTH) -> str | None:
     return read_verbatim(as_text(cell), longest)
 
@@ -60,7 +72,7 @@ def read_verbatim(cell: object, longest: int = limits.NAME_LENGTH) -> str | None
     if len(text) > longest:
         raise ValueError(f"is longer than the limit of {longest:,} characters")
     if _NOT_TEXT.search(text):
-        raise ValueError("holds a character that is not text")
+        raise ValueError("holds a character that is not text. If the file is not in UTF-8, give [input] encoding")
     return text or None
 
 
@@ -78,7 +90,7 @@ def several_names(cell: object, known: Collection[str]) -> list[str] | None:
     return parts if len(parts) > 1 and all(part.casefold() in known for part in parts) else None
 
 
-def _read_key(cell: object) -> str | None:
+def read_key(cell: object) -> str | None:
     """An id or an outage key. Exports write a missing one as NULL."""
     key = _read_code(cell)
     return None if key in NO_VALUE else key
@@ -106,16 +118,8 @@ reasons = partial(read_name, longest=limits.REASON_LENGTH)
 verbatim_reasons = partial(read_verbatim, longest=limits.REASON_LENGTH)
 
 
-def read_keys(cells: Sequence[Any], label: str, errors: RowErrors, verbatim: bool) -> Sequence[str | None]:
-    """Keys seldom repeat, so remembering them would not help. Instead a column is checked as one string."""
-    if _are_plain(cells):
-        return cells
-    if {*map(type, cells)} <= {str, type(None)} and _are_plain(list(filter(None, cells))):
-        return [cell or None for cell in cells]
-    return read_column(read_verbatim if verbatim else _read_key, cells, label, errors)
-
-
-def _are_plain(cells: Sequence[Any]) -> bool:
+def are_plain(cells: Sequence[Any]) -> bool:
+    """Whether these keys need no reading. They seldom repeat, so a whole column is checked as one string."""
     try:
         text = " ".join(cells).encode("ascii") + b" "
     except (TypeError, UnicodeError):

@@ -45,7 +45,7 @@ class Notation:
     def __init__(
         self,
         mapping: InputMapping,
-        warn: Callable[[Caution], None],
+        warn: Callable[[Caution], object],
         look_ahead: LookAhead | None = None,
         separator: str | None = None,  # of a table's cells; empty for a workbook
         amounts: LookAhead | None = None,  # the cells that hold weights and losses

@@ -2,10 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from datetime import date, datetime, time, timedelta
 from itertools import pairwise
-from typing import Any, Literal
+from typing import Literal
 
 from stream_monitor.inputs.values.cells import is_blank
 from stream_monitor.inputs.values.names import NO_VALUE
@@ -14,7 +14,6 @@ from stream_monitor.model.times import DAY, HOUR, MINUTE, SECOND
 DecimalMark = Literal[".", ","]
 
 _AMBIGUOUS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_THREE_DECIMALS = {mark: re.compile(rf"[{mark}][0-9]{{3}}(?![0-9])") for mark in ".,"}
 _THOUSANDS = {".": "[, '\u2019]", ",": "[. '\u2019]"}
 _PATTERNS = {
     mark: re.compile(
@@ -87,29 +86,8 @@ def read_share(cell: object, is_percent: bool) -> float | None:
     return round(number / 100, 15) if number and is_percent else number
 
 
-def plain_numbers(cells: Sequence[Any], most: float, decimal_mark: Callable[[str], DecimalMark]) -> list[float] | None:
-    """A whole column in one step. None unless every cell is a number from 0 to `most` that leaves no doubt."""
-    types = set(map(type, cells))
-    if types == {str}:
-        text = " ".join(cells)
-        mark = "," if "," in text else "."
-        if text.encode(errors="replace").translate(None, f"0123456789 {mark}".encode()):
-            return None
-        if _THREE_DECIMALS[mark].search(text):
-            ambiguous = next(filter(_AMBIGUOUS.fullmatch, map(str.strip, cells)), None)
-            try:
-                if ambiguous and decimal_mark(ambiguous) != mark:
-                    return None
-            except ValueError:
-                return None
-        cells = cells if mark == "." else text.replace(",", ".").split(" ") if " " not in "".join(cells) else ()
-    elif not types <= {int, float}:
-        return None
-    try:
-        numbers = [float(cell) + 0.0 for cell in cells]
-    except (ValueError, OverflowError):
-        return None
-    return numbers if numbers and min(numbers) >= 0 and sum(numbers) <= most else None  # a NaN spoils the sum
+def says_percent(heading: str) -> bool:
+    return bool(re.search("%|percent|pct|prozent", heading, re.IGNORECASE))
 
 
 def decimal_mark_shown(texts: Iterable[str]) -> DecimalMark | None:

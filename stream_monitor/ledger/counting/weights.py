@@ -82,7 +82,7 @@ def _changes(
         lane,
         np.append(np.full(roster.size, -NEVER), table.time[rows]),
         is_own,
-        np.append(planned, table.value[rows]),
+        np.append(planned, table.events.value[rows]),
     )
 
 

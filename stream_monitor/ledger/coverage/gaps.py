@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -10,9 +11,8 @@ from stream_monitor.ledger.editions import Edition
 from stream_monitor.ledger.log.heartbeats import EventTimes
 from stream_monitor.ledger.log.table import TICKS, UNNAMED, EventTable
 from stream_monitor.ledger.reports.corrections import Corrected
-from stream_monitor.model.arrays import Flags, Ints, distinct
-from stream_monitor.model.events import CORRECTIONS, SETTLEMENTS, Event, Span
-from stream_monitor.model.holds import ALERT_EXPIRY, Cause, gap_id
+from stream_monitor.model.events import CORRECTIONS
+from stream_monitor.model.marks import ALERT_EXPIRY, Cause, GapMark, SettlementMark, gap_id
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.proposals import is_agreed
 from stream_monitor.model.times import DAY, HOUR, NEVER, SECOND
@@ -29,7 +29,7 @@ class Gap:
     end: int  # NEVER while it goes on
     reason: str = ""
     recorded: int | None = None  # None where it follows from the events
-    settlement: Event | None = None
+    settlement: SettlementMark | None = None
     strays: Sequence[int] = ()  # the dates that make it
 
 
@@ -60,27 +60,28 @@ def grace(settings: TrialSettings) -> int:
     return settings.lateness + _LEAST_GRACE
 
 
-def settlements(table: EventTable) -> dict[str | None, Event]:
+def settlements(table: EventTable) -> dict[str, SettlementMark]:
     """By the id of the gap. The last word stands, but only the parties can take back what they have agreed."""
-    words = [mark for mark in table.marks if mark.kind in SETTLEMENTS]
+    words = [mark for mark in table.marks if isinstance(mark, SettlementMark)]
     if table.edition is Edition.CURRENT:
         words.sort(key=is_agreed)
-    return {mark.ref: mark for mark in words}
+    return {mark.gap: mark for mark in words}
 
 
 def heard_times(corrected: Corrected) -> EventTimes:
     """Of what the feed itself said of its time: neither corrections, nor the service's own heartbeats."""
     table = corrected.table
-    times = _times(corrected, ~table.of_kind(*CORRECTIONS, "tick"))
+    times = corrected.times_of(~table.of_kind(*CORRECTIONS, "tick"))
     return EventTimes(times, table.heartbeats.without(TICKS))
 
 
 def find_coverage(corrected: Corrected, event_times: EventTimes, settings: TrialSettings) -> Coverage:
     table, vouched = corrected.table, event_times
     if table.corrections:
-        vouched = EventTimes(_times(corrected, ~table.of_kind(*CORRECTIONS)), table.heartbeats)
+        vouched = EventTimes(corrected.times_of(~table.of_kind(*CORRECTIONS)), table.heartbeats)
     has_ticks = table.heartbeats.has(TICKS) or table.of_kind("tick").any()
-    heard, settled = heard_times(corrected) if has_ticks else vouched, settlements(table)
+    heard = cache(lambda: heard_times(corrected) if has_ticks else vouched)  # few logs need it
+    settled = settlements(table)
     coverage = Coverage(vouched.oldest(), vouched.newest())
     if coverage.last > -NEVER:
         coverage = _without_strays(coverage, find_strays(heard, vouched, settings.start), settings, settled)
@@ -90,20 +91,15 @@ def find_coverage(corrected: Corrected, event_times: EventTimes, settings: Trial
     recorded = (
         replace(gap, settlement=settled.get(gap.id))
         for mark in table.marks
-        if mark.kind == "gap"
-        for gap in _as_it_stands(mark, corrected, heard, vouched, settings)
+        if isinstance(mark, GapMark)
+        for gap in _as_it_stands(mark, corrected, heard(), vouched, settings)
         if gap.end > begins and gap.start <= ends
     )
     return replace(coverage, gaps=(*coverage.gaps, *recorded))
 
 
-def _times(corrected: Corrected, chosen: Flags) -> Ints:
-    table, rows = corrected.table, corrected.standing & chosen
-    return distinct(table.time[rows], table.end[rows & (table.end < NEVER)])
-
-
 def _without_strays(
-    coverage: Coverage, strays: Strays, settings: TrialSettings, settled: dict[str | None, Event]
+    coverage: Coverage, strays: Strays, settings: TrialSettings, settled: dict[str, SettlementMark]
 ) -> Coverage:
     first, last, gaps, doubtful = coverage.first, coverage.last, list[Gap](), list[int]()
 
@@ -128,26 +124,26 @@ def _without_strays(
 
 
 def _as_it_stands(
-    mark: Event, corrected: Corrected, heard: EventTimes, vouched: EventTimes, settings: TrialSettings
+    mark: GapMark, corrected: Corrected, heard: EventTimes, vouched: EventTimes, settings: TrialSettings
 ) -> Iterator[Gap]:
     """Later events end a gap that was still going on, and some gaps they close altogether."""
-    start, end = (mark.span or Span()).edges
-    if mark.category == "nothing-heard" and heard.newest() > -NEVER:
+    start, end = mark.span.edges
+    if mark.cause == "nothing-heard" and heard.newest() > -NEVER:
         return
-    if mark.category == "not-started":  # history is trusted as it is under the clock "events": up to its last event
+    if mark.cause == "not-started":  # history is trusted as it is under the clock "events": up to its last event
         start = max(start, vouched.last_before(end))
         if end - start <= grace(settings):
             return
-    if mark.category == "monitoring-restarted":
+    if mark.cause == "monitoring-restarted":
         start, end = _while_alerts_lapsed(corrected, start)
         if start == NEVER:
             return
-    if end == NEVER and mark.category == "monitoring-stopped":  # the other alerts expire too, and look like repairs
-        beats = _times(corrected, corrected.table.of_kind("heartbeat"))
+    if end == NEVER and mark.cause == "monitoring-stopped":  # the other alerts expire too, and look like repairs
+        beats = corrected.times_of(corrected.table.of_kind("heartbeat"))
         end = EventTimes(beats, heard.heartbeats).first_from(mark.time)
     elif end == NEVER:
         end = heard.first_from(mark.time)
-    yield Gap(mark.id or "", mark.category or "", start, end, mark.reason or "", mark.time)
+    yield Gap(mark.id, mark.cause, start, end, mark.reason or "", mark.time)
 
 
 def _while_alerts_lapsed(corrected: Corrected, restart: int) -> tuple[int, int]:

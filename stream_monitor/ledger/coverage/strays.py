@@ -3,13 +3,14 @@
 They are judged from the log alone. Today's date would give another answer each year.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from stream_monitor.ledger.log.heartbeats import EventTimes
-from stream_monitor.model.arrays import Ints, distinct
+from stream_monitor.model.arrays import Ints
 from stream_monitor.model.times import DAY, NEVER
 
 NEAR = 300 * DAY  # no date is stray by less. A wrong year is a little more
@@ -30,19 +31,23 @@ class Strays:
 NO_STRAYS = Strays(*np.empty((2, 0), dtype=np.int64))
 
 
-def find_strays(heard: EventTimes, vouched: EventTimes, start: int | None) -> Strays:
-    """`heard` are the feed's own events. `vouched` also has the service's heartbeats, which are never stray.
+def find_strays(heard: Callable[[], EventTimes], vouched: EventTimes, start: int | None) -> Strays:
+    """`heard` gives the feed's own events. `vouched` also has the service's heartbeats, which are never stray.
 
     The dates are cut into groups wherever none is near the next. The largest group takes in its neighbours, for as
     long as they are not far away for its span, or not few beside it.
     """
     anchors = [] if start is None else [start]
-    if max([vouched.newest(), *anchors]) - min([vouched.oldest(), *anchors]) <= NEAR:
+    oldest, newest = vouched.oldest(), vouched.newest()
+    if max([newest, *anchors]) - min([oldest, *anchors]) <= NEAR:
         return NO_STRAYS
-    own, every = heard.outline(), distinct(vouched.outline(), np.array(anchors, dtype=np.int64))
+    every = vouched.outline()
+    if anchors and start not in every:
+        every = np.insert(every, every.searchsorted(anchors), anchors)
     edges = [0, *(np.flatnonzero(np.diff(every) > NEAR) + 1).tolist(), len(every)]
     if len(edges) == 2:
         return NO_STRAYS
+    own = heard().outline()
     groups = [every[first:last] for first, last in pairwise(edges)]
     sizes = [int(own.searchsorted(each[-1], "right") - own.searchsorted(each[0])) for each in groups]
     low = high = max(range(len(groups)), key=lambda place: (max(sizes[place], 1), place))

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from stream_monitor.model.arrays import Flags, Ints, ranges
+from stream_monitor.model.arrays import Flags, Ints, in_order, ranges, totals_before
 
 _FAR = np.iinfo(np.int64).max
 
@@ -30,9 +30,8 @@ class Spans:
         """Whatever lies in at least `depth` of the intervals, which may come in any order."""
         real = ends > starts
         # Sorted apart, the i-th end closes the stretch that the (i + depth - 1)-th start opens.
-        # Most come as a few sorted runs, which a stable sort only has to merge.
-        starts = np.sort(starts[real], kind="stable")[depth - 1 :]
-        ends = np.sort(ends[real], kind="stable")[: len(starts)]
+        starts = in_order(starts[real])[depth - 1 :]
+        ends = in_order(ends[real])[: len(starts)]
         if depth > 1:
             real = ends > starts
             starts, ends = starts[real], ends[real]
@@ -52,7 +51,10 @@ class Spans:
         return Spans.at_least(1, [self, other]) if self and other else self or other
 
     def __and__(self, other: "Spans") -> "Spans":
-        return Spans.at_least(2, [self, other]) if self and other else NOTHING
+        if not (self and other):
+            return NOTHING
+        few, many = sorted((self, other), key=len)
+        return many if few._holds(many) else Spans.at_least(2, [self, other])
 
     def __sub__(self, other: "Spans") -> "Spans":
         if not (self and other):
@@ -77,6 +79,11 @@ class Spans:
     def length_between(self, starts: Ints, ends: Ints) -> Ints:
         return RunningLength(self).between(starts, ends)
 
+    def _holds(self, many: "Spans") -> bool:
+        """Whether they all lie within these. It is cheap to tell, and most outages lie within their unit's presence."""
+        inside = many.ends.searchsorted(self.ends, "right") - many.starts.searchsorted(self.starts)
+        return int(np.maximum(inside, 0).sum()) == len(many)
+
 
 class Intervals(Protocol):
     @property
@@ -100,7 +107,7 @@ class RunningLength:
     def __init__(self, spans: Spans) -> None:
         self._starts = spans.starts
         self._ends = np.append(-_FAR // 2, spans.ends)
-        self._sums = np.append(0, np.cumsum(spans.lengths))
+        self._sums = totals_before(spans.lengths)
 
     def before(self, points: Ints) -> Ints:
         begun = self._starts.searchsorted(points)

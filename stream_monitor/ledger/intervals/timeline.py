@@ -28,22 +28,23 @@ class Lanes:
         return self.last - self.first + 1  # one more than a lane's length, so that neighbours never touch
 
     def position(self, lanes: Ints, times: Ints | int) -> Ints:
-        position: Ints = lanes * self.stride + (np.minimum(np.maximum(times, self.first), self.last) - self.first)
+        position: Ints = np.minimum(np.maximum(times, self.first), self.last) - self.first + lanes * self.stride
         return position
 
     def lane(self, positions: Ints) -> Ints:
         return positions // self.stride
 
     def time(self, positions: Ints) -> Ints:
-        return positions % self.stride + self.first
+        return positions - (positions // self.stride * self.stride - self.first)  # % is several times slower
 
     def spans(self, lanes: Ints, starts: Ints | int, ends: Ints | int) -> Spans:
         return Spans.covering(self.position(lanes, starts), self.position(lanes, ends))
 
     def unpack(self, spans: Spans) -> tuple[Ints, Ints, Ints]:
         """The lane, start and end of each span: the inverse of `spans`."""
-        lanes, offsets = np.divmod(spans.starts, self.stride)
-        return lanes, offsets + self.first, offsets + self.first + spans.lengths
+        lanes = spans.starts // self.stride
+        origins = lanes * self.stride - self.first
+        return lanes, spans.starts - origins, spans.ends - origins
 
     def in_all(self, starts: Ints | int, ends: Ints | int) -> Spans:
         """The same stretches of time in every lane."""

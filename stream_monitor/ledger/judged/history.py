@@ -8,7 +8,7 @@ import numpy as np
 from stream_monitor.ledger.intervals.spans import RunningLength, Spans
 from stream_monitor.ledger.intervals.timeline import Lanes, Timeline
 from stream_monitor.ledger.log.heartbeats import EventTimes
-from stream_monitor.model.arrays import Floats, Ints
+from stream_monitor.model.arrays import Floats, Ints, in_order, order_of, totals_before
 from stream_monitor.model.times import NEVER
 
 
@@ -62,6 +62,16 @@ class History:
             unit, began, ended = lanes.unpack(down)
             downtime = np.minimum(ended, self.until) - began
         return Spells(unit, began, np.where(ended > self.until, NEVER, ended), downtime)
+
+    @cached_property
+    def by_failure(self) -> Ints:
+        """The spells' indexes, in the order that they began."""
+        return order_of(self.spells.began)
+
+    @cached_property
+    def failures(self) -> Ints:
+        """When each spell began, in order."""
+        return self.spells.began[self.by_failure]
 
     @cached_property
     def up_before(self) -> Ints:
@@ -147,13 +157,12 @@ class _RunningTotal:
 
     def __init__(self, lanes: Lanes, spans: Spans) -> None:
         _, starts, ends = lanes.unpack(spans)
-        self._edges = np.sort(np.stack([starts, ends]))
+        self._starts, self._ends = in_order(starts), in_order(ends)
         # These sums may wrap around, harmlessly: the total that they lead to fits.
-        self._sums = np.zeros((2, len(spans) + 1), dtype=np.int64)
-        np.cumsum(self._edges, axis=1, out=self._sums[:, 1:])
+        self._sums = totals_before(starts), totals_before(ends)
 
     def at(self, times: Ints) -> Ints:
-        begun, ended = self._edges[0].searchsorted(times), self._edges[1].searchsorted(times)
+        begun, ended = self._starts.searchsorted(times), self._ends.searchsorted(times)
         total: Ints = (begun - ended) * times - self._sums[0][begun] + self._sums[1][ended]
         return total
 

@@ -28,8 +28,7 @@ class Incidents:
     def __init__(self, history: History, window: int) -> None:
         self._history = history
         spells = history.spells
-        self._spells = np.argsort(spells.began, kind="stable")
-        self.failures = spells.began[self._spells]
+        self._spells, self.failures = history.by_failure, history.failures
         self._first = first_failures(self.failures, window)
         self.sizes = np.diff(self._first, append=len(spells))
         self.began = self.failures[self._first]
@@ -69,17 +68,17 @@ def first_failures(failures: Ints, window: int) -> Ints:
     >>> first_failures(np.array([0, 3, 6, 20]), window=5).tolist()
     [0, 2, 3]
     """
-    begins = np.ones(len(failures), dtype=bool)
-    begins[1:] = failures[1:] - failures[:-1] > window
+    begins = np.ones(len(failures) + 1, dtype=bool)  # with one past the last, at which every walk ends
+    begins[1:-1] = np.diff(failures) > window
     # A failure close behind another still begins an incident if that other's has run out its window.
-    crowded = np.flatnonzero(~begins)
+    sure = np.flatnonzero(begins)
+    crowded = sure[:-1][failures[sure[1:] - 1] - failures[sure[:-1]] > window]
     if len(crowded):
-        chain_began = failures[np.maximum.accumulate(np.arange(len(failures)) * begins)[crowded]]
-        latest = int(failures[0])
-        for index, time, began in zip(crowded.tolist(), failures[crowded].tolist(), chain_began.tolist(), strict=True):
-            if time - window > began and time - window > latest:
-                begins[index], latest = True, time
-    return np.flatnonzero(begins)
+        following, is_first = failures.searchsorted(failures + window, "right").data, begins.data
+        for index in crowded.tolist():
+            while not is_first[index := following[index]]:
+                is_first[index] = True
+    return np.flatnonzero(begins[:-1])
 
 
 def share_beyond(sizes: Floats | Ints, most: int) -> float:

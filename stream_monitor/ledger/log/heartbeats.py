@@ -202,7 +202,7 @@ class EventTimes:
         """The times, but of each day's heartbeats only the first and the last."""
         days = [units.values() for units in self.heartbeats.days.values()]
         edges = [(min(each.first for each in day), max(each.last for each in day)) for day in days]
-        return distinct(self.times, np.array(edges, dtype=np.int64).ravel())
+        return distinct(self.times, np.array(edges).ravel()) if edges else self.times
 
     def sampled(self) -> Ints:
         """The outline, and each day all the heartbeats of one unit."""

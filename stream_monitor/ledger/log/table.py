@@ -1,52 +1,94 @@
-"""A trial's events as columns, which is how the ledger reads them."""
+"""A trial's log as it stood at one moment, which is what the ledger reads."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import get_args
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stream_monitor.ledger.editions import Edition
 from stream_monitor.ledger.log.heartbeats import Heartbeats, PackedDay
 from stream_monitor.model.arrays import Flags, Floats, Ints
-from stream_monitor.model.events import Event, Kind
+from stream_monitor.model.batches import KIND_CODES, Events
+from stream_monitor.model.columns import Coded
+from stream_monitor.model.events import Correction, EventKind
+from stream_monitor.model.marks import Mark
+from stream_monitor.model.records import Kind
 
-KIND_CODES: dict[Kind, int] = {kind: code for code, kind in enumerate(get_args(Kind))}
 UNNAMED = 0  # the code of a unit, key or category that was left out
 TICKS = -1  # in place of a unit's code, on the service's own heartbeats
 
 
 @dataclass(frozen=True, slots=True)
 class EventTable:
-    time: Ints
-    end: Ints  # NEVER, except on a whole outage that has ended
-    kind: Ints
-    unit: Ints  # codes into `unit_names`
-    key: Ints  # codes of outage keys
-    category: Ints  # codes into `category_names`
-    value: Floats  # these three are NaN where they were left out
-    loss: Floats
-    lost_capacity: Floats
-    ids: Sequence[str | None]
-    key_names: Sequence[str | None]
+    """It never changes, so any thread may read it. Corrections make a copy with other categories and losses."""
+
+    events: Events  # those that have rows, as they were sent, in order of arrival
     unit_names: Sequence[str | None]
     category_names: Sequence[str | None]
-    corrections: Mapping[int, Event]  # by row
+    category: Ints  # codes into `category_names`
+    loss: Floats
+    lost_capacity: Floats
+    kinds: frozenset[int]  # the codes of all kinds that its rows may have
+    corrections: Mapping[int, Correction]  # by row
     targets: Mapping[str, Sequence[int]]  # the rows of each id that a correction names
     heartbeats: Heartbeats  # those with no id; the others have rows
-    events: Callable[[str | None], Iterator[Event]]  # under a trial's name: those that have rows, as they were sent
-    marks: Sequence[Event] = ()  # gaps, holds and the like, in the log's order. They have no rows
+    marks: Sequence[Mark] = ()  # in the log's order. They have no rows
     edition: Edition = Edition.CURRENT  # of the rules that count these events
 
+    def __len__(self) -> int:
+        return len(self.events)
+
+    @property
+    def time(self) -> Ints:
+        return self.events.time
+
+    @property
+    def end(self) -> Ints:
+        return self.events.end
+
+    @property
+    def unit(self) -> Ints:
+        """Codes into `unit_names`."""
+        return self.events.unit.codes
+
+    @property
+    def key(self) -> Ints:
+        """Codes of outage keys."""
+        return self.events.outage.codes
+
+    @property
+    def ids(self) -> Coded[str | None]:
+        return self.events.id
+
     def of_kind(self, *kinds: Kind) -> Flags:
-        chosen = np.zeros(len(KIND_CODES), dtype=bool)
-        chosen[[KIND_CODES[kind] for kind in kinds]] = True
-        return chosen[self.kind]
+        present = self.kinds.intersection(map(KIND_CODES.__getitem__, kinds))
+        if not present or present == self.kinds:
+            return np.full(len(self), bool(present))
+        return self.events.of_kind(*kinds)
 
-    def packed_heartbeats(self) -> Iterator[tuple[Kind, str | None, PackedDay]]:
-        return named_days(self.heartbeats, self.unit_names)
+    def packed_heartbeats(self) -> Iterator[tuple[EventKind, str | None, PackedDay]]:
+        for unit, day in self.heartbeats:
+            yield ("tick", None, day) if unit == TICKS else ("heartbeat", self.unit_names[unit], day)
 
+    def unpacked_heartbeats(self) -> Iterator[Events]:
+        """Each unit's heartbeats of each day, in turn."""
+        for kind, unit, day in self.packed_heartbeats():
+            times = day.times()
+            yield Events.from_columns(times, np.full(len(times), KIND_CODES[kind]), unit=Coded.same(unit, len(times)))
 
-def named_days(heartbeats: Heartbeats, units: Sequence[str | None]) -> Iterator[tuple[Kind, str | None, PackedDay]]:
-    for unit, day in heartbeats:
-        yield ("tick", None, day) if unit == TICKS else ("heartbeat", units[unit], day)
+    def part(self, rows: Ints, since: int) -> "EventTable":
+        """These rows, which are in order, and the heartbeats from the day of `since` on."""
+        named = [*self.corrections, *(row for own in self.targets.values() for row in own)]
+        _, _, found = np.intersect1d(named, rows, return_indices=True)
+        place = dict(zip(rows[found].tolist(), found.tolist(), strict=True))
+        events = self.events.take(rows)
+        return replace(
+            self,
+            events=events,
+            category=events.category.codes,
+            loss=events.loss,
+            lost_capacity=events.lost_capacity,
+            corrections={place[row]: each for row, each in self.corrections.items() if row in place},
+            targets={ref: [place[row] for row in own if row in place] for ref, own in self.targets.items()},
+            heartbeats=self.heartbeats.from_day_of(since),
+        )

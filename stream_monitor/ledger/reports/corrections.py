@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_monitor.ledger.log.table import EventTable
-from stream_monitor.model.arrays import Flags, Ints
-from stream_monitor.model.events import Event, Quantities
+from stream_monitor.model.arrays import Flags, Ints, distinct
+from stream_monitor.model.events import Correction
+from stream_monitor.model.records import flat
 from stream_monitor.model.results import Caution, some_of
-from stream_monitor.model.times import format_time
+from stream_monitor.model.times import NEVER, format_time
 
 
 class Target(NamedTuple):
@@ -27,8 +28,8 @@ class Corrected:
     table: EventTable  # with the new categories and losses
     reported_category: Ints  # before any reclassification
     standing: Flags  # the rows that were not retracted
-    applied: dict[int, list[Event]]  # the corrections in force on each row, oldest first
-    idle: tuple[Event, ...] = ()  # those that name nothing
+    applied: dict[int, list[Correction]]  # the corrections in force on each row, oldest first
+    idle: tuple[Correction, ...] = ()  # those that name nothing
     # By the row that opens an outage. They apply once it is paired, so they never change which repair is its own.
     new_starts: dict[int, int] = field(default_factory=dict)
     new_ends: dict[int, int] = field(default_factory=dict)
@@ -37,6 +38,12 @@ class Corrected:
     @property
     def warnings(self) -> list[Caution]:
         return list(_idle_warnings(self.idle))
+
+    def times_of(self, chosen: Flags) -> Ints:
+        """The distinct instants of those rows that stand, in order. A whole outage has two."""
+        rows = self.standing & chosen
+        times = distinct(*(each if rows.all() else each[rows] for each in (self.table.time, self.table.end)))
+        return times[: times.searchsorted(NEVER)]
 
 
 def apply_corrections(table: EventTable, named: Mapping[int, list[Target]] | None = None) -> Corrected:
@@ -47,7 +54,7 @@ def apply_corrections(table: EventTable, named: Mapping[int, list[Target]] | Non
     standing[_retracted(table)] = False
     failures, named = table.of_kind("failure", "outage", "state-down"), named or {}
 
-    def targets_of(row: int, correction: Event) -> list[Target]:
+    def targets_of(row: int, correction: Correction) -> list[Target]:
         rows = table.targets.get(correction.ref or "", ())
         return named.get(row) or [Target(each) for each in rows if correction.kind == "retract" or failures[each]]
 
@@ -58,11 +65,17 @@ def apply_corrections(table: EventTable, named: Mapping[int, list[Target]] | Non
     return replace(corrected, idle=tuple(correction for _, correction, targets in in_force if not targets))
 
 
-def in_order(table: EventTable) -> list[tuple[int, Event]]:
+def in_order(table: EventTable) -> list[tuple[int, Correction]]:
     """The corrections, with their rows. The last stands, and no tie is left to the order of arrival."""
 
-    def seniority(correction: Event) -> tuple[int, list[str]]:
-        texts = correction.category, correction.id, repr(correction.quantities), correction.kind, correction.reason
+    def seniority(correction: Correction) -> tuple[int, list[str]]:
+        texts = (
+            correction.category,
+            correction.id,
+            repr(flat(correction).quantities),
+            correction.kind,
+            correction.reason,
+        )
         return correction.time, [text or "" for text in texts]
 
     return sorted(table.corrections.items(), key=lambda item: seniority(item[1]))
@@ -76,28 +89,28 @@ def _with_own_columns(table: EventTable) -> EventTable:
     return table
 
 
-def _apply(correction: Event, category: int, targets: list[Target], corrected: Corrected) -> None:
-    table, rows, change = corrected.table, [each.row for each in targets], correction.quantities or Quantities()
+def _apply(correction: Correction, category: int, targets: list[Target], corrected: Corrected) -> None:
+    table, rows = corrected.table, [each.row for each in targets]
     for row in rows:
         corrected.applied.setdefault(row, []).append(correction)
-    if correction.kind == "retract" and change.outage_start is not None:
+    if correction.kind == "retract" and correction.outage_start is not None:
         corrected.standing[rows] = False
     elif correction.kind == "reclassify":
         table.category[rows] = category
     elif correction.kind == "adjust" and rows:
-        if change.loss is not None or change.lost_capacity is not None:
-            table.loss[rows], table.lost_capacity[rows] = change.loss, change.lost_capacity  # None becomes NaN
-        _move(targets, change, corrected)
+        if correction.loss is not None or correction.lost_capacity is not None:
+            table.loss[rows], table.lost_capacity[rows] = correction.loss, correction.lost_capacity  # None becomes NaN
+        _move(targets, correction, corrected)
 
 
-def _move(targets: list[Target], change: Quantities, corrected: Corrected) -> None:
+def _move(targets: list[Target], correction: Correction, corrected: Corrected) -> None:
     """Of an outage's reports, the first take the new start and the last the new end. The others are cut to fit."""
     first, last = min(each.start for each in targets), max(each.end for each in targets)
     for row, start, end in targets:
-        if change.new_start is not None:
-            corrected.new_starts[row] = change.new_start if start == first else max(start, change.new_start)
-        if change.new_end is not None:
-            corrected.new_ends[row] = change.new_end if end == last else min(end, change.new_end)
+        if correction.new_start is not None:
+            corrected.new_starts[row] = correction.new_start if start == first else max(start, correction.new_start)
+        if correction.new_end is not None:
+            corrected.new_ends[row] = correction.new_end if end == last else min(end, correction.new_end)
 
 
 def _retracted(table: EventTable) -> list[int]:
@@ -120,14 +133,14 @@ def _retracted(table: EventTable) -> list[int]:
     return list(retracted)
 
 
-def subject_of(correction: Event) -> str:
+def subject_of(correction: Correction) -> str:
     """What it names, for a message."""
     if correction.outage_start is None:
         return correction.ref or ""
     return f"{correction.unit or 'the outage'} at {format_time(correction.outage_start)}"
 
 
-def _idle_warnings(idle: tuple[Event, ...]) -> Iterator[Caution]:
+def _idle_warnings(idle: tuple[Correction, ...]) -> Iterator[Caution]:
     sentences = []
     if refs := {subject_of(each) for each in idle if each.outage_start is None}:
         sentences.append(

@@ -16,7 +16,7 @@ from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.ledger.reports.corrections import Corrected, Target, apply_corrections, in_order
 from stream_monitor.ledger.reports.pairing import Pairing
 from stream_monitor.ledger.reports.roster import Roster, draw_up_roster
-from stream_monitor.model.events import Event
+from stream_monitor.model.events import Correction
 from stream_monitor.model.plan import SILENT, TrialSettings
 from stream_monitor.model.times import NEVER
 
@@ -55,11 +55,11 @@ class _SentReports:
         for row in np.setdiff1d(np.flatnonzero(as_sent.standing & table.of_kind("outage")), rows).tolist():
             self._superseded.setdefault((int(self._lane_of_row[row]), int(table.time[row])), []).append(row)
 
-    def named_by(self, row: int, correction: Event, began: int) -> list[Target]:
+    def named_by(self, row: int, correction: Correction, began: int) -> list[Target]:
         lane = int(self._lane_of_row[row])
         places = self._outage(lane, began)
         # An outage whose repair was lost takes in the unit's next failure. To end it must not hide that one too.
-        if (correction.kind == "retract" or _new_end(correction) is not None) and correction.time >= began:
+        if (correction.kind == "retract" or correction.new_end is not None) and correction.time >= began:
             places = [place for place in places if self._start[place] <= correction.time]
         targets = [Target(int(self._rows[at]), int(self._start[at]), int(self._end[at])) for at in places]
         ended = {each.start: each for each in targets if self._table.end[each.row] < NEVER}
@@ -99,7 +99,7 @@ class _SentReports:
         """The `new_end` in force for each row that has one, however the correction names it."""
         ends: dict[int, int] = {}
         for row, correction in in_order(self._table):
-            if (new_end := _new_end(correction)) is None or not self._standing[row]:
+            if (new_end := correction.new_end) is None or not self._standing[row]:
                 continue
             if correction.outage_start is None:
                 rows = self._table.targets.get(correction.ref or "", ())
@@ -134,10 +134,6 @@ class _TouchingReports(_SentReports):
                 places.append(place)
                 end = max(end, self._end[place])
         return places
-
-
-def _new_end(correction: Event) -> int | None:
-    return correction.quantities.new_end if correction.quantities else None
 
 
 def correct_silences(

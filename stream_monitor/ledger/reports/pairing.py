@@ -11,10 +11,9 @@ from stream_monitor.ledger.log.table import UNNAMED
 from stream_monitor.ledger.reports.corrections import Corrected
 from stream_monitor.ledger.reports.roster import Roster
 from stream_monitor.model.arrays import Flags, Ints
-from stream_monitor.model.events import Kind
+from stream_monitor.model.events import STATES
+from stream_monitor.model.records import Kind
 from stream_monitor.model.times import NEVER
-
-_STATES: tuple[Kind, ...] = ("state-up", "state-down", "state-excluded")
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,13 +31,16 @@ class Reports:
         return Reports(lane, start, end, *np.full((2, len(lane)), -1))
 
     def __add__(self, other: "Reports") -> "Reports":
+        if not (len(self.lane) and len(other.lane)):
+            return self if len(self.lane) else other
         return Reports(*(np.append(getattr(self, field), getattr(other, field)) for field in self.__match_args__))
 
     def only(self, chosen: Flags) -> "Reports":
         return Reports(*(getattr(self, field)[chosen] for field in self.__match_args__))
 
-    def spans(self, lanes: Lanes, chosen: Flags | slice = slice(None)) -> Spans:
-        return lanes.spans(self.lane[chosen], self.start[chosen], self.end[chosen])
+    def spans(self, lanes: Lanes, chosen: Flags | None = None) -> Spans:
+        some = self if chosen is None or chosen.all() else self.only(chosen)
+        return lanes.spans(some.lane, some.start, some.end)
 
 
 _NO_REPORTS = Reports(*np.empty((5, 0), dtype=np.int64))
@@ -76,7 +78,7 @@ class Pairing:
         ended = np.flatnonzero(whole & (table.end < NEVER))
         opens = self._of_kind("failure", "state-down")
         opens[self._never_ended(np.flatnonzero(whole & (table.end == NEVER)), ended)] = True
-        paired = self._pair(opens, self._of_kind("repair", *_STATES), table.key)
+        paired = self._pair(opens, self._of_kind("repair", *STATES), table.key)
         if not len(ended):
             return paired
         return paired + Reports(self._lane[ended], table.time[ended], table.end[ended], ended, ended)
@@ -84,7 +86,7 @@ class Pairing:
     def suspensions(self) -> Reports:
         """A `resume` with a key ends the suspension with that key or, where there is none, those that have no key."""
         table = self._table
-        opens, closes = self._of_kind("suspend", "state-excluded"), self._of_kind("resume", *_STATES)
+        opens, closes = self._of_kind("suspend", "state-excluded"), self._of_kind("resume", *STATES)
         has_key = self._of_kind("suspend", "resume") & (table.key != UNNAMED)
         if table.edition < Edition.CURRENT or not has_key.any():
             return self._pair(opens, closes)

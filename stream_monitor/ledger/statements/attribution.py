@@ -80,7 +80,7 @@ def _variants(ledger: Ledger, reports: Reports) -> Ints:
         return np.zeros_like(reports.lane)
     table, rows = ledger.corrected.table, reports.opened_by
     keys, key = np.unique(table.key[rows], return_inverse=True)
-    place_of_key = np.argsort(np.argsort([table.key_names[code] or "" for code in keys.tolist()]))
+    place_of_key = np.argsort(np.argsort([table.events.outage.values[code] or "" for code in keys.tolist()]))
     sizes = np.nan_to_num([table.loss[rows], table.lost_capacity[rows]], nan=-1)
     return ranks_of(*sizes, place_of_key[key])
 

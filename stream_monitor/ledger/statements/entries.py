@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 
 from stream_monitor.ledger.intervals.spans import Spans
 from stream_monitor.ledger.ledger import Ledger
-from stream_monitor.ledger.log.table import KIND_CODES
 from stream_monitor.ledger.reports.corrections import subject_of
 from stream_monitor.ledger.statements.attribution import (
     OUTAGE,
@@ -31,14 +30,15 @@ from stream_monitor.ledger.statements.attribution import (
     find_causes,
 )
 from stream_monitor.model.arrays import Flags, Floats, Ints, distinct, ranges, ranks_of
-from stream_monitor.model.events import Kind
+from stream_monitor.model.batches import KINDS
+from stream_monitor.model.events import STATES
 from stream_monitor.model.plan import SILENT
+from stream_monitor.model.records import Kind, flat
 from stream_monitor.model.times import NEVER, SECOND, format_time, from_datetime, to_datetime
 
 EntryKind = Literal["gap", "suspension", "burn-in", "silence", "calendar", "outage", "retracted"]
 
 _KIND_OF_LEVEL: tuple[EntryKind, ...] = ("gap", "suspension", "burn-in", "silence", "calendar", "outage")
-_STATES: tuple[Kind, ...] = ("state-up", "state-down", "state-excluded")
 
 
 class LedgerEntry(Struct, frozen=True, kw_only=True):
@@ -158,7 +158,7 @@ class _Names:
 
     def __init__(self, ledger: Ledger, causes: Causes) -> None:
         self._ledger, self._causes, table = ledger, causes, ledger.corrected.table
-        self._has_ids = any(islice(table.ids, len(table.time)))
+        self._has_ids = not table.ids.is_blank
         self._by_cause = causes.cause_of_report.argsort(kind="stable")
         self._first_report = causes.cause_of_report[self._by_cause].searchsorted(np.arange(len(causes) + 1))
         is_new = np.arange(len(causes)) == 0
@@ -200,7 +200,7 @@ class _Names:
         """Several events at one instant may each end the same suspension, or outage. An entry names them all."""
         corrected, table, found = self._ledger.corrected, self._ledger.corrected.table, []
         for closer, key in (("resume", np.zeros_like(table.key)), ("repair", table.key)):
-            rows = np.flatnonzero(corrected.standing & table.of_kind(cast("Kind", closer), *_STATES))
+            rows = np.flatnonzero(corrected.standing & table.of_kind(cast("Kind", closer), *STATES))
             places = ranks_of(self._ledger.roster.lane_of_code[table.unit[rows]], table.time[rows], key[rows])
             shared, groups = np.bincount(places)[places] > 1, defaultdict[int, list[int]](list)
             for place, row in zip(places[shared].tolist(), rows[shared].tolist(), strict=True):
@@ -227,7 +227,7 @@ def retracted_in(ledger: Ledger) -> list[LedgerEntry]:
 
 
 def retracted_entries(ledger: Ledger, rows: Iterable[int]) -> list[LedgerEntry]:
-    table, kinds = ledger.corrected.table, list(KIND_CODES)
+    table = ledger.corrected.table
     silences = {each.row: each for each in ledger.corrected.silences}
     return [
         LedgerEntry(
@@ -238,7 +238,7 @@ def retracted_entries(ledger: Ledger, rows: Iterable[int]) -> list[LedgerEntry]:
             category=table.category_names[table.category[row]],
             event_ids=(name,) if (name := table.ids[row]) else (),
             corrections=tuple(_corrections(ledger, row)),
-            note="a retracted silence" if row in silences else f"a retracted {kinds[table.kind[row]]} event",
+            note="a retracted silence" if row in silences else f"a retracted {KINDS[table.events.kind[row]]} event",
             lost_capacity_hours=0.0 if ledger.deratings else None,
         )
         for row in rows
@@ -252,8 +252,8 @@ def _corrections(ledger: Ledger, row: int) -> Iterator[str]:
         what = "retracted"
         if event.kind == "reclassify":
             what, was = f"reclassified from {was or 'none'} to {event.category or 'none'}", event.category
-        if event.kind == "adjust" and event.quantities:
-            given = event.quantities.exported() | {"outage_start": None}
+        if event.kind == "adjust" and (quantities := flat(event).quantities):
+            given = quantities.exported() | {"outage_start": None}
             changes = {name: value for name, value in given.items() if value is not None}
             what = "adjusted to " + " and ".join(f"{name} {value}" for name, value in changes.items())
         by, why = f" by {event.id}" if event.id else "", f": {event.reason}" if event.reason else ""

@@ -14,13 +14,14 @@ import numpy as np
 from stream_monitor.ledger.intervals.spans import Spans
 from stream_monitor.ledger.intervals.timeline import Timeline
 from stream_monitor.ledger.ledger import Ledger
-from stream_monitor.ledger.log.table import KIND_CODES
 from stream_monitor.ledger.reports.corrections import Corrected
 from stream_monitor.ledger.statements.attribution import OUTAGE, SILENCE
 from stream_monitor.ledger.statements.entries import Entries, LedgerEntry, retracted_entries
 from stream_monitor.model.arrays import Flags, Ints
-from stream_monitor.model.events import Event, Kind
+from stream_monitor.model.batches import KINDS
+from stream_monitor.model.events import Correction
 from stream_monitor.model.plan import NO_CATEGORY, SILENT
+from stream_monitor.model.records import Kind
 from stream_monitor.model.times import NEVER, to_datetime
 
 Effect = Literal["down", "excluded", "spared", "partial", "up"]
@@ -124,15 +125,15 @@ class Register:
 
     def events(self, places: Ints) -> list[SentEvent]:
         """Those that began and ended these outages, as they were sent, in order of time."""
-        corrected, kinds = self.ledger.corrected, list(KIND_CODES)
+        corrected = self.ledger.corrected
         table = corrected.table
         return [
             SentEvent(
                 to_datetime(table.time[row]),
-                kinds[table.kind[row]],
+                KINDS[table.events.kind[row]],
                 to_datetime(table.end[row]) if table.end[row] < NEVER else None,
                 table.category_names[corrected.reported_category[row]],
-                table.key_names[table.key[row]],
+                table.events.outage[row],
                 table.ids[row],
                 not corrected.standing[row],
             )
@@ -140,7 +141,7 @@ class Register:
             if row not in table.corrections
         ]
 
-    def corrections(self, places: Ints) -> list[Event]:
+    def corrections(self, places: Ints) -> list[Correction]:
         """Those in force, oldest first."""
         applied = self.ledger.corrected.applied
         found = {id(event): event for row in self._rows(places) for event in applied.get(row, ())}

@@ -7,23 +7,23 @@ from functools import partial
 from pathlib import Path
 
 from stream_monitor.inputs.files import open_logs
-from stream_monitor.inputs.formats.text import File
+from stream_monitor.inputs.formats.unpacking import File
+from stream_monitor.inputs.guessing import vocabulary
+from stream_monitor.inputs.guessing.evidence import text_of
+from stream_monitor.inputs.guessing.suggestions import Table, likely_kind
 from stream_monitor.inputs.logs import Log
-from stream_monitor.inputs.mapping import vocabulary
-from stream_monitor.inputs.mapping.evidence import text_of
-from stream_monitor.inputs.mapping.fields import SAYS_UTC
-from stream_monitor.inputs.mapping.headings import ColumnRef
 from stream_monitor.inputs.plan import values
 from stream_monitor.inputs.plan.mapping import TIME_UNITS
+from stream_monitor.inputs.reading.layout import ColumnRef
+from stream_monitor.inputs.reading.times import SAYS_UTC
 from stream_monitor.inputs.values.cells import listed, shown
 from stream_monitor.inputs.values.dates import STILL_DOWN, is_open, numeric_date
-from stream_monitor.inputs.values.names import BETWEEN_NAMES, same_spelling
+from stream_monitor.inputs.values.names import BETWEEN_NAMES, same_spelling, word_key
 from stream_monitor.inputs.values.notation import COMPACT_DATE, SERIAL_DAYS
 from stream_monitor.inputs.values.numbers import read_number, unit_in
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import FILE_NAME, SPREADSHEET, InputMapping
+from stream_monitor.model.plan import ALL_FIELDS, FILE_NAME, SPREADSHEET, InputMapping
 from stream_monitor.model.times import format_time
-from stream_monitor.offline.drafting.columns import Table, likely_kind
 from stream_monitor.offline.drafting.lines import Ask, Question, Section, Verbatim
 
 _MOST_WORDS = 30
@@ -104,7 +104,7 @@ def _needs_naming(table: Table, name: str) -> bool:
 
 def _name_columns(table: Table, foreign: list[Table], section: Section) -> None:
     """One mapping serves all the logs, so a field whose heading differs between them is left to the reader."""
-    for name in vocabulary.ALL_FIELDS:
+    for name in ALL_FIELDS:
         headings = _headings(table, name)
         if name in table.denied:
             section.state(("columns", name), False, "the log's id stands on several different rows")
@@ -195,11 +195,11 @@ def _words(table: Table, draft: MappingDraft) -> None:
     [column, *_], section = table.fields["event"], draft.section
     words = [word for word, _ in table.sample.values(column).counts.most_common()]
     usual = vocabulary.usual_words(vocabulary.flag_of(table.headings.name(column)), as_states=False)
-    kinds = {word: usual.get(vocabulary.word_key(word)) for word in words}
+    kinds = {word: usual.get(word_key(word)) for word in words}
     if None not in kinds.values() and not {"start", "end"}.issuperset(kinds.values()):
         _outage_key(table, kinds, section)
         return
-    draft.has_states = not any(_OF_ALARMS.search(vocabulary.word_key(word)) for word in words)
+    draft.has_states = not any(_OF_ALARMS.search(word_key(word)) for word in words)
     name = "states" if draft.has_states else "events"
     for word in [*words[:_MOST_WORDS], *(["*"] if words[_MOST_WORDS:] else [])]:
         which = f"{'any other word' if word == '*' else shown(word)} in {shown(column.heading)}"
@@ -220,7 +220,7 @@ def _words(table: Table, draft: MappingDraft) -> None:
 
 
 def _likely_state(word: str) -> str:
-    key, kind = vocabulary.word_key(word), likely_kind(word)
+    key, kind = word_key(word), likely_kind(word)
     if _NOT_NEEDED.search(key):
         return "excluded"
     is_denied = re.match("not? ", key)

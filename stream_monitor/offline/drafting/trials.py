@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from stream_monitor.engine.replay import ReplayMonitor
-from stream_monitor.inputs.formats.text import File
-from stream_monitor.inputs.mapping.plausibility import lists_among
+from stream_monitor.inputs.formats.unpacking import File
+from stream_monitor.inputs.guessing.plausibility import lists_among
 from stream_monitor.inputs.plan import parse_plan, values
 from stream_monitor.inputs.plan.loading import DOUBTFUL
 from stream_monitor.inputs.values.cells import listed, shown

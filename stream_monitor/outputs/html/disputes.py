@@ -8,7 +8,8 @@ from typing import NamedTuple
 from stream_monitor.engine.effects import Effect
 from stream_monitor.model.criteria import CriterionSettings
 from stream_monitor.model.errors import NotFoundError
-from stream_monitor.model.events import Change, Event
+from stream_monitor.model.events import Correction
+from stream_monitor.model.marks import Change
 from stream_monitor.model.proposals import Proposal, change_of, in_words
 from stream_monitor.model.results import PeriodResult, TrialResult
 from stream_monitor.model.times import format_time, from_datetime
@@ -74,7 +75,7 @@ def proposals_about(view: TrialView, unit: str, starts: set[int], ids: set[str])
         is_its_unit = (change.unit or "").casefold() == unit.casefold()
         if change.ref in ids or (is_its_unit and change.outage_start and from_datetime(change.outage_start) in starts):
             found.append(proposal)
-            ids.add(proposal.event.id or "")
+            ids.add(proposal.record.id or "")
     return found
 
 
@@ -91,10 +92,10 @@ def proposal_page(view: TrialView, query: Query) -> Page:
     return _about_a_change("proposal.html", view, proposal.change, effect, values)
 
 
-def preview_page(view: TrialView, correction: Event, form: Query) -> Page:
+def preview_page(view: TrialView, correction: Correction, form: Query) -> Page:
     """Its form sends the same fields again, dated, so that a second click makes no second proposal."""
     values = {"fields": {**form.given, "time": format_time(correction.time)}, "reason": correction.reason}
-    return _about_a_change("preview.html", view, change_of(correction), view.effects.of_event(correction), values)
+    return _about_a_change("preview.html", view, change_of(correction), view.effects.of_correction(correction), values)
 
 
 def _about_a_change(

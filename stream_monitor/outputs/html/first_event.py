@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
-from stream_monitor.model.events import Event
 from stream_monitor.model.plan import DEFAULT_SETTINGS, KafkaSettings, Plan, TrialSettings
+from stream_monitor.model.records import FlatRecord
 from stream_monitor.model.times import MINUTE
 
 
@@ -15,7 +15,7 @@ class Rehearsal(NamedTuple):
     """A test that the service has read, and has not stored."""
 
     received: datetime
-    events: Sequence[Event]
+    events: Sequence[FlatRecord]
 
 
 class Welcome(NamedTuple):
@@ -34,7 +34,7 @@ def welcome(plan: Plan, trial: str | None, address: str, now: int, rehearsal: Re
     """A stored event begins a trial and vouches for all the time before it. So any real plan gets only a test."""
     trial = trial or next(iter(plan.trials), "my-trial")
     settings = plan.settings_of(trial)
-    event = Event(trial, _some_unit(settings or TrialSettings()), now - now % MINUTE, "failure").exported()
+    event = FlatRecord(trial, _some_unit(settings or TrialSettings()), now - now % MINUTE, "failure").exported()
     if plan.input.is_empty:
         del event["stream_monitor"]  # it only serves to get past a mapping
     route = "events" if not plan.trials and settings == DEFAULT_SETTINGS else "events/test"

@@ -2,7 +2,8 @@
 
 from stream_monitor.inputs.plan import values
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.events import CORRECTIONS, NEWEST_EXPORT_FORMAT
+from stream_monitor.model.events import CORRECTIONS
+from stream_monitor.model.records import FORMAT
 from stream_monitor.model.times import format_time
 from stream_monitor.outputs.html.query import Query
 
@@ -24,7 +25,7 @@ def correction_from(form: Query, zone: str, now: int) -> dict[str, object]:
         start, end = (form[key].strip() or form[f"was_{key}"] for key in _TIMES)
         if start and end and _instant("new_end", end, zone) < _instant("new_start", start, zone):
             raise InputError(f"the end, {end}, is before the start, {start}")
-    return {"trial": form["name"], **fields, "stream_monitor": NEWEST_EXPORT_FORMAT}
+    return {"trial": form["name"], **fields, "stream_monitor": FORMAT}
 
 
 def _time(key: str, text: str, zone: str) -> str:

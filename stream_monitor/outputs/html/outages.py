@@ -13,7 +13,7 @@ from stream_monitor.ledger.statements.entries import LedgerEntry
 from stream_monitor.ledger.statements.register import EFFECTS, Effect, Outage, Register
 from stream_monitor.model.arrays import Flags, Ints
 from stream_monitor.model.errors import InputError, NotFoundError
-from stream_monitor.model.events import Event
+from stream_monitor.model.events import Correction
 from stream_monitor.model.plan import NO_CATEGORY, SILENT, TrialSettings
 from stream_monitor.model.times import HOUR, NEVER, SECOND, format_time, from_datetime, to_datetime
 from stream_monitor.outputs.html.criteria import periods_met
@@ -213,7 +213,7 @@ def _columns(view: TrialView) -> list[Column]:
         *[lost] * bool(view.ledger.deratings),
         Column("Remarks", lambda row: _remarks(row.entry), spare=True),
         Column("Outages counted", attrgetter("entry.outages"), COUNT, only_download=True),
-        Column("Event ids", attrgetter("entry.event_ids"), only_download=True),
+        Column("Correction ids", attrgetter("entry.event_ids"), only_download=True),
         Column("Corrections", attrgetter("entry.corrections"), only_download=True),
     ]
 
@@ -285,13 +285,13 @@ def _reasons(entry: LedgerEntry, settings: TrialSettings) -> Iterator[str]:
     yield from (f"{note[0].upper()}{note[1:]}." for note in entry.note.split("; ") if note)
 
 
-def _change(correction: Event, when: Format) -> str:
-    if correction.kind != "adjust" or not (new := correction.quantities):
+def _change(correction: Correction, when: Format) -> str:
+    if correction.kind != "adjust":
         return "Withdrawn" if correction.kind == "retract" else f"Category changed to “{correction.category}”"
     changes = {
-        "start": None if new.new_start is None else when.shown(to_datetime(new.new_start)),
-        "end": None if new.new_end is None else when.shown(to_datetime(new.new_end)),
-        "loss": None if new.loss is None else stated_percent(new.loss),
-        "lost capacity": None if new.lost_capacity is None else quantity(new.lost_capacity),
+        "start": None if correction.new_start is None else when.shown(to_datetime(correction.new_start)),
+        "end": None if correction.new_end is None else when.shown(to_datetime(correction.new_end)),
+        "loss": None if correction.loss is None else stated_percent(correction.loss),
+        "lost capacity": None if correction.lost_capacity is None else quantity(correction.lost_capacity),
     }
     return "Changed " + " and ".join(f"its {name} to {value}" for name, value in changes.items() if value)

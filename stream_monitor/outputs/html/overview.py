@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
-from stream_monitor.model.events import Refusal
+from stream_monitor.model.batches import Refusal
 from stream_monitor.model.plan import Plan, TrialSettings
 from stream_monitor.model.results import Results, TrialResult
 from stream_monitor.outputs import contract, verdicts

@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 from operator import attrgetter
 
-from stream_monitor.model.events import Quantities, Refusal
+from stream_monitor.model.batches import Refusal
 from stream_monitor.model.plan import FIELDS
+from stream_monitor.model.records import Quantities
 from stream_monitor.outputs.html.tables import COUNT, NAME, Column, Table, local_time
 
 _FIELDS = (*FIELDS, *Quantities.__struct_fields__, "state")

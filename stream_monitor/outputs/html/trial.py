@@ -7,7 +7,7 @@ from operator import itemgetter
 import numpy as np
 
 from stream_monitor.engine.holds import hold_sentence
-from stream_monitor.model.events import Refusal
+from stream_monitor.model.batches import Refusal
 from stream_monitor.outputs import verdicts
 from stream_monitor.outputs.html.criteria import cards
 from stream_monitor.outputs.html.disputes import open_disputes

@@ -12,11 +12,12 @@ from pathlib import Path
 from typing import Final, NamedTuple
 
 from stream_monitor.engine.assessment import Assessment
-from stream_monitor.engine.until import is_later, named_by
+from stream_monitor.engine.until import are_later, are_named
 from stream_monitor.model import limits
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.events import Event, Span
+from stream_monitor.model.marks import GapMark, Mark, Span
 from stream_monitor.model.plan import Plan
+from stream_monitor.model.records import flat
 from stream_monitor.model.results import Caution
 from stream_monitor.model.times import NEVER, format_time
 from stream_monitor.outputs.report.format1.verifying import check as check_format_1
@@ -125,23 +126,23 @@ def _cut_of_record(assessment: Assessment, until: int | None) -> tuple[int | Non
 
 def _inputs(assessment: Assessment, until: int | None) -> Inputs:
     """As `replay --until` would take them. It adds a heartbeat of its own at that time, and so does the format."""
-    table, last = assessment.table, NEVER if until is None else until
-    is_named = named_by(table.corrections.values())
-    events = (each for each in table.events(None) if not is_later(each, last) or is_named(each))
+    table, last = assessment.ledger.table, NEVER if until is None else until
+    events = table.events.only(~are_later(table.events, last) | are_named(table.events, table.corrections.values()))
     days = (
         (unit, kind == "tick", (times := day.times())[times + (kind == "tick") <= last])
         for kind, unit, day in table.packed_heartbeats()
     )
-    return pack(assessment.result.trial, assessment.settings, until, list(_marks(assessment)), events, days)
+    marks = list(map(flat, _marks(assessment)))
+    return pack(assessment.result.trial, assessment.settings, until, marks, events.flat_records(), days)
 
 
-def _marks(assessment: Assessment) -> Iterator[Event]:
+def _marks(assessment: Assessment) -> Iterator[Mark]:
     """A fault in loading files is no mark, so it goes as a gap, as in an export."""
     known = {each.id for each in assessment.marks} | {each.id for each in assessment.basis.coverage.gaps}
     for hold in assessment.result.holds:
         if not hold.settled and hold.id not in known:
             time = assessment.last_received or 0
-            yield Event(None, None, time, "gap", hold.id, category=hold.cause, reason=hold.reason, span=Span())
+            yield GapMark(None, time, hold.id, hold.cause, Span(), hold.reason)
     yield from assessment.marks
 
 

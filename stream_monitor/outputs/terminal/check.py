@@ -11,11 +11,10 @@ from rich.text import Text
 
 from stream_monitor.engine.replay import ReplayMonitor
 from stream_monitor.inputs.logs import Columns
-from stream_monitor.inputs.mapping.vocabulary import ALL_FIELDS
 from stream_monitor.inputs.values.cells import listed, shown
 from stream_monitor.ledger.statements.warnings import ledger_warnings
-from stream_monitor.model.events import Event
-from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.plan import ALL_FIELDS, Plan, TrialSettings
+from stream_monitor.model.records import FlatRecord
 from stream_monitor.model.times import format_time
 from stream_monitor.offline.inspection import Inspection
 from stream_monitor.outputs import contract
@@ -165,7 +164,7 @@ def _content_facts(log: Inspection, plan: Plan) -> Iterator[tuple[str, str]]:
     yield from ((f"row {row}", _event(event)) for row, event in log.first)
 
 
-def _event(event: Event) -> str:
+def _event(event: FlatRecord) -> str:
     when = f"at {format_time(event.time)}"
     if event.kind == "outage":
         when = f"from {format_time(event.time)}" + (

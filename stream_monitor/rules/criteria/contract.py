@@ -1,6 +1,6 @@
 """The contract: it passes when all of a trial's conditions do."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import time
 from zoneinfo import ZoneInfo
@@ -31,25 +31,14 @@ class Settlement:
     warnings: Sequence[Caution] = ()
 
 
-def settle(
-    ledger: Ledger,
-    through: int,
-    of_rules: Sequence[Verdict],
-    judged: Callable[[Criterion, Judgement], None] = lambda *_: None,
-) -> Settlement:
-    """`of_rules` are the verdicts of the trial's own rules. Its acceptance rule counts as one more condition.
-
-    `judged` sees each criterion in turn, since all together may take much memory.
-    """
+def settle(ledger: Ledger, through: int, of_rules: Sequence[Verdict]) -> Settlement:
+    """`of_rules` are the verdicts of the trial's own rules. Its acceptance rule counts as one more condition."""
     acceptance = next((Conclusion(each.outcome, each.time) for each in of_rules if each.rule == "acceptance"), None)
     start = ledger.settings.start if ledger.clock is None else ledger.start
     of_the_plan = [*zone_warnings(ledger.settings, start), *unjudged_deratings(ledger)]
     if not ledger.settings.criteria:
         return Settlement(acceptance and acceptance.outcome, warnings=of_the_plan)
-    judgements = []
-    for criterion in criteria_of(ledger):
-        judgements.append(criterion.judge(through))
-        judged(criterion, judgements[-1])
+    judgements = [criterion.judge(through) for criterion in criteria_of(ledger)]
     conditions = [each.conclusion for each in judgements] + [acceptance] * ("acceptance" in ledger.settings.rules)
     conclusion, verdicts = _all_of(conditions), [verdict for each in judgements for verdict in each.verdicts]
     return Settlement(

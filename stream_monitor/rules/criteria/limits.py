@@ -44,7 +44,6 @@ class LimitCriterion(Criterion):
         self.settings = settings
         self.edges = edges_of(settings, ledger)
         self.measure = measure_of(settings, ledger, PlannedTime(ledger, int(self.edges[-1])))
-        self.opens, self.rulings = self.edges[:0], list[Ruling]()  # of each period, once it has been judged
 
     def judge(self, through: int) -> Judgement:
         ledger, edges, warming = self.ledger, self.edges, self.settings.window - 1
@@ -54,8 +53,7 @@ class LimitCriterion(Criterion):
         periods = enumerate(zip(starts.tolist(), ends.tolist(), strict=True))
         rulings = [Ruling(start, end, None, end if place < warming else NEVER) for place, (start, end) in periods]
         rulings[judged] = rule_on(self.measure, opens[judged], starts[judged], ends[judged], through)
-        self.opens, self.rulings, conclusion = opens, rulings, self._conclusion(rulings, through)
-        return judgement_of(self.measure, opens, rulings, conclusion, through)
+        return judgement_of(self.measure, opens, rulings, self._conclusion(rulings, through), through)
 
     def _conclusion(self, rulings: list[Ruling], through: int) -> Conclusion | None:
         if rejections := [each.decided for each in rulings if each.outcome == "reject"]:
@@ -168,7 +166,7 @@ def period_results(measure: Measure, cells: Cells, rulings: Sequence[Ruling], th
         own = np.arange(scope.rows) * len(rulings) + place
         is_current = ruling.start <= through < ruling.end
         budget, spent = _budget(measure, cells.take(own), through) if is_current else (None, None)
-        forecast = measure.forecast(cells.take(own), through) if is_current and not scope.sealed else None
+        forecast = measure.forecast(cells.take(own), through) if is_current else None
         is_owed = damages is not None and ruling.end <= through
         results.append(
             PeriodResult(

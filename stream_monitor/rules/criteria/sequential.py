@@ -11,6 +11,7 @@ from itertools import chain
 import numpy as np
 from msgspec.structs import replace
 
+from stream_monitor.ledger.editions import Edition
 from stream_monitor.model.arrays import Ints
 from stream_monitor.model.results import Caution, Interval, Outcome, Progress, Rule
 from stream_monitor.model.times import NEVER, SECOND, format_time
@@ -22,11 +23,11 @@ from stream_monitor.rules.method import Evidence, Method, ScreenedMethod, downti
 class SequentialRule(Criterion):
     rule: Rule
 
-    def __init__(self, method: Method, open_at: int = -NEVER) -> None:
+    def __init__(self, method: Method, open_at: int = -NEVER, edition: Edition = Edition.CURRENT) -> None:
         """`open_at` is an instant at which it is known to have been still open, so that it can resume from there."""
         self.method = method
         self.settings = method.settings
-        self._open_at = open_at
+        self._open_at, self._edition = open_at, edition
 
     def judge(self, through: int) -> Judgement:
         verdict = self.verdict(self._open_at, through)
@@ -86,10 +87,9 @@ class Acceptance(SequentialRule):
         dividing_odds = math.sqrt(downtime_odds(settings.unacceptable) * downtime_odds(settings.target))
         if down >= dividing_odds * up:
             return self._verdict("reject", end, inconclusive.interval, forced=True)
-        return self._verdict("accept", end, inconclusive.interval, forced=True) if self.may_accept() else inconclusive
-
-    def may_accept(self) -> bool:
-        return not self.method.bars_acceptance
+        if self.method.bars_acceptance and self._edition is not Edition.FIRST:
+            return inconclusive
+        return self._verdict("accept", end, inconclusive.interval, forced=True)
 
 
 class Watch(SequentialRule):
@@ -141,8 +141,10 @@ class Precision(SequentialRule):
         return self._verdict("stop", times[look], interval)
 
 
-def sequential_rule(rule: Rule, method: Method, open_at: int = -NEVER) -> SequentialRule:
-    return (Acceptance if rule == "acceptance" else Precision)(method, open_at)
+def sequential_rule(
+    rule: Rule, method: Method, open_at: int = -NEVER, edition: Edition = Edition.CURRENT
+) -> SequentialRule:
+    return (Acceptance if rule == "acceptance" else Precision)(method, open_at, edition)
 
 
 def measure_progress(method: Method, now: Evidence, open_rules: Collection[Rule], through: int) -> Progress:

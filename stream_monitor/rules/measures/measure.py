@@ -55,8 +55,6 @@ class Measure(ABC):
     needs: ClassVar[tuple[str, ...]] = ()  # keys of the criterion that it alone takes
     can_fail_early: ClassVar[bool] = False  # even in a period that has no end
     bears_damages: ClassVar[bool] = False
-    counts_outages: ClassVar[bool] = False  # and not only time
-    can_be_sealed: ClassVar[bool] = False  # its figure heeds `Scope.sealed`, so a long trial need not redo its past
     is_weighted: ClassVar[bool] = False  # it needs the trial's `capacity`, and its scope counts capacity-hours
 
     def __init__(self, scope: Scope, criterion: CriterionSettings, end: int) -> None:
@@ -89,18 +87,6 @@ class Measure(ABC):
         meets = self.figure(cells, times).meets(self.limit) | (np.add(*self.scope.time_by(cells, times)) == 0)
         missed = np.minimum(np.where(meets, NEVER, settled), self.missed_early(cells, through))
         return missed, np.where(missed < NEVER, NEVER, settled)
-
-    def standing(self, cells: Cells, through: int) -> tuple[Flags, Flags]:
-        """Which cells have missed the limit, and which have met it. It may see a miss sooner than `judge` does."""
-        times, is_settled = np.minimum(cells.end, through), self.settled_at(cells) <= through
-        meets = self.figure(cells, times).meets(self.limit)
-        is_unseen = np.add(*self.scope.time_by(cells, times)) == 0
-        missed = ~meets & (self.can_fail_early | (is_settled & ~is_unseen))
-        return missed, is_settled & ~missed
-
-    def of_outages_before(self, cells: Cells, at: int) -> Ratio | None:
-        """Where the figure is of whole outages: that of those which ended before `at`."""
-        return None
 
     def missed_early(self, cells: Cells, through: int) -> Ints | int:
         return NEVER

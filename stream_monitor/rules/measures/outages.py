@@ -12,8 +12,6 @@ from stream_monitor.rules.measures.scope import Cells
 
 
 class OutageMeasure(Measure):
-    counts_outages = True
-
     def _reduce(self, operation: np.ufunc, of_spells: Ints, cells: Cells, times: Ints, empty: int) -> Ints:
         """Over the outages that began in each cell before then."""
         first, last = self.scope.outages_by(cells, times)
@@ -32,7 +30,6 @@ class Outages(OutageMeasure):
     kind = "count"
     higher_is_better = False
     can_fail_early = True
-    can_be_sealed = True
 
     def figure(self, cells: Cells, times: Ints) -> Ratio:
         return Ratio(self.scope.count_by(cells, times), np.ones_like(times))
@@ -53,16 +50,9 @@ class LongestOutage(OutageMeasure):
     kind = "duration"
     higher_is_better = False
     can_fail_early = True
-    can_be_sealed = True
 
     def figure(self, cells: Cells, times: Ints) -> Ratio:
         longest = self._reduce(np.maximum, self.scope.history.spells.downtime, cells, times, 0)
-        sealed = self.scope.sealed
-        return Ratio(np.maximum(longest, sealed.of(cells).numerator if sealed else 0), np.ones_like(longest))
-
-    def of_outages_before(self, cells: Cells, at: int) -> Ratio:
-        spells = self.scope.history.spells
-        longest = self._reduce(np.maximum, spells.downtime * (spells.ended < at), cells, cells.end, 0)
         return Ratio(longest, np.ones_like(longest))
 
     def settled_at(self, cells: Cells) -> Ints:
@@ -85,7 +75,6 @@ class Mtbf(OutageMeasure):
     label = "MTBF"
     kind = "duration"
     higher_is_better = True
-    can_be_sealed = True
 
     def figure(self, cells: Cells, times: Ints) -> Ratio:
         return Ratio(self.scope.time_by(cells, times)[0], np.maximum(self.scope.count_by(cells, times), 1))
@@ -98,7 +87,6 @@ class Mttr(OutageMeasure):
     label = "MTTR"
     kind = "duration"
     higher_is_better = False
-    can_be_sealed = True
 
     def figure(self, cells: Cells, times: Ints) -> Ratio:
         return Ratio(self.scope.time_by(cells, times)[1], self.scope.count_by(cells, times))
@@ -112,21 +100,12 @@ class RepairsWithin(OutageMeasure):
     kind = "share"
     higher_is_better = True
     needs = ("within",)
-    can_be_sealed = True
 
     def figure(self, cells: Cells, times: Ints) -> Ratio:
-        in_time, known = self._counts(cells, times, True)
-        if past := self.scope.sealed and self.scope.sealed.of(cells):
-            return Ratio(in_time + past.numerator, known + past.denominator)
-        return Ratio(in_time, known)
-
-    def of_outages_before(self, cells: Cells, at: int) -> Ratio:
-        return self._counts(cells, cells.end, self.scope.history.spells.ended < at)
-
-    def _counts(self, cells: Cells, times: Ints, chosen: Flags | bool) -> Ratio:
         in_time, late, _ = self._repairs
-        flags = in_time & chosen, (in_time | late) & chosen
-        return Ratio(*(self._reduce(np.add, each.astype(np.int64), cells, times, 0) for each in flags))
+        return Ratio(
+            *(self._reduce(np.add, each.astype(np.int64), cells, times, 0) for each in (in_time, in_time | late))
+        )
 
     def settled_at(self, cells: Cells) -> Ints:
         return self._once_all_known(cells, self._repairs[2])

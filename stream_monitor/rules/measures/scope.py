@@ -49,19 +49,6 @@ class Schedule(Protocol):
         """What one unit has left to count after each time. With `at_risk`, only the part in which it can be down."""
 
 
-class Sealed(NamedTuple):
-    """What the sealed past adds to each cell, where the history is only of the last segment. By row and period."""
-
-    up: Ints
-    down: Ints
-    outages: Ints
-    numerator: Ints  # these two are the measure's own
-    denominator: Ints
-
-    def of(self, cells: Cells) -> "Sealed":
-        return Sealed._make(each[cells.row, cells.period] for each in self)
-
-
 class Scope(ABC):
     """No time that it is asked about may be after `history.until`.
 
@@ -69,7 +56,6 @@ class Scope(ABC):
     """
 
     rows: int
-    sealed: Sealed | None = None
 
     def __init__(self, history: History, schedule: Schedule, capacity: CapacityHistory | None = None) -> None:
         self.history = history
@@ -78,18 +64,14 @@ class Scope(ABC):
         self._lanes = history.timeline.lanes
         self._presence = self._lanes.unpack(history.timeline.present)
 
+    @abstractmethod
     def time_by(self, cells: Cells, times: Ints) -> tuple[Ints, Ints]:
         """The up time and the downtime that each cell has had by then."""
-        up, down = self._time_by(cells, times)
-        return (up + (past := self.sealed.of(cells)).up, down + past.down) if self.sealed else (up, down)
 
     def count_by(self, cells: Cells, times: Ints) -> Ints:
         """The outages that began in each cell before then."""
         first, last = self.outages_by(cells, times)
-        return last - first + (self.sealed.of(cells).outages if self.sealed else 0)
-
-    @abstractmethod
-    def _time_by(self, cells: Cells, times: Ints) -> tuple[Ints, Ints]: ...
+        return last - first
 
     @abstractmethod
     def remaining(self, cells: Cells, times: Ints, *, at_risk: bool = False) -> Ints:
@@ -98,15 +80,20 @@ class Scope(ABC):
     @abstractmethod
     def _row_of(self, lanes: Ints) -> Ints: ...
 
-    @cached_property
+    @property
+    @abstractmethod
     def spells(self) -> Ints:
         """The history's spells, in order of row and then of time."""
-        return np.argsort(self._spell_places, kind="stable")
+
+    @property
+    @abstractmethod
+    def _spell_places(self) -> Ints:
+        """Where each of `spells` began, with each row as a lane."""
 
     def outages_by(self, cells: Cells, times: Ints) -> tuple[Ints, Ints]:
         """The range of `spells` that began in each cell before then."""
         first, last = (self._lanes.position(cells.row, each) for each in (cells.opens, times))
-        return self._sorted_places.searchsorted(first), self._sorted_places.searchsorted(last)
+        return self._spell_places.searchsorted(first), self._spell_places.searchsorted(last)
 
     def arrivals(self, cells: Cells, times: Ints) -> tuple[Ints, Ints]:
         """The cell and the instant of each joining of a unit, after its period's start and up to then."""
@@ -124,19 +111,11 @@ class Scope(ABC):
         assert self.capacity.weights is not None, "weights that vary are not known in advance"
         return unbounded(self.capacity.weights)
 
-    @cached_property
-    def _spell_places(self) -> Ints:
-        return self._lanes.position(self._row_of(self.history.spells.unit), self.history.spells.began)
-
-    @cached_property
-    def _sorted_places(self) -> Ints:
-        return self._spell_places[self.spells]
-
 
 class Fleet(Scope):
     rows = 1
 
-    def _time_by(self, cells: Cells, times: Ints) -> tuple[Ints, Ints]:
+    def time_by(self, cells: Cells, times: Ints) -> tuple[Ints, Ints]:
         totals = self.capacity or self.history
         return totals.up_at(times) - totals.up_at(cells.opens), totals.down_at(times) - totals.down_at(cells.opens)
 
@@ -157,6 +136,14 @@ class Fleet(Scope):
 
     def _row_of(self, lanes: Ints) -> Ints:
         return np.zeros_like(lanes)
+
+    @property
+    def spells(self) -> Ints:
+        return self.history.by_failure
+
+    @cached_property
+    def _spell_places(self) -> Ints:
+        return self.history.failures - self._lanes.first
 
     @cached_property
     def _comings_and_goings(self) -> tuple[Ints, Ints]:
@@ -189,7 +176,7 @@ class EachUnit(Scope):
             RunningSum(capacity.possible) if capacity else RunningLength(timeline.present - timeline.excluded)
         )
 
-    def _time_by(self, cells: Cells, times: Ints) -> tuple[Ints, Ints]:
+    def time_by(self, cells: Cells, times: Ints) -> tuple[Ints, Ints]:
         first, last = (self._lanes.position(cells.row, each) for each in (cells.opens, times))
         down = self._down.between(first, last)
         return self._counted.between(first, last) - down, down
@@ -203,6 +190,14 @@ class EachUnit(Scope):
     def _row_of(self, lanes: Ints) -> Ints:
         return lanes
 
+    @cached_property
+    def spells(self) -> Ints:
+        return np.arange(len(self.history.spells))
+
+    @cached_property
+    def _spell_places(self) -> Ints:
+        return self._lanes.position(self.history.spells.unit, self.history.spells.began)
+
 
 class EachUnitRolling(EachUnit):
     """Each unit over a window of several periods. Where a unit has had only a part of one, none of its time counts.
@@ -210,8 +205,8 @@ class EachUnitRolling(EachUnit):
     A few bad days would otherwise stand for a whole year, just after it joined and long after it left.
     """
 
-    def _time_by(self, cells: Cells, times: Ints) -> tuple[Ints, Ints]:
-        up, down = super()._time_by(cells, times)
+    def time_by(self, cells: Cells, times: Ints) -> tuple[Ints, Ints]:
+        up, down = super().time_by(cells, times)
         is_whole = self._has_whole_window(cells)
         return up * is_whole, down * is_whole
 

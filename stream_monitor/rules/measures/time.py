@@ -23,7 +23,6 @@ class Availability(Measure):
     kind = "share"
     higher_is_better = True
     bears_damages = True
-    can_be_sealed = True
 
     def figure(self, cells: Cells, times: Ints) -> Ratio:
         up, down = self.scope.time_by(cells, times)
@@ -38,10 +37,6 @@ class Availability(Measure):
 
         missed = self._certain_since(lost, cells, through, latest=False)
         return missed - self._was_on_the_limit(cells, missed), self._certain_since(won, cells, through, latest=True)
-
-    def standing(self, cells: Cells, through: int) -> tuple[Flags, Flags]:
-        times = np.minimum(cells.end, through)
-        return ~self._at_best(cells, times).meets(self.limit), self._at_worst(cells, times).meets(self.limit)
 
     def budget(self, cells: Cells, now: int) -> Floats:
         times = np.full(len(cells.row), now)
@@ -105,7 +100,6 @@ class Downtime(Measure):
     kind = "duration"
     higher_is_better = False
     can_fail_early = True
-    can_be_sealed = True
 
     def figure(self, cells: Cells, times: Ints) -> Ratio:
         _, down = self.scope.time_by(cells, times)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream_monitor.ledger.judged.capacity import CapacityHistory
-from stream_monitor.model.arrays import Flags, Floats, Ints
+from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.results import PeriodForecast
 from stream_monitor.rules.measures.measure import Measure
 from stream_monitor.rules.measures.scope import Cells, EachUnit
@@ -22,9 +22,6 @@ class WeightedAvailability(Availability):
 
     def judge(self, cells: Cells, through: int) -> tuple[Ints, Ints]:
         return (Measure if self._capacity.weights is None else Availability).judge(self, cells, through)
-
-    def standing(self, cells: Cells, through: int) -> tuple[Flags, Flags]:
-        return (Measure if self._capacity.weights is None else Availability).standing(self, cells, through)
 
     def spent(self, cells: Cells, now: int) -> Floats:
         return np.round(super().spent(cells, now) / self._yardstick(cells))

@@ -14,7 +14,7 @@ import numpy as np
 
 from stream_monitor.ledger.judged.history import History, availability_of
 from stream_monitor.ledger.judged.incidents import Incidents, Unsettled, share_beyond
-from stream_monitor.model.arrays import Floats, Ints
+from stream_monitor.model.arrays import Floats, Ints, order_of
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Guard, Outcome
@@ -72,7 +72,7 @@ class _Record:
 
     def __init__(self, history: History, incidents: Incidents, most: int) -> None:
         self._history, self._incidents, self._most = history, incidents, most
-        order = incidents.settled.argsort(kind="stable")
+        order = order_of(incidents.settled)
         self._settled, self._sizes = incidents.settled[order], incidents.downtime[order] / most
         self._cut = np.minimum(incidents.downtime, most)
         self._cut_totals = np.append(0, self._cut.cumsum())

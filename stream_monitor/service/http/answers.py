@@ -1,7 +1,7 @@
 """The forms that an answer takes: JSON, a page, a download, and an error as either of the first two."""
 
 import re
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping
+from collections.abc import AsyncIterator, Iterable, Mapping
 from urllib.parse import quote
 
 import msgspec
@@ -47,9 +47,7 @@ def attachment(*parts: str, ending: str = "csv") -> dict[str, str]:
     return {"Content-Disposition": f'attachment; filename="{plain}"{in_full}', "Cache-Control": "no-store"}
 
 
-def download(
-    request: Request, parts: Iterable[str], headers: Mapping[str, str], give_way: Callable[[], Awaitable[None]]
-) -> Response:
+def download(request: Request, parts: Iterable[str], headers: Mapping[str, str]) -> Response:
     """A CSV file, of which each part is made only when the client has taken the one before."""
 
     async def while_wanted() -> AsyncIterator[str]:
@@ -58,7 +56,6 @@ def download(
             if await request.is_disconnected():
                 return
             yield part
-            await give_way()
 
     return StreamingResponse(while_wanted(), 200, headers, "text/csv")
 

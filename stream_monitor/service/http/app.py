@@ -78,7 +78,7 @@ def application(
         Route("/-/ready", ready),
         Route("/metrics", scrape),
         *Words(backend, plan, access, intake).routes(),
-        *_api_routes(backend, plan, access, intake),
+        *_api_routes(backend, plan, access),
         *signing_in.routes(),
         *Pages(backend, plan, signing_in, intake).routes(),
     ]
@@ -86,7 +86,7 @@ def application(
     return Starlette(routes=routes, middleware=middleware, exception_handlers=dict.fromkeys(ERRORS, error_answer))
 
 
-def _api_routes(backend: Backend, plan: Plan, access: Access, intake: Intake) -> list[Route]:
+def _api_routes(backend: Backend, plan: Plan, access: Access) -> list[Route]:
     one_at_a_time = Lock()  # the largest breakdown takes hundreds of megabytes
 
     def assessment(request: Request) -> Assessment:
@@ -109,7 +109,7 @@ def _api_routes(backend: Backend, plan: Plan, access: Access, intake: Intake) ->
     def ledger(request: Request) -> Response:
         name = request.path_params["name"]
         lines = chain([BYTE_ORDER_MARK], ledger_csv([(name, assessment(request).ledger)]))
-        return download(request, lines, attachment(name, "ledger"), intake.lull)
+        return download(request, lines, attachment(name, "ledger"))
 
     def report(request: Request) -> Response:
         name, period = request.path_params["name"], request.query_params.get("period") or None

@@ -13,8 +13,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 
 from stream_monitor.model import limits
+from stream_monitor.model.batches import Batch
 from stream_monitor.model.errors import UnavailableError
-from stream_monitor.model.events import Batch
 from stream_monitor.service.backend import Backend, Receipt
 from stream_monitor.service.http.access import Access
 
@@ -22,7 +22,6 @@ logger = logging.getLogger(__name__)
 
 _MEDIA_TYPES = ("application/json", "application/x-ndjson", "application/ndjson", "application/jsonl")
 _TOO_LARGE = f"a request holds at most {limits.REQUEST_BYTES:,} bytes, after unpacking: send smaller batches"
-_LONGEST_GIVING_WAY = 20  # milliseconds
 _BUSY = "too many events are waiting to be stored: send these again shortly"
 
 
@@ -42,7 +41,7 @@ class Answer(msgspec.Struct):
 class Intake:
     def __init__(self, backend: Backend, access: Access) -> None:
         self._backend, self._access = backend, access
-        self._writers = CapacityLimiter(4)  # one parses while others wait for the disk, or for a long trial
+        self._writers = CapacityLimiter(4)  # one parses while others wait for the disk
         self._bytes_held = 0
 
     async def take(self, request: Request, read: Callable[[bytes], Batch]) -> Receipt:
@@ -66,13 +65,6 @@ class Intake:
             return bytes(body)
         finally:
             self._bytes_held -= len(body)
-
-    async def lull(self) -> None:
-        """Waits for the writes under way, but not so long that a busy feed would starve the caller."""
-        for _ in range(_LONGEST_GIVING_WAY):
-            if not self._bytes_held:
-                return
-            await asyncio.sleep(0.001)
 
     async def _receive(self, request: Request, body: bytearray, most: int) -> None:
         try:

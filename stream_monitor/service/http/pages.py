@@ -13,10 +13,11 @@ from starlette.routing import Route
 from stream_monitor.clock import wall_clock
 from stream_monitor.engine.statement import Statement
 from stream_monitor.inputs.messages import read_message
+from stream_monitor.model.batches import Refusal
 from stream_monitor.model.errors import InputError, NotFoundError
-from stream_monitor.model.events import Event, Refusal
+from stream_monitor.model.events import Correction
+from stream_monitor.model.marks import Reply
 from stream_monitor.model.plan import Plan
-from stream_monitor.model.proposals import Reply
 from stream_monitor.outputs.html.criteria import criterion_page
 from stream_monitor.outputs.html.disputes import disputes_page, preview_page, proposal_page
 from stream_monitor.outputs.html.first_event import Welcome, welcome
@@ -109,7 +110,7 @@ class Pages:
         proposal = self._proposing.answer(form["id"], reply, session.party, reason)
         return see_other(link("proposal", name=proposal.trial, id=proposal.id))
 
-    def _correction(self, form: Query) -> Event:
+    def _correction(self, form: Query) -> Correction:
         """It goes through the reader of `/events`, so it is checked like any other."""
         fields = correction_from(form, self._statement(form["name"]).zone, wall_clock())
         return self._proposing.correction_in(read_message(msgspec.json.encode(fields), self._plan.input, "the form"))
@@ -148,4 +149,4 @@ class Pages:
     def _table(self, request: Request, page: Page, query: Query) -> Response:
         tables = {table.name: table for table in page.tables}
         table = tables[query.choice("csv", tables)]
-        return download(request, table.csv(), attachment(query["name"], query["unit"], table.name), self._intake.lull)
+        return download(request, table.csv(), attachment(query["name"], query["unit"], table.name))

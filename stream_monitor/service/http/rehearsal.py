@@ -8,8 +8,9 @@ from stream_monitor.clock import wall_clock
 from stream_monitor.engine.routing import route
 from stream_monitor.inputs.messages import read_message
 from stream_monitor.model import limits
-from stream_monitor.model.events import Batch, Event
+from stream_monitor.model.batches import Batch
 from stream_monitor.model.plan import Plan
+from stream_monitor.model.records import FlatRecord
 from stream_monitor.model.times import to_datetime
 from stream_monitor.outputs.html.first_event import Rehearsal
 from stream_monitor.service.http.answers import as_json
@@ -21,14 +22,14 @@ _EVENTS_SHOWN = 5
 
 def rehearsal_route(plan: Plan, intake: Intake) -> Route:
     async def rehearse(request: Request) -> Response:
-        events, refused = list[Event](), list[RefusedEvent]()
+        events, refused = list[FlatRecord](), list[RefusedEvent]()
 
         def read(body: bytes) -> Batch:
             batch = read_message(body, plan.input, _SOURCE)
             parts, refusals = route(batch, plan, latest=wall_clock() + limits.FUTURE, parties=plan.parties)
-            events.extend(event for part in parts.values() for event in part.events)
+            events.extend(event for part in parts.values() for event in part.events.flat_records())
             refused.extend(RefusedEvent(each.index, each.reason) for each in refusals)
-            return Batch(_SOURCE, [], [])
+            return Batch.of(_SOURCE)
 
         await intake.take(request, read)
         if events:

@@ -12,10 +12,12 @@ from starlette.routing import Route
 from stream_monitor.clock import wall_clock
 from stream_monitor.inputs.messages import read_message
 from stream_monitor.inputs.values.names import verbatim_names
+from stream_monitor.model.batches import Batch
 from stream_monitor.model.errors import InputError, NotFoundError
-from stream_monitor.model.events import SETTLEMENTS, Batch, Event
+from stream_monitor.model.marks import SETTLEMENTS, HoldMark, Reply, SettlementMark
 from stream_monitor.model.plan import Plan
-from stream_monitor.model.proposals import OPERATOR, Reply
+from stream_monitor.model.proposals import OPERATOR
+from stream_monitor.model.records import exported
 from stream_monitor.service.backend import Backend
 from stream_monitor.service.holding import Action, read_reason, read_word, record_of
 from stream_monitor.service.http.access import Access, unauthorised
@@ -40,25 +42,27 @@ class Words:
 
     def _operator_route(self, action: Action) -> Route:
         def propose(request: Request, body: bytes, author: str) -> object:
-            return self._proposing.propose(self._record(action, request, body), author)
+            settlement = self._record(action, request, body)
+            assert isinstance(settlement, SettlementMark), "only these routes propose"
+            return self._proposing.propose(settlement, author)
 
         async def take(request: Request) -> Response:
-            records = list[Event]()
+            records = list[HoldMark | SettlementMark]()
 
             def read(body: bytes) -> Batch:
                 records.append(self._record(action, request, body))
-                return Batch(f"POST /api/{action}", list(records), [0])
+                return Batch.of(f"POST /api/{action}", records)
 
             if refused := (await self._intake.take(request, read)).refused:
                 raise HTTPException(422, refused[0].reason)
-            return as_json(records[0].exported())
+            return as_json(exported(records[0]))
 
         path = f"/api/{action}/{{name:text}}"
         if self._plan.parties and action in SETTLEMENTS:
             return self._signed_route(path, propose)
         return Route(path, take, methods=["POST"])
 
-    def _record(self, action: Action, request: Request, body: bytes) -> Event:
+    def _record(self, action: Action, request: Request, body: bytes) -> HoldMark | SettlementMark:
         name, word = request.path_params["name"], read_word(body)
         result = self._backend.result(name)
         if result is None and not (_is_a_name(name) and self._plan.settings_of(name)):

@@ -9,8 +9,9 @@ from msgspec import structs
 
 from stream_monitor.engine.assessment import Assessment
 from stream_monitor.engine.live_trial import LiveTrial
+from stream_monitor.model.batches import Batch, Refusal
 from stream_monitor.model.errors import InputError, UnavailableError
-from stream_monitor.model.events import Batch, Event, Refusal
+from stream_monitor.model.marks import GapMark
 from stream_monitor.model.plan import Plan
 from stream_monitor.model.results import Decision, KafkaVitals, Results, TrialResult, Vitals
 from stream_monitor.model.sends import EarlierSend
@@ -65,7 +66,7 @@ class KafkaBackend:
         self._worker.count(refused=len(routed.refusals))
         return Receipt(routed.accepted, None, routed.refusals)
 
-    def report_gap(self, gap: Event) -> None:
+    def report_gap(self, gap: GapMark) -> None:
         self._producer.write(gap_records(self._topics.log, self._worker.router().header, gap))
 
     def readings(self, file: str, trials: Collection[str]) -> list[list[int]]:

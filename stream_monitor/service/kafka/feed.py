@@ -9,18 +9,20 @@ from operator import attrgetter
 from typing import NamedTuple
 
 import msgspec
+import numpy as np
 from kafka import KafkaAdminClient
 
 from stream_monitor.clock import steady_clock, wall_clock
 from stream_monitor.engine.live import entry_of
 from stream_monitor.engine.routing import route
-from stream_monitor.inputs.feeding import sendable
 from stream_monitor.inputs.messages import read_messages
+from stream_monitor.inputs.reading.exports import sendable
 from stream_monitor.model import limits
+from stream_monitor.model.batches import Batch, Refusal
 from stream_monitor.model.errors import UnavailableError
-from stream_monitor.model.events import MARKS, Batch, Event, Refusal, Span
-from stream_monitor.model.holds import gap_record
+from stream_monitor.model.marks import MARKS, GapMark, Span, gap_record
 from stream_monitor.model.plan import KafkaSettings, Plan, TrialSettings
+from stream_monitor.model.records import FlatRecord
 from stream_monitor.service.kafka.clients import admin_client, plain_errors, producer_client, transaction_patience
 from stream_monitor.service.kafka.log import encode_to_fit, entry_records, note_record
 from stream_monitor.service.kafka.patches import ConsumerRecord
@@ -85,23 +87,14 @@ class Router:
             is_new=lambda name: name not in begun,
         )
         entries = [
-            entry_of(
-                name,
-                wall,
-                part.events,
-                None if name in begun else self._plan.settings_of(name),
-                batch.warnings + part.warnings,
-            )
+            entry_of(name, wall, part.events, None if name in begun else plan.settings_of(name), part.warnings)
             for name, part in parts.items()
         ]
         records = list(entry_records(self._topics.log, self.header, entries))
         if refusals:
             records.append(note_record(self._topics.log, 0, refused=len(refusals)))
-        counted = (
-            sum(event.kind not in MARKS for event in entry.events) if entry.has_marks else len(entry.events)
-            for entry in entries
-        )
-        return Routed(records, sum(counted), refusals)
+        accepted = sum(int(np.count_nonzero(~entry.events.of_kind(*MARKS))) for entry in entries)
+        return Routed(records, accepted, refusals)
 
     def _settings_of(self, name: str) -> TrialSettings | None:
         return self._status.settings.get(name) or self._plan.settings_of(name)
@@ -147,7 +140,7 @@ class FeedProgress:
         return newest
 
 
-def lost_records(settings: KafkaSettings, committed: Offsets, starts: Offsets) -> Event | None:
+def lost_records(settings: KafkaSettings, committed: Offsets, starts: Offsets) -> GapMark | None:
     """The gap, where the feed cannot be read on from the group's offsets. A group with none has them at 0.
 
     Nothing tells what the lost events were dated, but they were written before the first record that is left.
@@ -181,7 +174,7 @@ def _unread(ends: Offsets, committed: Offsets) -> bool:
     return any(committed.get(partition, 0) < end for partition, end in ends.items())
 
 
-def compacted_records(admin: KafkaAdminClient, settings: KafkaSettings) -> Event | None:
+def compacted_records(admin: KafkaAdminClient, settings: KafkaSettings) -> GapMark | None:
     """The gap, where a compacted feed has records that the group has not read. It outlasts a change of the policy."""
     committed = group_offsets(admin, settings.group)
     if not _unread(written_ends(admin, partitions_of(admin, settings.topic)), committed):
@@ -193,11 +186,11 @@ def compacted_records(admin: KafkaAdminClient, settings: KafkaSettings) -> Event
 
 
 @contextmanager
-def feed_writer(settings: KafkaSettings) -> Iterator[Callable[[Sequence[Event]], None]]:
+def feed_writer(settings: KafkaSettings) -> Iterator[Callable[[Sequence[FlatRecord]], None]]:
     """Gives a function that returns once the plan's topic holds some events. It creates the topic if need be."""
     needs = f"Write on the topic {settings.topic}, and Create unless it exists"
 
-    def send(events: Sequence[Event]) -> None:
+    def send(events: Sequence[FlatRecord]) -> None:
         with plain_errors(settings, needs=needs):
             write(producer, _feed_records(settings.topic, events))
 
@@ -209,7 +202,7 @@ def feed_writer(settings: KafkaSettings) -> Iterator[Callable[[Sequence[Event]],
             yield send
 
 
-def _feed_records(topic: str, events: Sequence[Event]) -> Iterator[ProducerRecord]:
+def _feed_records(topic: str, events: Sequence[FlatRecord]) -> Iterator[ProducerRecord]:
     """Keyed by trial, so that of two events with one id, the one sent first stands."""
     by_trial: dict[str, list[dict[str, object]]] = {}
     for event in events:

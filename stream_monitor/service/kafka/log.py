@@ -12,12 +12,13 @@ from msgspec import Struct, structs
 from stream_monitor.engine.checkpoints import CheckpointError
 from stream_monitor.engine.live import LiveMonitor
 from stream_monitor.ledger.log.event_log import Admission
-from stream_monitor.model.entries import Entry, decode_entries, encode_entries
+from stream_monitor.model.batches import Events
+from stream_monitor.model.entries import Entry
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.events import Event
-from stream_monitor.model.holds import EVERY_TRIAL
+from stream_monitor.model.marks import EVERY_TRIAL, GapMark
 from stream_monitor.model.plan import KafkaSettings, Plan
 from stream_monitor.model.results import Decision
+from stream_monitor.model.stored import decode_entries, encode_entries
 from stream_monitor.service.kafka.checkpoints import Checkpoint, Checkpoints
 from stream_monitor.service.kafka.clients import admin_client, plain_errors
 from stream_monitor.service.kafka.patches import ConsumerRecord
@@ -146,9 +147,9 @@ def read_readings(
     return read_trials(plan, settings, next(iter(trials)) if len(trials) == 1 else None, status).readings(file, trials)
 
 
-def gap_records(topic: str, header: LogHeader, gap: Event) -> list[ProducerRecord]:
+def gap_records(topic: str, header: LogHeader, gap: GapMark) -> list[ProducerRecord]:
     """A gap in a feed is for every trial, so each partition gets it."""
-    value = encode_entries([Entry(EVERY_TRIAL, gap.time, [gap])])
+    value = encode_entries([Entry(EVERY_TRIAL, gap.time, Events.of([gap]))])
     return [ProducerRecord(topic, value, _ENTRIES_KEY, partition) for partition in range(header.partitions)]
 
 
@@ -189,5 +190,6 @@ def _split_entries(entries: Sequence[Entry]) -> list[Sequence[Entry]]:
         return [[structs.replace(entries[0], publications=part)] for part in _split(entries[0].publications)]
     if len(entries) > 1 or len(entries[0].events) < 2:
         return _split(entries)
-    entry, (early, late) = entries[0], _split(entries[0].events)
+    entry, middle = entries[0], len(entries[0].events) // 2
+    early, late = entry.events.take(slice(middle)), entry.events.take(slice(middle, None))
     return [[structs.replace(entry, events=early)], [structs.replace(entry, events=late, settings=None)]]

@@ -7,9 +7,10 @@ from msgspec.structs import replace
 
 from stream_monitor.engine.live import LiveMonitor
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.events import MARKS, Event
+from stream_monitor.model.marks import MARKS
 from stream_monitor.model.plan import KafkaSettings, Plan
 from stream_monitor.model.proposals import Proposal
+from stream_monitor.model.records import FlatRecord
 from stream_monitor.model.sends import EarlierSend
 from stream_monitor.service.http.intake import Answer
 from stream_monitor.service.kafka.feed import await_routing, feed_writer
@@ -26,13 +27,13 @@ class FeedClient:
     def close(self) -> None:
         self._open.close()
 
-    def post(self, events: Sequence[Event]) -> Answer:
+    def post(self, events: Sequence[FlatRecord]) -> Answer:
         # One trial's records must share a key, to stay in order.
         self._write([each if each.trial else replace(each, trial=self._plan.sole_trial) for each in events])
         return Answer(sum(each.kind not in MARKS for each in events), None, [])
 
     def proposals(self) -> list[Proposal]:
-        return [each for live in self._current().trials.values() for each in live.proposals.values()]
+        return [each for live in self._current().trials.values() for each in live.record.proposals.values()]
 
     def sends(self) -> list[EarlierSend]:
         return self._current().sends()

@@ -16,7 +16,7 @@ from msgspec import Struct
 
 from stream_monitor.clock import wall_clock
 from stream_monitor.model import limits
-from stream_monitor.model.events import Refusal
+from stream_monitor.model.batches import Refusal
 from stream_monitor.model.plan import KafkaSettings, TrialSettings
 from stream_monitor.model.results import EventCounts
 from stream_monitor.model.times import to_datetime

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from stream_monitor.model.errors import InputError, UnavailableError
 from stream_monitor.model.plan import KafkaSettings, Plan
 from stream_monitor.model.results import EventCounts
 from stream_monitor.model.times import NEVER, SECOND
+from stream_monitor.service.judge import new_judge
 from stream_monitor.service.kafka.clients import admin_client, plain_errors, transaction_patience
 from stream_monitor.service.kafka.feed import FeedEnds, FeedProgress, Routed, Router, compacted_records, lost_records
 from stream_monitor.service.kafka.log import gap_records
@@ -40,8 +42,7 @@ _GOAL_INTERVAL = SECOND // 2
 _GOAL_PATIENCE = 3 * SECOND  # enough for a partition to change leader
 _HEARD_INTERVAL = 2 * SECOND
 _FEED_CHECK_INTERVAL = 10 * SECOND
-_JUDGING_TIME = SECOND  # in one turn; what is left waits for the next
-_INTAKE_SHARE = 5  # while records keep coming, they get this many times as long as judging does
+_WAIT_FOR_JUDGE_SECONDS = 0.1  # in a turn that has brought no records
 
 
 class Worker(threading.Thread):
@@ -55,6 +56,7 @@ class Worker(threading.Thread):
         self.plan, self.settings, self.topics, self.may_tick = plan, settings, Topics.of(settings), may_tick
         self.machine = StateMachine()
         self.producer = SharedProducer(settings)
+        self.judge = new_judge()
         self.stopping = threading.Event()
         self.failure: Exception | None = None
         self.status: StatusTopic | None = None  # None until it has been read once
@@ -89,6 +91,7 @@ class Worker(threading.Thread):
                 self._connect_and_work()
         except Exception as error:
             self.failure = error
+        self.judge.shutdown(wait=False, cancel_futures=True)
         self.machine.fire(Trigger.FAIL if self.failure else Trigger.STOP)
 
     def _connect_and_work(self) -> None:
@@ -138,7 +141,7 @@ class _Connection:
         self._progress = FeedProgress(admin, worker.settings, self._vouched_until)
         self._goals: dict[TopicPartition, _Goal] = {}
         self._restoring: set[TopicPartition] = set()
-        self._next_goals = self._next_feed_check = self._next_heard = self._intake_until = -NEVER
+        self._next_goals = self._next_feed_check = self._next_heard = -NEVER
         self._failing_since = NEVER
 
     def turn(self) -> None:
@@ -153,7 +156,7 @@ class _Connection:
                 self._take_over()
             case State.RESTORING | State.READY:
                 self._work(polled)
-                if steady_clock() >= max(self._next_goals, self._intake_until if polled else -NEVER):
+                if steady_clock() >= self._next_goals:
                     self._look_ahead()
         self._status_reader.poll()
 
@@ -165,7 +168,7 @@ class _Connection:
         member.take_over()
         worker.shards = {
             partition: worker.shards.get(partition)
-            or Shard(worker.plan, worker.settings, self._router.header, partition.partition)
+            or Shard(worker.plan, worker.settings, self._router.header, partition.partition, worker.judge)
             for partition in member.committed
             if partition.topic == worker.topics.log
         }
@@ -228,10 +231,10 @@ class _Connection:
                 feed += records
         routed = self._router.from_feed(feed) if feed else Routed([], 0, [])
 
-        # 2. Judge the shards that have read as far as their goals.
+        # 2. Settle the shards that have read as far as their goals. Intake never waits for the judge.
         positions = {partition: self._member.position(partition) for partition in self._member.committed}
         current = [partition for partition, goal in self._goals.items() if positions[partition] >= goal.offset]
-        settled = self._settle([shards[partition] for partition in current])
+        settled = self._settle([shards[partition] for partition in current], 0 if polled else _WAIT_FOR_JUDGE_SECONDS)
 
         # 3. Commit. A shard's offset goes only with its tallies, so that each event is reported once.
         waiting = shards.keys() - current
@@ -241,16 +244,16 @@ class _Connection:
         self._worker.count(refused=len(routed.refusals))
         for partition in current:
             self._conclude(shards[partition])
-        if any(record.topic == self._worker.topics.log for record in settled):
+        is_behind = not polled and any(shards[partition].is_behind for partition in current)
+        if is_behind or any(record.topic == self._worker.topics.log for record in settled):
             self._next_goals = -NEVER
 
-    def _settle(self, shards: list[Shard]) -> list[ProducerRecord]:
-        began, records = steady_clock(), list[ProducerRecord]()
-        for turn, shard in enumerate(shards, 1):
-            reached = None if self._worker.plans_differ else self._goals[shard.partition].reached
-            records += shard.settle(reached, began + _JUDGING_TIME * turn // len(shards))
-        ended = steady_clock()
-        self._intake_until = max(self._intake_until, ended + _INTAKE_SHARE * min(ended - began, _JUDGING_TIME))
+    def _settle(self, shards: list[Shard], patience: float) -> list[ProducerRecord]:
+        deadline, records = time.monotonic() + patience, list[ProducerRecord]()
+        for shard in shards:
+            records += shard.settle(
+                None if self._worker.plans_differ else self._goals[shard.partition].reached, deadline
+            )
         return records
 
     def _commit(self, records: list[ProducerRecord], offsets: Offsets) -> None:

@@ -6,16 +6,17 @@ from contextlib import suppress
 
 from msgspec.structs import replace
 
+from stream_monitor.engine.cases import Finding
 from stream_monitor.engine.checkpoints import CheckpointError, spare_work
 from stream_monitor.engine.live import LiveMonitor
 from stream_monitor.engine.routing import route
 from stream_monitor.ledger.log.event_log import Admission
 from stream_monitor.ledger.log.heartbeats import Shelf
 from stream_monitor.model import limits
+from stream_monitor.model.batches import Batch, Events, Refusal
 from stream_monitor.model.entries import Entry
 from stream_monitor.model.errors import UnavailableError
-from stream_monitor.model.events import Batch, Event, Refusal
-from stream_monitor.model.holds import EVERY_TRIAL
+from stream_monitor.model.marks import EVERY_TRIAL, GapMark
 from stream_monitor.model.plan import Plan
 from stream_monitor.model.results import Decision, EventCounts
 from stream_monitor.model.times import NEVER, to_datetime
@@ -38,8 +39,8 @@ class Journal:
             self.monitor.restore(pieces, now)
         except CheckpointError:
             self._records, self.monitor = 0, LiveMonitor(plan, listening_since=wall, shelf=shelf)
-        self._accepted = sum(each.accepted for each in self.monitor.trials.values())
-        self._duplicate = sum(each.duplicate for each in self.monitor.trials.values())
+        self._accepted = sum(each.record.accepted for each in self.monitor.trials.values())
+        self._duplicate = sum(each.record.duplicate for each in self.monitor.trials.values())
         self._catch_up(now)
 
     @property
@@ -58,9 +59,7 @@ class Journal:
             parties=plan.parties,
             is_new=monitor.is_new,
         )
-        entries = [
-            monitor.entry(name, part.events, wall, batch.warnings + part.warnings) for name, part in parts.items()
-        ]
+        entries = [monitor.entry(name, part.events, wall, part.warnings) for name, part in parts.items()]
         admissions = self.write(now, entries, _dated(refusals, wall))
         conflicts = [
             part.refusal(*refused)
@@ -74,14 +73,16 @@ class Journal:
             refused=sorted(refusals + conflicts, key=lambda refusal: refusal.index),
         )
 
-    def report_gap(self, gap: Event, now: int) -> None:
+    def report_gap(self, gap: GapMark, now: int) -> None:
         self.recover(now)
-        self.write(now, [Entry(EVERY_TRIAL, gap.time, [gap])])
+        self.write(now, [Entry(EVERY_TRIAL, gap.time, Events.of([gap]))])
 
-    def publish(self, trial: str, now: int, wall: int = 0) -> list[Decision]:
-        """Brings a trial up to date, and publishes what is due."""
-        self.recover(now)
-        due = self.monitor.due(trial, now, wall)
+    def publish(self, finding: Finding, now: int, wall: int = 0) -> list[Decision]:
+        """Writes what is due of a finding. If that fails, the trial is judged again."""
+        if not self.writable:
+            self.monitor.look_again(finding)
+            self.recover(now)
+        due = self.monitor.due(finding, wall)
         self.write(now, due.entries, decisions=due.decisions)
         return due.decisions
 

@@ -9,10 +9,11 @@ import msgspec
 
 from stream_monitor.engine import checkpoints
 from stream_monitor.engine.checkpoints import CheckpointError, Piece
-from stream_monitor.model.entries import Entry, decode_entries, encode_entries
+from stream_monitor.model.batches import Refusal
+from stream_monitor.model.entries import Entry
 from stream_monitor.model.errors import UnavailableError
-from stream_monitor.model.events import Refusal
 from stream_monitor.model.results import Decision
+from stream_monitor.model.stored import decode_entries, encode_entries
 from stream_monitor.service.local.folder import DamageError
 
 

@@ -7,8 +7,7 @@ from pathlib import Path
 import pytest
 
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.events import Event, Span
-from stream_monitor.model.holds import gap_record
+from stream_monitor.model.marks import HoldMark, SettlementMark, Span, gap_record
 from stream_monitor.model.times import DAY
 from stream_monitor.outputs.report import verify
 from support.reports import CONTRACT, PARTIES, START, Live, bad_january, event, report_of, shown, storm
@@ -148,17 +147,17 @@ def test_a_correction_that_nobody_agreed_is_pointed_out():
 def test_a_gap_holds_the_statement_until_it_is_settled():
     span = Span(START + 2 * DAY, START + 7 * DAY)
     gap = gap_record("not-running", span, "The service was off.", START, trial="pumps")
-    live = Live(CONTRACT).record(gap).send(bad_january())
+    live = Live(CONTRACT).record([gap]).send(bad_january())
     assert "Held No decision is made" in first_page(live.report())
     assert "Events may be missing from 2025-01-03 to 2025-01-08" in first_page(live.report())
-    live.record(Event("pumps", None, START + 9 * DAY, "exclude", "x", ref=gap.id, reason="no logs", span=span))
+    live.record([SettlementMark("pumps", START + 9 * DAY, "x", "exclude", gap.id, span, "no logs")])
     words = verified(live.report())
     assert "Excluded from the figures on 2025-01-10: no logs" in words
     assert "Down 36.00 h Excluded 240.00 h" in words
 
 
 def test_an_operators_hold_keeps_a_verdict_out():
-    live = Live(CONTRACT).record(Event("pumps", None, START, "hold", "h", reason="loading")).send(bad_january())
+    live = Live(CONTRACT).record([HoldMark("pumps", START, "h", "hold", "loading")]).send(bad_january())
     words = first_page(live.report())
     assert ("Held" in words, "Rejected" in words, "3,451" in words) == (True, False, False)
 

@@ -9,6 +9,7 @@ from stream_monitor.inputs.plan import parse_plan
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Event
 from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.records import flat
 from stream_monitor.outputs.report.format1 import inputs
 from stream_monitor.outputs.report.format1.document import EARLIEST, LATEST, Inputs
 from stream_monitor.outputs.report.format1.findings import findings_of
@@ -86,7 +87,7 @@ def test_random_trials_come_back_whole():
     ]
     for seed in range(100):
         settings, events = random_trial(seed)
-        events = [each for each in events if each.id or each.kind != "heartbeat"] + rare
+        events = [flat(each) for each in events + rare if each.id or each.kind != "heartbeat"]
         spelled = in_order(Inputs("t", spell_settings(settings), None, list(map(inputs._spell_event, events)), []))
         (read,) = read_events(spelled)
         assert read_settings(spelled.settings) == settings

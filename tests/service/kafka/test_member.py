@@ -10,8 +10,10 @@ import pytest
 from kafka import OffsetAndMetadata, TopicPartition, errors
 from kafka.admin import MemberToRemove
 
-from stream_monitor.model.entries import Entry, decode_entries
+from stream_monitor.model.batches import Events
+from stream_monitor.model.entries import Entry
 from stream_monitor.model.events import Event
+from stream_monitor.model.stored import decode_entries
 from stream_monitor.service.kafka.clients import consumer_client, producer_client
 from stream_monitor.service.kafka.feed import lost_records
 from stream_monitor.service.kafka.log import entry_records
@@ -160,7 +162,7 @@ def test_a_commit_that_gets_no_answer_gives_up_and_its_producer_stops(settings, 
 
 def test_a_large_batch_is_split_in_order_into_records_that_kafka_takes(settings, feed, committed):
     events = [Event("pumps", "p-1", time, "failure", os.urandom(100).hex()) for time in range(20_000)]
-    entries = [Entry("pumps", 0, events[:15_000]), Entry("pumps", 0, events[15_000:])]
+    entries = [Entry("pumps", 0, Events.of(events[:15_000])), Entry("pumps", 0, Events.of(events[15_000:]))]
     with producer_client(settings) as producer:
         write(producer, entry_records(feed.topic, LogHeader(1, 1, 0), entries))
     assert [each for value in committed() for entry in decode_entries(value) for each in entry.events] == events

@@ -9,6 +9,7 @@ from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.plan import load_plan
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import Plan
+from stream_monitor.model.records import exported
 from stream_monitor.model.times import DAY, HOUR, MINUTE, SECOND, from_datetime
 from stream_monitor.offline.replay import replay_batches
 from stream_monitor.studies.planner.pilot import Pilot, PilotFiles
@@ -30,7 +31,7 @@ def resampled(pilot, units, outages):
 def pilot_file(folder, world, outages, trial=None):
     events = world.simulate(np.random.default_rng(2), world.duration_of(outages)).events(trial)
     path = folder / f"{trial}.jsonl"
-    path.write_bytes(b"".join(msgspec.json.encode(event.exported()) + b"\n" for event in events))
+    path.write_bytes(b"".join(msgspec.json.encode(exported(event)) + b"\n" for event in events))
     return str(path)
 
 

@@ -36,12 +36,10 @@ _STEPS = 160  # of a curve
 _FIGURES = 8
 
 
-def findings_of(inputs: Inputs, *, to_end: bool, corrected: bool = False) -> tuple[Findings, Commentary]:
+def findings_of(inputs: Inputs, *, to_end: bool) -> tuple[Findings, Commentary]:
     """Raises InputError where a setting or an event is not valid."""
     settings = read_settings(inputs.settings)
-    trial = Recomputed(
-        inputs.trial, settings, read_events(inputs), cut=inputs.until, to_end=to_end, corrected=corrected
-    )
+    trial = Recomputed(inputs.trial, settings, read_events(inputs), cut=inputs.until, to_end=to_end)
     decisions = [plain_decision(decision) for decision in trial.result.decisions]
     rows, remarks = trial.ledger()
     kept = _costliest(rows, MOST_ENTRIES)

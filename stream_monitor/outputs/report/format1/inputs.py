@@ -16,8 +16,8 @@ from msgspec import Meta, Struct, convert, field
 from msgspec.structs import replace
 
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.events import Event
 from stream_monitor.model.plan import Calendar, Category, System, TrialSettings, Window
+from stream_monitor.model.records import FlatRecord
 from stream_monitor.outputs.report.format1.document import EARLIEST, LATEST, Inputs
 from stream_monitor.outputs.report.format1.spelling import DAY, HOUR, MINUTE, SECOND, datetime_of, instant_of
 
@@ -71,7 +71,7 @@ def read_settings(keys: dict[str, Any]) -> TrialSettings:
     return settings
 
 
-def read_events(inputs: Inputs) -> Iterator[list[Event]]:
+def read_events(inputs: Inputs) -> Iterator[list[FlatRecord]]:
     """In batches, so that a year of heartbeats is never unpacked at once. Raises InputError at a bad event."""
     events = []
     for number, row in enumerate(inputs.events, 1):
@@ -82,13 +82,13 @@ def read_events(inputs: Inputs) -> Iterator[list[Event]]:
     yield events
     for day in inputs.heartbeats:
         times = accumulate(day.gaps, initial=day.first)
-        yield [Event(None, day.unit, time, "tick" if day.wall_clock else "heartbeat") for time in times]
+        yield [FlatRecord(None, day.unit, time, "tick" if day.wall_clock else "heartbeat") for time in times]
 
 
 # Events
 
 
-def _spell_event(event: Event) -> dict[str, str]:
+def _spell_event(event: FlatRecord) -> dict[str, str]:
     if event.kind == "outage":
         when = {"start": _spell_instant(event.time), "end": "" if event.end is None else _spell_instant(event.end)}
     else:
@@ -103,7 +103,7 @@ _FIELDS |= {"time": str, "start": str, "end": str, "event": _Kind, "reason": _Te
 _NEEDED = {"reclassify": ("ref", "category"), "retract": ("ref",)}
 
 
-def _read_event(row: dict[str, str]) -> Event:
+def _read_event(row: dict[str, str]) -> FlatRecord:
     values = {name: _read_field(name, text) for name, text in row.items()}
     for name in ("start", "end") if "start" in row else ("time", "event", *_NEEDED.get(row.get("event", ""), ())):
         if name not in row:
@@ -112,7 +112,7 @@ def _read_event(row: dict[str, str]) -> Event:
     if kind == "heartbeat" and row.get("reason") == _TICK_REASON:
         kind, values["reason"] = "tick", None
     values.pop("time", None)  # beside a start, it fails the comparison below
-    event = Event(None, values.pop("unit", None), time, kind, **values)
+    event = FlatRecord(None, values.pop("unit", None), time, kind, **values)
     if list(row.items()) != list((expected := _spell_event(event)).items()):
         raise ValueError(f"format 1 writes this event as {expected}")
     if event.id is None and kind in ("heartbeat", "tick"):

@@ -1,8 +1,7 @@
 """Format 1's only calls on the engine, the ledger and the methods.
 
 A signed report must go on giving the figures that it was made with. So when the engine is corrected in a way that
-moves a figure, it keeps the old rule behind a switch, and `FirstRulesTrial` turns that switch on. A report that
-the corrections change, and that was made with them, says so in the note `CORRECTED`.
+moves a figure, it keeps the old rule for the first edition.
 """
 
 from collections.abc import Iterable, Sequence
@@ -14,38 +13,14 @@ from stream_monitor.ledger.judged.history import observed_availability
 from stream_monitor.ledger.statements.breakdown import breakdown
 from stream_monitor.ledger.statements.entries import ledger_entries
 from stream_monitor.model.arrays import Floats, Ints
+from stream_monitor.model.batches import Events
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.events import Event
 from stream_monitor.model.plan import TrialSettings
-from stream_monitor.model.results import Rule
+from stream_monitor.model.records import FlatRecord
 from stream_monitor.model.times import NEVER
-from stream_monitor.outputs.report.format1.document import Entry, Note, Share
+from stream_monitor.outputs.report.format1.document import Entry, Share
 from stream_monitor.outputs.report.format1.spelling import instant_of, milliseconds
-from stream_monitor.rules.criteria.criterion import Criterion
-from stream_monitor.rules.criteria.sequential import Acceptance
-from stream_monitor.rules.method import Method
 from stream_monitor.rules.methods import method_for, method_named, method_names
-
-CORRECTED = Note(
-    "corrected-rules",
-    "These figures follow two corrected rules: a fault that is interrupted by time which counts as up is one outage, "
-    "and no acceptance is forced once `max_outage` is broken. A version from before them cannot verify this report.",
-)
-
-
-class FirstRulesTrial(Trial):
-    """It counts by the first edition, and `at_end` may force an acceptance that the method bars."""
-
-    def __init__(self, name: str, settings: TrialSettings) -> None:
-        super().__init__(name, settings, edition=Edition.FIRST)
-
-    def rule(self, rule: Rule, method: Method, open_at: int) -> Criterion:
-        return _ForcedRegardless(method, open_at) if rule == "acceptance" else super().rule(rule, method, open_at)
-
-
-class _ForcedRegardless(Acceptance):
-    def may_accept(self) -> bool:
-        return True
 
 
 class Recomputed:
@@ -55,16 +30,15 @@ class Recomputed:
         self,
         name: str,
         settings: TrialSettings,
-        batches: Iterable[Sequence[Event]],
+        batches: Iterable[Sequence[FlatRecord]],
         *,
         cut: int | None,
         to_end: bool,
-        corrected: bool,
     ) -> None:
         _check_method(settings)
-        trial = Trial(name, settings, edition=Edition.SECOND) if corrected else FirstRulesTrial(name, settings)
+        trial = Trial(name, settings, edition=Edition.FIRST)
         for events in batches:
-            admission = trial.add(events)
+            admission = trial.add(Events.of_flat(events))
             if admission.refused or admission.duplicate:
                 raise InputError(admission.refused[0][1] if admission.refused else "an event is there twice")
         assessment = trial.assess(cut=NEVER if cut is None else cut, to_end=to_end)

@@ -13,7 +13,6 @@ from stream_monitor.outputs.report.format1.document import Commentary, Document,
 from stream_monitor.outputs.report.format1.findings import findings_of
 from stream_monitor.outputs.report.format1.inputs import in_order
 from stream_monitor.outputs.report.format1.page import render
-from stream_monitor.outputs.report.format1.recomputing import CORRECTED
 from stream_monitor.outputs.report.format1.spelling import count
 from stream_monitor.outputs.report.format1.verdicts import close, on_trust, summary_lines
 
@@ -48,9 +47,7 @@ def _compare(page: str, build: str) -> Verification:
         return Verification([str(error)])
     faults = list(_broken_fingerprints(_LABEL.search(page), embedded))
     try:
-        findings, commentary = findings_of(
-            document.inputs, to_end=document.record.to_end, corrected=CORRECTED in document.record.notes
-        )
+        findings, commentary = findings_of(document.inputs, to_end=document.record.to_end)
     except InputError as error:
         return Verification([*faults, f"the embedded inputs are not valid: {error}"], embedded.digest)
     if in_order(document.inputs) != document.inputs:

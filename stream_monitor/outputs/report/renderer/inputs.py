@@ -18,8 +18,9 @@ from msgspec import Meta, Raw, Struct
 from stream_monitor.model.arrays import Ints
 from stream_monitor.model.criteria import CriterionSettings
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.events import MARKS, Event, Quantities
+from stream_monitor.model.marks import MARKS
 from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.records import FlatRecord, Quantities
 from stream_monitor.outputs.report.renderer.document import EARLIEST, LATEST, Inputs, Instant, made_safe
 from stream_monitor.outputs.report.renderer.spelling import DAY
 
@@ -48,8 +49,8 @@ def pack(
     trial: str,
     settings: TrialSettings,
     until: int | None,
-    marks: Sequence[Event],
-    events: Iterable[Event],
+    marks: Sequence[FlatRecord],
+    events: Iterable[FlatRecord],
     days: Iterable[HeartbeatDay],
 ) -> Inputs:
     """But for the marks, they depend on the set of events alone: not on their order, or on how they came."""
@@ -68,7 +69,7 @@ def pack(
     return Inputs(trial, pack_settings(settings), until, *map(_listed, lists))
 
 
-def _rows(events: Sequence[Event]) -> list[bytes]:
+def _rows(events: Sequence[FlatRecord]) -> list[bytes]:
     """Without their trial, the file that they came from, or the empty fields at their ends."""
     bare = [msgspec.structs.replace(each, trial=None, origin=None) for each in events]
     lines = _EMPTY_FIELDS.sub(b"]", made_safe(msgspec.json.Encoder().encode_lines(bare).decode()).encode())
@@ -107,11 +108,11 @@ def read_zone(name: str) -> ZoneInfo:
         raise InputError(f"there is no time zone {reprlib.repr(name)}") from None
 
 
-def read_events(inputs: Inputs) -> Iterator[list[Event]]:
+def read_events(inputs: Inputs) -> Iterator[list[FlatRecord]]:
     """In batches. Raises InputError at a bad one."""
     for part in ("marks", "events"):
         for text in _some_rows(getattr(inputs, part), part):
-            events = _read(b"[[null," + text[1:].replace(b"\n[", b"\n[null,") + b"]", list[Event], part)
+            events = _read(b"[[null," + text[1:].replace(b"\n[", b"\n[null,") + b"]", list[FlatRecord], part)
             if fault := next((each for each in events if (each.kind in MARKS) != (part == "marks")), None):
                 raise InputError(f"{part}: no log has a {fault.kind!r} there")
             _check_ranges(events, part)
@@ -149,7 +150,7 @@ def _read(text: bytes, kind: type[Stored], part: str) -> Stored:
         raise InputError(f"{part}: {error}") from None
 
 
-def _check_ranges(events: Sequence[Event], part: str) -> None:
+def _check_ranges(events: Sequence[FlatRecord], part: str) -> None:
     """Most events have nothing but a time that could be out of range."""
     unusual = (each for each in events if each.end is not None or each.quantities or each.span or each.kind in _BEATS)
     for event in (min(events, key=attrgetter("time")), max(events, key=attrgetter("time")), *unusual):
@@ -172,7 +173,7 @@ def _decode(value: object, kind: type[Stored], place: str) -> Stored:
         raise InputError(f"{place}: {error}") from None
 
 
-def _is_sound(event: Event) -> bool:
+def _is_sound(event: FlatRecord) -> bool:
     sizes = event.quantities or Quantities()
     times = [event.time, event.end, sizes.new_start, sizes.new_end, sizes.outage_start]
     times += [event.span.start, event.span.end] if event.span else []

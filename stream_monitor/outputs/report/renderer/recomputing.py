@@ -26,11 +26,14 @@ from stream_monitor.ledger.statements.entries import Entries, retracted_in
 from stream_monitor.ledger.statements.periods import Periods, calendar_periods, one_period
 from stream_monitor.model import results
 from stream_monitor.model.arrays import Floats, Ints
+from stream_monitor.model.batches import Events
 from stream_monitor.model.criteria import CriterionSettings, Limit
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.events import Event, Quantities
+from stream_monitor.model.events import Event
 from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.proposals import Proposal, Proposals
+from stream_monitor.model.records import Quantities, flat
+from stream_monitor.model.records import Record as Logged
 from stream_monitor.model.times import NEVER
 from stream_monitor.outputs.contract import risk_sentence, risk_sentences
 from stream_monitor.outputs.report.renderer.charts import PATH_EDGE
@@ -157,12 +160,12 @@ def _trial_of(inputs: Inputs, settings: TrialSettings, edition: Edition) -> tupl
     _check_installed(settings)
     trial = Trial(inputs.trial, settings, edition=edition)
     for batch in read_events(inputs):
-        admission = trial.add(batch)
+        admission = trial.add(Events.of_flat(batch))
         if admission.refused or admission.duplicate:
             raise InputError(admission.refused[0][1] if admission.refused else "an event is there twice")
     days = read_heartbeats(inputs)
     trial.log.restore_heartbeats(("tick" if own else "heartbeat", unit, PackedDay.of(at)) for unit, own, at in days)
-    events = len(trial.log) + sum(len(day.times()) for *_, day in trial.log.packed_heartbeats())
+    events = len(trial.log) + sum(len(day.times()) for *_, day in trial.log.table().packed_heartbeats())
     if inputs.until is not None:
         trial.add([Event(None, None, inputs.until, "tick")])
     return trial, events
@@ -372,7 +375,8 @@ def _hold(hold: results.Hold) -> Hold:
     return Hold(hold.cause, start, end, reason, hold.settled, settled_at, hold.settled_reason)
 
 
-def _change(event: Event) -> Change:
+def _change(record: Logged) -> Change:
+    event = flat(record)
     given = event.quantities or Quantities()
     start, end = (event.span.start, event.span.end) if event.span else (given.new_start, given.new_end)
     subject = event.ref, event.unit, given.outage_start
@@ -383,7 +387,7 @@ def _change(event: Event) -> Change:
 def _dispute(proposal: Proposal) -> Dispute:
     words = [Word(proposal.party, "propose", instant_of(proposal.proposed), proposal.reason)]
     words += (Word(each.party, each.reply, instant_of(each.time), each.reason) for each in proposal.answers)
-    return Dispute(proposal.id, proposal.status, _change(proposal.event), words, list(proposal.awaits))
+    return Dispute(proposal.id, proposal.status, _change(proposal.record), words, list(proposal.awaits))
 
 
 # The long run

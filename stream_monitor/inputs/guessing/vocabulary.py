@@ -9,24 +9,19 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Literal
 
-from stream_monitor.inputs.mapping.lookalikes import refuse_if_tested, tests_among
+from stream_monitor.inputs.reading.lookalikes import refuse_if_tested, tests_among
 from stream_monitor.inputs.values.cells import Memo
-from stream_monitor.inputs.values.names import as_text, folded
-from stream_monitor.inputs.values.numbers import UNITS
+from stream_monitor.inputs.values.names import as_text, folded, word_key
+from stream_monitor.inputs.values.numbers import UNITS, says_percent
+from stream_monitor.model.events import STATES
 from stream_monitor.model.plan import EVENTS, FIELDS, InputMapping
+from stream_monitor.model.records import FORMAT_KEY
 
-MARKER = "stream_monitor"  # the key by which an exported event bypasses the mapping
-STANDARD_KEYS = (*(field for field in FIELDS if field != "duration"), MARKER)  # the documented names
-LOSSES = ("loss", "lost_capacity")
-AMOUNTS = (*LOSSES, "value")  # these fields exist only where the plan has `capacity`
-NEW_TIMES = ("new_start", "new_end")  # of an `adjust`
-CORRECTION_TIMES = (*NEW_TIMES, "outage_start")
-ALL_FIELDS = (*FIELDS, *AMOUNTS, *CORRECTION_TIMES)
-
+STANDARD_KEYS = (*(field for field in FIELDS if field != "duration"), FORMAT_KEY)  # the documented names
 LONGEST_HEADING = 200  # characters that are compared
 WHOLE_UNITS = (1, 2, 5)  # the ranks of unit headings that name a machine or its site, and never a part of it
 MACHINES = (0, 1, 2, 3)  # and of those that name one thing, and never a kind of thing
-STATES = (1, 2)  # the ranks of event headings such as "status" and "is up"
+STATE_RANKS = (1, 2)  # the ranks of event headings such as "status" and "is up"
 OF_UNITS = re.compile(
     "unit|asset|equip|machine|device|host|node|tower|farm|town|municipality|components|services|(tag|name|serial)s?$"
 )
@@ -84,8 +79,6 @@ _REPAIR = (
     "downtime end, reparatur, repariert, behoben, réparation, réparé, rétabli, reparación, reparado, riparato"
 )
 _OTHER = {"suspended": "suspend", "resumed": "resume", "reclassified": "reclassify", "retracted": "retract"}
-_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
-_STATES = ("state-up", "state-down", "state-excluded")
 _NO_STATES = {word: word for word in ("heartbeat", "reclassify", "retract")}  # under any heading, and however spelled
 
 _STATUS = re.compile("stat(e|us|o|ut)|estado|zustand|etat|approv|resolution$|disposition|outcome|decision|stage|phase")
@@ -275,10 +268,6 @@ def is_lasting(word: str) -> bool:
     return bool(_LASTING.fullmatch(word_key(word)))
 
 
-def says_percent(heading: str) -> bool:
-    return bool(re.search("%|percent|pct|prozent", heading[-LONGEST_HEADING:], re.IGNORECASE))
-
-
 def field_for_a_loss(heading: str) -> str:
     return "loss" if says_percent(heading) or heading_key(heading) in ("loss", "lossfraction") else "lost_capacity"
 
@@ -289,18 +278,8 @@ def date_or_time(name: str) -> Literal["date", "time"] | None:
     return "date" if is_date and not is_time else "time" if is_time and not is_date else None
 
 
-def word_key(cell: object) -> str:
-    """What two spellings of one value share. Signs and points stay, since -1 and 1.5 are not 1 and 15."""
-    text = unicodedata.normalize("NFKD", _COLOUR.sub("", as_text(cell))).casefold()
-    text = "".join(char for char in text if not unicodedata.combining(char))
-    text = re.sub(r"(?<=[0-9])\.0$|(?<=[^\W\d])[.!]$", "", text)
-    return {"true": "1", "false": "0"}.get(text) or re.sub(r"[\s_]+|(?<=[^\W\d])-(?=[^\W\d])", " ", text)
-
-
-word_keys = Memo(word_key).__getitem__
-
 USUAL_WORDS = (
-    {word_key(word): word for word in (*EVENTS, *_STATES)}
+    {word_key(word): word for word in (*EVENTS, *STATES)}
     | dict.fromkeys(map(word_key, _FAILURE.split(", ")), "failure")
     | dict.fromkeys(map(word_key, _REPAIR.split(", ")), "repair")
     | _OTHER

@@ -5,24 +5,33 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
 from itertools import groupby
 from operator import attrgetter
 
+import numpy as np
+
 from stream_monitor.inputs.formats.rows import Block
-from stream_monitor.inputs.mapping.evidence import SAMPLE_ROWS, Sample, text_of
-from stream_monitor.inputs.mapping.fields import RowGroup, all_but
-from stream_monitor.inputs.mapping.layouts import ColumnLayout
-from stream_monitor.inputs.mapping.vocabulary import heading_key, may_be_a_status, rank, says_closed, says_no_outage
+from stream_monitor.inputs.guessing.evidence import SAMPLE_ROWS, Sample, text_of
+from stream_monitor.inputs.guessing.headings import headings_of
+from stream_monitor.inputs.guessing.vocabulary import heading_key, may_be_a_status, rank, says_closed, says_no_outage
+from stream_monitor.inputs.reading.fields import all_but
+from stream_monitor.inputs.reading.groups import RowGroup
+from stream_monitor.inputs.reading.layout import Layout
+from stream_monitor.inputs.reading.reader import Reading
 from stream_monitor.inputs.values.cells import listed, shown
 from stream_monitor.inputs.values.dates import DATE_ALONE, is_open, is_time_of_day
 from stream_monitor.inputs.values.names import BETWEEN_NAMES, NO_VALUE
-from stream_monitor.model.events import NEED_NO_UNIT, Event
+from stream_monitor.model.batches import Events
+from stream_monitor.model.events import STATES
 from stream_monitor.model.plan import InputMapping
+from stream_monitor.model.records import NEED_NO_UNIT, FlatRecord
 from stream_monitor.model.results import Caution
-from stream_monitor.model.times import DAY, format_time, from_datetime
+from stream_monitor.model.times import DAY, NEVER, format_time, from_datetime
 
-_CHECKED_IN_FULL = 20_000  # rows; after these, only a few of each group are looked at
-_ROWS_OF_A_GROUP = 10
+_CHECKED_IN_FULL = 20_000  # rows. Some checks stop after these
+_SAMPLED_LATER = 100  # after the first rows, one in so many joins the sample
+_LARGEST_SAMPLE = 4 * SAMPLE_ROWS
 _MOST_COLUMNS = 100
 _MOST_WORDS = 1000  # in a column of statuses
 _YEAR = 365 * DAY
@@ -42,44 +51,47 @@ class PlausibilityCheck:
         self._mapping = mapping
         self._rows = 0
         self._sampled: list[Block] = []  # from the whole length of the log
-        self._commonest: tuple[int, ColumnLayout | None] = (0, None)  # the layout of the largest group
+        self._sample_size = 0
+        self._commonest: tuple[int, tuple[str, ...], Layout | None] = (0, (), None)  # of the largest group
         self._units: set[str | None] = set()
         self._absent: set[str] | None = None
         self._statuses: dict[str, set[object]] = {}
         self._has_outages = self._has_ends = False
         self._unused_clocks: dict[str, None] = {}
-        self._unset: Event | None = None
+        self._unset: FlatRecord | None = None
         self._ended: Caution | None = None
         self._state_starts: set[tuple[str | None, str]] = set()  # each with its unit, as they are written
         self._state_ends: set[tuple[str | None, str]] = set()
         self._could_be_ends: dict[str, None] = {}
 
-    def see(self, group: RowGroup, events: list[Event], instants: list[int]) -> None:
-        step = 1 if self._rows < _CHECKED_IN_FULL else len(events) // _ROWS_OF_A_GROUP + 1
-        self._rows += len(events)
-        if group.is_exported:
+    def see(self, reading: Reading) -> None:
+        group, events = reading.group, reading.events
+        is_early, self._rows = self._rows < _CHECKED_IN_FULL, self._rows + len(group)
+        if group.layout.is_exported:
             return
         absent = group.layout.absent
         self._absent = set(absent) if self._absent is None else self._absent.intersection(absent)
-        self._units.update(event.unit for event in events[::step] if event.time and event.kind not in NEED_NO_UNIT)
+        from_a_unit = np.flatnonzero(reading.has_time & ~events.of_kind(*NEED_NO_UNIT))
+        self._units.update(events.unit.take(from_a_unit).compacted().values)
         self._take_a_sample(group)
         self._look_at_statuses(group)
-        self._look_for_unset_clocks(events, instants)
-        if step == 1:
+        self._look_for_unset_clocks(events.only(reading.has_time))
+        if is_early:
             self._look_for_clocks(group)
         if group.is_outages:
             self._look_for_ends(group.layout)
-            self._look_at_blank_ends(group, events)
-        elif step == 1 and (events[0].kind or "").startswith("state-"):
+            self._look_at_blank_ends(reading)
+        elif is_early and events.of_kind(*STATES)[0]:
             self._look_at_states(group, events)
         elif not self._has_ends:
-            self._look_for_repairs(group, {event.kind for event in events[::step]})
+            self._look_for_repairs(group, set(reading.kinds.values))
 
     def warnings(self, any_left_out: bool) -> Iterator[Caution]:
-        if layout := self._commonest[1]:
+        _, headings, layout = self._commonest
+        if layout:
             sample = Sample(self._mapping, lambda: self._sampled)
             for code, alike in groupby(
-                sample.doubts(layout.headings, layout.fields, layout.unused), attrgetter("code")
+                sample.doubts(headings_of(headings), layout.fields, layout.unused), attrgetter("code")
             ):
                 fields, reasons = zip(*((doubt.field, doubt.why) for doubt in alike), strict=True)
                 cure = f"Name the {' and '.join(fields)} under [input] columns"
@@ -153,13 +165,13 @@ class PlausibilityCheck:
             )
 
     def _take_a_sample(self, group: RowGroup) -> None:
-        rows = len(group.block.places)
-        if rows > self._commonest[0]:
-            self._commonest = rows, group.layout
-        if group.layout.unused and len(self._sampled) < SAMPLE_ROWS:
-            step = 1 if self._rows - rows < SAMPLE_ROWS else rows // _ROWS_OF_A_GROUP + 1
-            block = group.block
-            self._sampled.append(Block(block.headings, [each[::step] for each in block.columns], block.places[::step]))
+        if len(group) > self._commonest[0]:
+            self._commonest = len(group), group.block.headings, group.layout
+        if group.layout.unused and self._sample_size < _LARGEST_SAMPLE:
+            rows = np.arange(len(group))
+            rows = rows[(self._rows - len(group) + rows < SAMPLE_ROWS) | (rows % _SAMPLED_LATER == 0)]
+            self._sampled.append(group.block.take(rows))
+            self._sample_size += len(rows)
 
     def _look_at_statuses(self, group: RowGroup) -> None:
         """In every row, since a few cancelled ones can hold most of the downtime."""
@@ -171,71 +183,73 @@ class PlausibilityCheck:
             ):
                 with suppress(TypeError):  # a list
                     if len(words := self._statuses.setdefault(column.heading, set())) < _MOST_WORDS:
-                        words.update(column.cells(group.block.columns))
+                        words.update(column.cells(group.block).distinct.values)
         self._has_outages |= group.is_outages
 
-    def _look_for_unset_clocks(self, events: list[Event], instants: list[int]) -> None:
-        try:
-            first = min(instants) + 0
-        except TypeError:  # a time that was refused is None
-            first = min(instants := [instant for instant in instants if instant is not None], default=_YEAR)
-        if first < _YEAR or any(abs(first - begun) < DAY for begun in _CLOCKS_BEGIN):
-            following = min((instant for instant in instants if instant > first + _YEAR), default=first)
-            if following > first + 3 * _YEAR:
-                self._unset = self._unset or next(event for event in events if event.time == first)
+    def _look_for_unset_clocks(self, events: Events) -> None:
+        first = int(events.time.min(initial=NEVER))
+        if self._unset is None and (first < _YEAR or any(abs(first - begun) < DAY for begun in _CLOCKS_BEGIN)):
+            later = events.time[events.time > first + _YEAR]
+            if len(later) and later.min() > first + 3 * _YEAR:
+                self._unset = events.flat_record(int(events.time.argmin()))
 
     def _look_for_clocks(self, group: RowGroup) -> None:
-        row = len(group.block.places) // 2  # away from a row of units, and from a total
-        cells = [column[row] for column in group.columns("start" if group.is_outages else "time")]
+        row = np.array([len(group) // 2])  # away from a row of units, and from a total
+        cells = [column.take(row)[0] for column in group.columns("start" if group.is_outages else "time")]
         if len(cells) != 1 or not DATE_ALONE.fullmatch(str(cells[0])):
             return
         used = {column.place for columns in group.layout.fields.values() for column in columns}
         for place, (heading, column) in enumerate(zip(group.block.headings, group.block.columns, strict=True)):
-            is_clock = is_time_of_day(str(column[row])[:40]) or heading_key(heading) in ("hour", "hr")
+            is_clock = is_time_of_day(str(column.take(row)[0])[:40]) or heading_key(heading) in ("hour", "hr")
             if is_clock and place not in used and rank("duration", heading_key(heading)) is None:
                 self._unused_clocks[heading or f"column {place + 1}"] = None
 
-    def _look_for_ends(self, layout: ColumnLayout) -> None:
+    def _look_for_ends(self, layout: Layout) -> None:
         if layout.fields.keys() & {"end", "duration"}:
             self._has_ends = True
         elif len(self._could_be_ends) < _MOST_COLUMNS:
             self._could_be_ends |= dict.fromkeys(column.heading for column in layout.unused)
 
-    def _look_at_blank_ends(self, group: RowGroup, events: list[Event]) -> None:
+    def _look_at_blank_ends(self, reading: Reading) -> None:
         """A blank end means "still down", unless the rest of its row says otherwise."""
-        layout = group.layout
+        group, layout = reading.group, reading.group.layout
         if self._ended or not layout.unused or "end" not in layout.fields:
             return
-        rows = [row for row, event in enumerate(events) if event.end is None and event.time]
-        for column in layout.unused if rows else ():
-            cells, is_length = column.cells(group.block.columns), layout.headings.rank("duration", column) is not None
-            for row in rows:
-                text = text_of(cells[row])
-                if re.search("[1-9]", text) if is_length else says_closed(column.heading, text):
-                    self._ended = Caution(
-                        "ended-without-an-end",
-                        f"The outage from {format_time(events[row].time)} has no end, and counts as still down. But "
-                        f"its row has {shown(text)} under {shown(column.heading)}. Give the end of such rows, or leave "
-                        f"them out with {all_but(layout.fields['end'][-1].heading, [''])}."
-                        + " To read the durations, give columns = { end = false }."
-                        * is_length,
-                    )
-                    return
+        rows = np.flatnonzero((reading.events.end == NEVER) & reading.has_time)
+        for column in layout.unused if len(rows) else ():
+            texts = column.cells(group.block).take(rows).map(text_of)
+            is_length = headings_of(group.block.headings).rank("duration", column) is not None
+            says_it_ended = texts.where(
+                re.compile("[1-9]").search if is_length else partial(says_closed, column.heading)
+            )
+            if not says_it_ended.any():
+                continue
+            place = int(says_it_ended.argmax())
+            message = (
+                f"The outage from {format_time(reading.events.time[rows[place]])} has no end, and counts as still "
+                f"down. But its row has {shown(texts[place])} under {shown(column.heading)}. Give the end of such "
+                f"rows, or leave them out with {all_but(layout.fields['end'][-1].heading, [''])}."
+            )
+            if is_length:
+                message += " To read the durations, give columns = { end = false }."
+            self._ended = Caution("ended-without-an-end", message)
+            return
 
-    def _look_for_repairs(self, group: RowGroup, kinds: set[str]) -> None:
+    def _look_for_repairs(self, group: RowGroup, kinds: set[str | None]) -> None:
         self._has_ends = "repair" in kinds
         for column in group.layout.unused if "failure" in kinds and len(self._could_be_ends) < _MOST_COLUMNS else ():
             if any(rank(field, heading_key(column.heading)) is not None for field in ("end", "duration")):
                 self._could_be_ends[column.heading] = None
 
-    def _look_at_states(self, group: RowGroup, events: list[Event]) -> None:
-        ends = [column for column in group.layout.unused if rank("end", heading_key(column.heading)) == 0]
-        if len(ends) == 1:
-            rows = list(zip(events, group.columns("time")[-1], ends[0].cells(group.block.columns), strict=True))
-            self._state_starts |= {(event.unit, str(start)) for event, start, _ in rows}
-            self._state_ends |= {
-                (event.unit, str(end)) for event, _, end in rows if event.kind != "state-up" and not is_open(end)
-            }
+    def _look_at_states(self, group: RowGroup, events: Events) -> None:
+        columns = [column for column in group.layout.unused if rank("end", heading_key(column.heading)) == 0]
+        if len(columns) != 1:
+            return
+        starts, ends = group.columns("time")[-1], columns[0].cells(group.block)
+        for unit, start, end, is_up in zip(events.unit, starts, ends, events.of_kind("state-up"), strict=True):
+            self._state_starts.add((unit, str(start)))
+            if not (is_up or is_open(end)):
+                self._state_ends.add((unit, str(end)))
 
 
 def lists_among(names: list[str]) -> list[str]:

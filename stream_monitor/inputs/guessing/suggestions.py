@@ -1,19 +1,20 @@
-"""The columns for a drafted plan. What the reader recognises is kept, and the rest is guessed from the values."""
+"""Bolder guesses, for `init` to put to the user. They begin from the guesser's, and go on where that is unsure."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, cmp_to_key, partial
-from itertools import chain
 
 from msgspec.structs import replace
 
 from stream_monitor.inputs.formats.rows import Block
+from stream_monitor.inputs.guessing import vocabulary
+from stream_monitor.inputs.guessing.evidence import Sample, is_vague, speaks_of_units, text_of
+from stream_monitor.inputs.guessing.guesser import Guesser
+from stream_monitor.inputs.guessing.headings import Headings
 from stream_monitor.inputs.logs import Log
-from stream_monitor.inputs.mapping import vocabulary
-from stream_monitor.inputs.mapping.evidence import Fields, Sample, is_vague, speaks_of_units, text_of
-from stream_monitor.inputs.mapping.headings import ColumnRef
-from stream_monitor.inputs.mapping.layouts import Layouts
+from stream_monitor.inputs.reading.layout import ColumnRef, Fields
 from stream_monitor.inputs.values.dates import DATE_ALONE
+from stream_monitor.inputs.values.names import word_key
 from stream_monitor.inputs.values.numbers import unit_in
 from stream_monitor.model.plan import FILE_NAME, InputMapping
 
@@ -34,7 +35,7 @@ _LIKE_A_FAILURE = re.compile(
 
 
 def likely_kind(word: str) -> str | None:
-    key = vocabulary.word_key(word)
+    key = word_key(word)
     if (usual := vocabulary.USUAL_WORDS.get(key)) in ("failure", "repair"):
         return usual
     return "repair" if _LIKE_A_REPAIR.search(key) else "failure" if _LIKE_A_FAILURE.search(key) else None
@@ -48,11 +49,13 @@ class Table:
         self.sample = Sample(InputMapping(), self._first_rows)
         is_table = logs[0].grid is not None
         names = tuple(name for name, cells in self.sample.columns.items() if is_table or any(map(_is_given, cells)))
-        self.layout = Layouts(InputMapping(), sample=self.sample).of(names, is_table)
+        self.layout = Guesser(InputMapping(), sample=self.sample).layout(names, is_table)
         if self.layout.problem:
-            weights = Layouts(InputMapping(capacity=True, capacity_varies=True), sample=self.sample).of(names, is_table)
+            weights = Guesser(InputMapping(capacity=True, capacity_varies=True), sample=self.sample).layout(
+                names, is_table
+            )
             self.layout = weights if weights.form == "weights" and not weights.problem else self.layout
-        self.headings = self.layout.headings
+        self.headings = Headings(names)
         self.fields: Fields = dict(self.layout.fields)
         self.doubtful: dict[str, list[tuple[str, ...]]] = {}  # each with the other columns that could hold it
         self.denied: list[str] = []
@@ -71,8 +74,8 @@ class Table:
         before = 0
         for log in self.logs:
             blocks = list(log.first_rows(max(_SAMPLE_ROWS // len(self.logs), 1000)))
-            yield from (replace(block, places=[before + place for place in block.places]) for block in blocks)
-            before += 1 + max(chain.from_iterable(block.places for block in blocks), default=0)
+            yield from (replace(block, places=before + block.places) for block in blocks)
+            before += 1 + max((int(block.places.max(initial=0)) for block in blocks), default=0)
 
     @property
     def is_readable(self) -> bool:
@@ -193,7 +196,7 @@ class Table:
         chosen = self.fields.get("unit", ())
         likely = sample.likely_units(headings, [*chosen, *self.free()])
         named = [column for column in likely if speaks_of_units(headings, column)]
-        if not chosen and not named and len({log.layouts.file_name for log in self.logs}) > 1:
+        if not chosen and not named and len({log.guesser.file_name for log in self.logs}) > 1:
             self._guess("unit", [ColumnRef(-1, FILE_NAME, constant="")], likely)
         elif is_unsure:
             varied = [column for column in likely if sample.values(column).distinct > 1]

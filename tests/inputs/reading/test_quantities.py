@@ -11,9 +11,10 @@ from stream_monitor.inputs.messages import read_message, read_messages
 from stream_monitor.inputs.plan import plan_from_tables
 from stream_monitor.inputs.sources import read_source
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.events import Event, Quantities
+from stream_monitor.model.events import Event
+from stream_monitor.model.records import Quantities, exported, flat
 from stream_monitor.offline.replay import stop_at_first
-from support.logs import at, codes, mapping, reasons, whole
+from support.logs import at, codes, post, reasons, whole
 
 FROM, TO = "2026-03-25T08:00:00Z", "2026-03-25T09:30:00Z"
 FIXED, VARIES = {"capacity": 10}, {"capacity": 10, "capacity_varies": True}
@@ -34,11 +35,11 @@ def read(tmp_path):
 
 def quantities(batch):
     assert batch.refusals == []
-    return [event.quantities for event in batch.events]
+    return [flat(event).quantities for event in batch.events]
 
 
 def weight(unit, time, value):
-    return Event(None, unit, at(time), "capacity", quantities=Quantities(value))
+    return Event(None, unit, at(time), "capacity", value=value)
 
 
 @pytest.mark.parametrize(
@@ -121,8 +122,7 @@ def test_every_source_gives_the_same(read, keys):
 
 def test_an_export_keeps_its_quantities_under_any_plan(read):
     events = read(json.dumps(RECORDS)).events
-    exported = msgspec.json.encode([event.exported() for event in events])
-    assert read_message(exported, mapping(time_unit="hours"), "").events == events
+    assert post(msgspec.json.encode(list(map(exported, events))), time_unit="hours").events == events
 
 
 def test_without_a_capacity_no_column_or_word_gains_a_meaning(read):
@@ -154,7 +154,7 @@ def test_a_table_of_weights(read, table, keys):
 
 def test_the_outage_log_beside_it_stays_one(read):
     [outage] = read(f"WTG,Stopped,Restarted,Kind\na,{FROM},{TO},1\n", **FOREIGN).events
-    assert (outage.kind, outage.quantities) == ("outage", None)
+    assert (outage.kind, flat(outage).quantities) == ("outage", None)
     assert read(f"unit,start,end,category,capacity\na,{FROM},{TO},grid,2\n").events[0].kind == "outage"
     with pytest.raises(InputError, match='could be outages, or weights in "capacity"'):
         read(f"unit,start,end,capacity\na,{FROM},{TO},2\n")
@@ -194,6 +194,6 @@ def test_a_derating_that_is_not_read_warns(read, heading, trial, advice):
 def test_where_applies_to_a_table_of_weights(read, shape):
     rows = pd.DataFrame({"unit": "a", "time": FROM, "value": [2, 9], "Site": ["north", "south"]})
     text = rows.to_csv(index=False) if shape == "csv" else rows.to_json(orient="records", lines=True)
-    assert [each.quantities.value for each in read(text, where={"Site": "north"}).events] == [2]
+    assert [each.value for each in read(text, where={"Site": "north"}).events] == [2]
     with pytest.raises(InputError, match='"Sites", which is not there'):
         stop_at_first(read(text, where={"Sites": "north"}).refusals)

@@ -1,4 +1,4 @@
-"""What a log's values say for and against each guess at its columns. `replay`, `check` and `init` all ask here.
+"""What a log's values say for and against each guess at its columns. Files, messages and `init` all ask here.
 
 `Values` describes one column. A `Sample` has those of a log's first rows, and weighs them:
 
@@ -22,17 +22,16 @@ from typing import Any
 from msgspec import Struct
 
 from stream_monitor.inputs.formats.rows import Block
-from stream_monitor.inputs.mapping import vocabulary
-from stream_monitor.inputs.mapping.headings import ColumnRef, Headings, names_in
-from stream_monitor.inputs.mapping.vocabulary import USUAL_WORDS, heading_key, word_key
+from stream_monitor.inputs.guessing import vocabulary
+from stream_monitor.inputs.guessing.headings import Headings
+from stream_monitor.inputs.guessing.vocabulary import USUAL_WORDS, heading_key
+from stream_monitor.inputs.reading.layout import ColumnRef, Fields, names_in
 from stream_monitor.inputs.values.cells import is_blank, listed, shown
 from stream_monitor.inputs.values.dates import is_open, is_time_of_day, join_date_and_time, time_of_day
 from stream_monitor.inputs.values.instants import TimeReader
-from stream_monitor.inputs.values.names import NO_VALUE, same_spelling, several_names
+from stream_monitor.inputs.values.names import NO_VALUE, same_spelling, several_names, word_key
 from stream_monitor.inputs.values.notation import Notation
 from stream_monitor.model.plan import InputMapping
-
-Fields = dict[str, tuple[ColumnRef, ...]]
 
 SAMPLE_ROWS = 5000
 _MOST_COLUMNS = 200
@@ -50,6 +49,7 @@ _LINK = re.compile(r"https?://[^/]+/.+")
 _LINK_TO_A_TICKET = re.compile(r"https?://.*/(incident|issue|ticket|alert|event|outage|browse|case)s?/.+")
 _TICKET = re.compile("(inc|tkt|ticket|wo|chg)[-_ #]?[0-9]{3,}", re.IGNORECASE)
 _LINK_BY_NUMBER = re.compile(r"https?://[^/]+/(.*/)?([0-9]+|(?=.*[0-9][a-z]|[a-z]?[0-9]{3})[0-9a-z-]{4,})/?")
+_NAME_IT = "One message cannot show which is meant: name the column under [input] columns"
 _SENTENCE = re.compile(r"(\S+ +){5}\S.*", re.DOTALL)
 
 
@@ -140,7 +140,7 @@ class Sample:
                 if heading and (heading in columns or len(columns) < _MOST_COLUMNS):
                     column = columns.setdefault(heading, [])
                     column += [*[None] * (len(places) - len(column)), *cells] if len(column) <= len(places) else ()
-            places += block.places
+            places += block.places.tolist()
         order = sorted(range(len(places)), key=places.__getitem__)
         padded = {heading: column + [None] * (len(places) - len(column)) for heading, column in columns.items()}
         return {heading: [column[row] for row in order] for heading, column in padded.items()}
@@ -198,7 +198,7 @@ class Sample:
 
     def has_states(self, headings: Headings, column: ColumnRef) -> bool:
         """Whether a column that needs no mapping says how its unit is, and not what happened to it."""
-        if self._mapping.events or vocabulary.rank("event", headings.name(column)) not in vocabulary.STATES:
+        if self._mapping.events or vocabulary.rank("event", headings.name(column)) not in vocabulary.STATE_RANKS:
             return False
         return self.values(column).mostly(vocabulary.is_lasting)
 
@@ -227,6 +227,12 @@ class Sample:
             rivals = [each for each in self.likely_units(headings, free) if speaks_of_units(headings, each)]
             return next(filter(self._fits_the_count, rivals), best)
         return best
+
+    def open_question(
+        self, headings: Headings, chosen: ColumnRef, usual: list[ColumnRef], free: list[ColumnRef]
+    ) -> str | None:
+        """Why this sample is too small to tell whether the chosen column names the units."""
+        return None
 
     def likely_units(self, headings: Headings, free: Iterable[ColumnRef]) -> list[ColumnRef]:
         """The columns that could name the units, the likeliest first."""
@@ -334,6 +340,40 @@ class Sample:
 
     def _differ(self, one: ColumnRef, other: ColumnRef) -> bool:
         return any(b and a != b for a, b in zip(self.cells(one), self.cells(other), strict=True))
+
+
+class LoneRecord(Sample):
+    """One record of a message. Where a log would need its other rows to choose the unit's column, it is refused."""
+
+    def __init__(self, mapping: InputMapping, headings: Sequence[str], cells: Sequence[Any]) -> None:
+        super().__init__(mapping)
+        self.columns = {heading: [cell] for heading, cell in zip(headings, cells, strict=True) if heading}
+        self.asked: dict[int, None] = {}  # the places of the cells that any guess has rested on, in turn
+
+    def cells(self, column: ColumnRef) -> list[Any]:
+        if column.heading in self.columns:
+            self.asked[column.place] = None
+        return super().cells(column)
+
+    def open_question(
+        self, headings: Headings, chosen: ColumnRef, usual: list[ColumnRef], free: list[ColumnRef]
+    ) -> str | None:
+        values, rivals = self.values(chosen), []
+        is_like_a_ticket = any(values.mostly(form.fullmatch) for form in (_LINK_BY_NUMBER, _TICKET, _SENTENCE))
+        is_like_a_time = values.is_date and not values.is_number
+        if self._share_listed(chosen):
+            rivals = [each for each in usual if each != chosen and headings.name(each) == "unit"]
+            rivals = [each for each in rivals if not (self._share_listed(each) or self.objection("unit", each))]
+        elif values.mostly(_LINK_TO_A_TICKET.fullmatch) or (is_vague(chosen) and (is_like_a_ticket or is_like_a_time)):
+            return (
+                f"unit: {shown(chosen.heading)} may name a unit, or only this outage. {_NAME_IT}, or give unit = false"
+            )
+        elif is_vague(chosen) and isinstance(self._mapping.units, int) and self._fleet_size > 1:
+            rivals = [each for each in self.likely_units(headings, free) if speaks_of_units(headings, each)]
+        if rivals:
+            columns = listed([each.heading for each in (chosen, *rivals)])
+            return f"unit could be in any of the columns {columns}. {_NAME_IT}"
+        return None
 
 
 def _words(values: Values) -> Iterator[str]:

@@ -2,19 +2,14 @@
 
 from collections.abc import Sequence
 
-from stream_monitor.inputs.mapping.evidence import Fields, Sample
-from stream_monitor.inputs.mapping.headings import ColumnRef, Headings
-from stream_monitor.inputs.mapping.vocabulary import (
-    ALL_FIELDS,
-    CORRECTION_TIMES,
-    LOSSES,
-    NEW_TIMES,
-    OF_ALARMS,
-    STANDARD_KEYS,
-)
+from stream_monitor.inputs.guessing.evidence import Sample
+from stream_monitor.inputs.guessing.headings import Headings
+from stream_monitor.inputs.guessing.vocabulary import OF_ALARMS, STANDARD_KEYS
+from stream_monitor.inputs.reading.layout import ColumnRef, Fields
 from stream_monitor.inputs.values.cells import listed, shown
 from stream_monitor.inputs.values.names import folded
-from stream_monitor.model.plan import FIELDS, FILE_NAME, InputMapping
+from stream_monitor.model.plan import ALL_FIELDS, CORRECTION_TIMES, FIELDS, FILE_NAME, LOSSES, NEW_TIMES, InputMapping
+from stream_monitor.model.records import FORMAT_KEY
 
 _MAY_SHARE = ("category", "reason")  # with a field that the mapping takes from the same column
 _TIMES = ("time", "start", "end")
@@ -25,7 +20,7 @@ _CATEGORY_HEADINGS = ("type", "kind", "event", "eventtype", "reason")
 
 
 class ColumnMatch:
-    """The columns chosen for each field. `Layouts` turns this into a `ColumnLayout`."""
+    """The columns chosen for each field. `Guesser` turns this into a `Layout`."""
 
     def __init__(
         self, headings: Sequence[str], mapping: InputMapping, is_table: bool, sample: Sample, file_name: str | None
@@ -85,7 +80,11 @@ class ColumnMatch:
 
     def free(self) -> list[ColumnRef]:
         taken = self.taken()
-        return [column for column in self.headings.columns if column.place not in taken and column.heading]
+        return [
+            column
+            for column in self.headings.columns
+            if column.place not in taken and column.heading not in ("", FORMAT_KEY)
+        ]
 
     def _is_denied(self, field: str) -> bool:
         return self._mapping.columns.get(field) == ()
@@ -209,6 +208,8 @@ class ColumnMatch:
         if column := self._sample.unit(self.headings, usual, self.free()) or next(iter(own), None):
             self.fields["unit"] = (column,)
             self.guessed.update(() if column in own else ["unit"])
+            if why := self._sample.open_question(self.headings, column, usual, self.free()):
+                self.ties["unit"] = why
 
     def _choose_weights(self) -> bool:
         """A table of weights lies beside the outage log, so the mapping's other columns need not be in it."""

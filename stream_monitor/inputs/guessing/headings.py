@@ -1,13 +1,10 @@
 """A table's columns, found by their names or by the field that their headings suggest."""
 
 from collections.abc import Collection, Sequence
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
 
-from msgspec import Struct
-
-from stream_monitor.inputs.mapping import vocabulary
-from stream_monitor.inputs.mapping.vocabulary import (
+from stream_monitor.inputs.guessing import vocabulary
+from stream_monitor.inputs.guessing.vocabulary import (
     ACTUAL,
     LONGEST_HEADING,
     PAIRS,
@@ -16,45 +13,12 @@ from stream_monitor.inputs.mapping.vocabulary import (
     heading_key,
     rank,
 )
+from stream_monitor.inputs.reading.layout import ColumnRef
 from stream_monitor.inputs.values.names import folded
 
 _NESTED = 10  # added to the rank of a key that fits only without its parents
 _ONLY_PLANNED = 20  # and to that of a time such as "End (planned)"
 _TIMES = ("time", "start", "end", "off", "on", "changed")
-
-
-class ColumnRef(Struct, frozen=True):
-    """Where to find a column among those of a block."""
-
-    place: int
-    heading: str
-    path: tuple[str, ...] = ()  # the way on into a list, as in "components.0.name"
-    constant: str | None = None  # in place of a column: the file's name
-
-    def cells(self, columns: Sequence[Sequence[Any]]) -> Sequence[Any]:
-        if self.constant is not None:
-            return [self.constant] * len(columns[0] if columns else ())
-        cells = columns[self.place]
-        for step in self.path:
-            cells = [_inside(cell, step) for cell in cells]
-        return cells
-
-
-def _inside(cell: object, step: str) -> object:
-    if isinstance(cell, list) and not step.isdecimal():
-        return [_inside(item, step) for item in cell]
-    if isinstance(cell, list):
-        return cell[int(step)] if int(step) < len(cell) else None
-    return cell.get(step) if isinstance(cell, dict) else None
-
-
-def names_in(items: list[Any]) -> list[Any]:
-    """A list's items, of which an object stands for its name."""
-    return [_name_of(item) if isinstance(item, dict) else item for item in items]
-
-
-def _name_of(item: dict[str, Any]) -> Any:
-    return next((item[key] for key in ("name", "title", "label", "slug", "id") if key in item), item)
 
 
 def _ids_first(column: ColumnRef) -> tuple[bool, str]:
@@ -132,3 +96,8 @@ class Headings:
             for column in self.columns
             if name.startswith(f"{column.heading}.")
         ][:1]
+
+
+@lru_cache(maxsize=16)
+def headings_of(headings: tuple[str, ...]) -> Headings:
+    return Headings(headings)

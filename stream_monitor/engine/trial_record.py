@@ -1,0 +1,170 @@
+"""What a live trial's log says: its settings, its events, the files that they came from, and the parties' words."""
+
+from collections.abc import Container, Iterator
+
+import numpy as np
+from msgspec import structs
+
+from stream_monitor.engine.checkpoints import Beats, Piece, Rest, Rows, Sent, pieces_of
+from stream_monitor.engine.sends import Replacement, Sends
+from stream_monitor.ledger.log.event_log import Admission, EventLog
+from stream_monitor.model.batches import Events
+from stream_monitor.model.entries import Amendment, Entry, Extent, Publication
+from stream_monitor.model.events import CORRECTIONS
+from stream_monitor.model.marks import MARKS, AnswerMark, HoldMark, ProposalMark, ReplacedMark, ReplaceMark
+from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.proposals import Proposal, Proposals
+from stream_monitor.model.records import Record, flat
+from stream_monitor.model.results import Caution
+from stream_monitor.model.times import NEVER, SECOND, format_time
+
+
+class TrialRecord:
+    """It follows from the trial's entries alone, and taking one is quick, since nothing here judges."""
+
+    def __init__(self, name: str, settings: TrialSettings) -> None:
+        """`settings` apply until some are recorded."""
+        self.name = name
+        self.settings = settings
+        self.amendments: tuple[Amendment, ...] = ()
+        self.log = EventLog()  # a replacement makes a new one
+        self.sends = Sends()
+        self.proposals = Proposals()
+        self.warnings: dict[str, Caution] = {}  # about how the events were read, by code
+        self.accepted = self.duplicate = 0
+        self.newest = -NEVER
+        self.last_received: int | None = None  # when an event last came, other than the service's own heartbeats
+
+    @property
+    def extent(self) -> Extent:
+        return Extent(len(self.log.marks), len(self.amendments), len(self.log))
+
+    def takes(self, settings: TrialSettings) -> bool:
+        """Whether these settings would take effect: they are the first, or their amendment is new."""
+        known = {None, *(amendment.settings.amendment for amendment in self.amendments)}
+        return not self.amendments or settings.amendment not in known
+
+    def amend(self, settings: TrialSettings, received: int) -> None:
+        self.settings = settings.keeping_tables_of(self.settings) if self.amendments else settings
+        self.amendments += (Amendment(received, self.settings),)
+
+    def add(self, entry: Entry) -> Admission:
+        """Takes the entry's marks one at a time, and the events between them together."""
+        events, admission, first = entry.events, Admission(), 0
+        for place in events.of_kind(*MARKS).nonzero()[0].tolist():
+            if first < place:
+                admission.include(self._add_events(events.take(slice(first, place)), entry.received), first)
+            admission.include(self._add_mark(events[place]), place)
+            first = place + 1
+        if first < len(events):
+            rest = events.take(slice(first, None)) if first else events
+            admission.include(self._add_events(rest, entry.received), first)
+        self.accepted += admission.accepted
+        self.duplicate += admission.duplicate
+        self.newest = max(self.newest, admission.latest)
+        self.warnings |= {warning.code: warning for warning in entry.warnings}
+        return admission
+
+    def proposed_replacements(self) -> dict[str, ReplaceMark]:
+        """By the id of the open proposal."""
+        proposed = {each.id: each.record for each in self.proposals.open() if each.change.event == "replace"}
+        return {name: mark for name, mark in proposed.items() if isinstance(mark, ReplaceMark)}
+
+    def checkpoint(self, publications: list[Publication]) -> Iterator[Piece]:
+        sends = self.sends.state()
+        yield from pieces_of(self.name, self.log.table(), sends.table)
+        yield Rest(
+            trial=self.name,
+            marks=list(map(flat, self.log.marks.values())),
+            amendments=self.amendments,
+            warnings=list(self.warnings.values()),
+            accepted=self.accepted,
+            duplicate=self.duplicate,
+            last_received=self.last_received,
+            sends=structs.replace(sends, table=b""),
+            publications=publications,
+        )
+
+    def restore(self, pieces: Iterator[Piece]) -> list[Publication]:
+        """Takes the pieces of its checkpoint, before anything else. Gives the publications that they hold."""
+        sent, publications = list[bytes](), list[Publication]()
+        for piece in pieces:
+            match piece:
+                case Rows():
+                    self.log.add(piece.events.events())
+                case Beats():
+                    self.log.restore_heartbeats(piece.unpacked())
+                case Sent():
+                    sent.append(piece.lines)
+                case Rest():
+                    self.add(Entry(self.name, 0, Events.of_flat(piece.marks), warnings=piece.warnings))
+                    self.amendments, self.accepted, self.duplicate = piece.amendments, piece.accepted, piece.duplicate
+                    self.sends = Sends(structs.replace(piece.sends, table=b"".join(sent)))
+                    self.last_received, publications = piece.last_received, piece.publications
+        if self.amendments:
+            self.settings = self.amendments[-1].settings
+        self.newest = _newest_in(self.log)
+        return publications
+
+    def _add_events(self, events: Events, received: int) -> Admission:
+        if events.origin.is_blank:
+            return self.log.add(events)
+        waits = events.origin.where(lambda origin: origin and origin.replaces)
+        self.sends.set_aside(events.only(waits))
+        positions = np.flatnonzero(~waits).tolist()
+        admission = self._admit(events.only(~waits), received)
+        admission.refused = [(positions[place], why) for place, why in admission.refused]
+        return admission
+
+    def _admit(self, events: Events, received: int, inherited: Container[int] = ()) -> Admission:
+        admission = self.log.add(events)
+        self.sends.note(events, admission, received, inherited)
+        return admission
+
+    def _add_mark(self, mark: Record) -> Admission:
+        if mark.id in self.log.marks:
+            return Admission(marks=1)
+        if isinstance(mark, ReplaceMark):
+            return self._replace(mark)
+        admission = self.log.add([mark])
+        if isinstance(mark, HoldMark) and mark.kind == "release":
+            self.sends.released()
+        if isinstance(mark, ProposalMark | AnswerMark) and (proposal := self.proposals.take(mark)):
+            self._conclude(proposal, mark.time)
+        return admission
+
+    def _replace(self, mark: ReplaceMark) -> Admission:
+        """Withdraws the old file's events and admits the new one's, in one step."""
+        replacement = self.sends.replace(mark, {each.id for each in self.proposed_replacements().values()})
+        self.log = replacement.clearing(self.log)
+        admission = self._admit(replacement.events, mark.time, replacement.old)
+        admission.refused = [(0, f"row {replacement.row_of(place)}: {why}") for place, why in admission.refused]
+        admission.include(self.log.add([_account_of(mark, replacement)]), 0)
+        self.newest = _newest_in(self.log)
+        return admission
+
+    def _conclude(self, proposal: Proposal, time: int) -> None:
+        """What is agreed joins the log at once. An export and a checkpoint hold it as well, and that is a duplicate."""
+        record = proposal.record
+        if proposal.status == "open":
+            return
+        if not isinstance(record, ReplaceMark):
+            if proposal.status == "agreed":
+                self.log.add([record])
+        elif proposal.status != "agreed" or not self.sends.preview(record).changes_anything:
+            self.sends.abandon(record)
+        elif record.id not in self.log.marks and (refused := self._replace(structs.replace(record, time=time)).refused):
+            message = f"Some rows of {record.file!r} were refused when its replacement was agreed: {refused[0][1]}"
+            self.warnings["rows-refused"] = Caution("rows-refused", message)
+
+
+def _account_of(mark: ReplaceMark, replacement: Replacement) -> ReplacedMark:
+    when = format_time(mark.time // SECOND * SECOND)
+    summary = f"{mark.file!r} was replaced at {when}, which withdrew {len(replacement.gone):,} of its earlier events."
+    return ReplacedMark(mark.trial, mark.time, mark.id, mark.file, mark.sends, summary)
+
+
+def _newest_in(log: EventLog) -> int:
+    table = log.table()
+    times = table.events.latest[~table.of_kind(*CORRECTIONS)]
+    return max(table.heartbeats.newest(), int(times.max(initial=-NEVER)))

@@ -1,0 +1,93 @@
+"""What only the product's own commands write beside an event: a mark's span and party, and the row that `send` read."""
+
+from contextlib import suppress
+
+import msgspec
+import numpy as np
+
+from stream_monitor.inputs.reading.groups import RowGroup
+from stream_monitor.inputs.reading.times import TimeFields
+from stream_monitor.inputs.values.cells import RowErrors, shown
+from stream_monitor.inputs.values.columns import Cells
+from stream_monitor.model import limits
+from stream_monitor.model.batches import KINDS, Detail, Events
+from stream_monitor.model.columns import Coded
+from stream_monitor.model.events import Origin, fingerprint
+from stream_monitor.model.marks import MARKS, PARTIES_WORDS, SETTLEMENTS, Span
+from stream_monitor.model.records import VOICE_KEY, FlatRecord, Voice
+from stream_monitor.model.times import NEVER
+
+ORIGIN_KEY = "stream_monitor_origin"
+_NEEDS = {"gap": ("id", "category"), "replace": ("id", "category")}
+_NEEDS |= dict.fromkeys((*SETTLEMENTS, "agree", "decline", "withdraw"), ("id", "ref"))
+
+
+def sendable(event: FlatRecord) -> dict[str, object]:
+    """As it is exported, and with its origin."""
+    fields = event.exported()
+    if origin := event.origin:
+        numbers = origin.send, origin.row, origin.cells, origin.reading, int(origin.replaces)
+        fields[ORIGIN_KEY] = "/".join(map(str, (*numbers, origin.file, origin.folder, origin.path)))
+    return fields
+
+
+def row_fingerprint(content: str) -> int:
+    """The order of a JSON object's keys, and those that are null, depend on how it was decoded."""
+    written = content.encode(errors="replace")
+    if content.startswith("{"):
+        with suppress(msgspec.DecodeError, RecursionError):
+            given = {key: value for key, value in msgspec.json.decode(written).items() if value is not None}
+            written = msgspec.json.encode(given, order="sorted")
+    return fingerprint(written)
+
+
+def mark_details(group: RowGroup, events: Events, times: TimeFields, errors: RowErrors) -> dict[int, Detail]:
+    """By row: each mark's span, or whose word it is."""
+    rows, details = np.flatnonzero(events.of_kind(*MARKS)), dict[int, Detail]()
+    if not len(rows):
+        return details
+    starts, ends = (times.stated(group, field, rows, errors) for field in ("start", "end"))
+    voices = _own_column(group, VOICE_KEY)
+    for row, span in zip(rows.tolist(), map(Span, starts, ends), strict=True):
+        kind = KINDS[events.kind[row]]
+        for field in _NEEDS.get(kind, ("id",)):
+            if getattr(events, field)[row] is None:
+                errors.setdefault(row, f"{field} is missing, which the event {kind!r} needs")
+        if kind == "gap" or kind in SETTLEMENTS:
+            details[row] = Detail(span=span)
+            if span.edges[1] < span.edges[0]:
+                errors.setdefault(row, f"the end of the event {kind!r} is before its start")
+        elif kind in PARTIES_WORDS:
+            details[row] = Detail(voice=(voice := _voice(voices[row])))
+            if not voice or (kind == "propose" and not voice.change):
+                errors.setdefault(row, f"{VOICE_KEY} {shown(voices[row])} is not as `stream-monitor export` writes it")
+    return details
+
+
+def _voice(cell: object) -> Voice | None:
+    with suppress(ValueError, RecursionError):
+        return msgspec.json.decode(str(cell), type=Voice)
+    return None
+
+
+def read_origins(group: RowGroup, errors: RowErrors) -> Coded[Origin | None]:
+    return _own_column(group, ORIGIN_KEY).read(_origin, ORIGIN_KEY, errors)
+
+
+def _own_column(group: RowGroup, key: str) -> Cells:
+    headings = group.block.headings
+    return group.block.columns[headings.index(key)] if key in headings else Cells.same(None, len(group))
+
+
+def _origin(cell: object) -> Origin | None:
+    """A feed may still hold an earlier release's records, which stop at the file's name."""
+    if cell is None:
+        return None
+    with suppress(ValueError):
+        parts = str(cell).split("/")
+        send, row, cells, reading, replaces = map(int, parts[:5])
+        file, folder, path = parts[5:] if len(parts) > 6 else (*parts[5:], "", "0")
+        is_named = file and len(file.encode()) + len(folder.encode()) <= 8 * limits.NAME_LENGTH
+        if is_named and max(map(abs, (send, row, cells, reading, int(path)))) <= NEVER:
+            return Origin(file, send, row, cells, reading, bool(replaces), folder, int(path))
+    raise ValueError("is not as `stream-monitor send` writes it")

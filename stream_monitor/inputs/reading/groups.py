@@ -1,0 +1,149 @@
+"""Rows are first sorted into groups that are each read in one way: by layout, time zone and form."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial, reduce
+
+import numpy as np
+from msgspec import structs
+
+from stream_monitor.inputs.formats.rows import Block, Chunk
+from stream_monitor.inputs.reading.layout import Layout, Layouts, names_in
+from stream_monitor.inputs.values import names
+from stream_monitor.inputs.values.cells import RowErrors
+from stream_monitor.inputs.values.columns import Cells, combined
+from stream_monitor.inputs.values.dates import is_open, join_date_and_time
+from stream_monitor.model.arrays import ranges
+from stream_monitor.model.columns import Coded
+from stream_monitor.model.plan import InputMapping
+
+
+@dataclass(frozen=True, slots=True)
+class RowGroup:
+    block: Block
+    layout: Layout
+    is_outages: bool = False
+    is_listed: bool = False  # each row is for one of the units that a record lists, so places repeat
+    zone: str | None = None  # of times that have no offset
+    _joined: dict[str, Cells] = field(default_factory=dict, init=False)
+
+    def __len__(self) -> int:
+        return len(self.block)
+
+    def columns(self, field: str) -> list[Cells]:
+        return [column.cells(self.block) for column in self.layout.fields.get(field, ())]
+
+    def cells(self, field: str) -> Cells:
+        """A time's or a number's cells, with a date and a time of day from separate columns put together."""
+        columns = self.columns(field)
+        if len(columns) < 2:
+            return columns[0] if columns else Cells.same(None, len(self))
+        if field not in self._joined:
+            self._joined[field] = combined(columns, partial(self._join, field == "end" and self.has_one_date()))
+        return self._joined[field]
+
+    def names(self, field: str, errors: RowErrors) -> Cells:
+        """A name's cells, with its parts from separate columns put together."""
+        columns, label = self.columns(field), self.layout.labels[field]
+        if len(columns) < 2:
+            return columns[0] if columns else Cells.same(None, len(self))
+        parts = [Cells(cells.read(names.names, label, errors)) for cells in columns]
+        return combined(parts, lambda *row: names.JOINER.join(filter(None, row)) or None)
+
+    def has_one_date(self) -> bool:
+        """Whether an outage's start and end take their date from the same column."""
+        start, end = self.layout.fields.get("start", ()), self.layout.fields["end"]
+        return len(end) > 1 and end[:1] == start[:1]
+
+    def time_cells(self) -> list[Cells]:
+        fields = ("start", "end", "duration") if self.is_outages else ("time",)
+        return [self.cells(field) for field in fields if field in self.layout.fields]
+
+    def amount_cells(self) -> list[Cells]:
+        return [*self.columns("value"), *self.columns("lost_capacity")]
+
+    def _join(self, may_be_open: bool, *cells: object) -> object:
+        clock = cells[-1]
+        if may_be_open and is_open(clock):
+            return None
+        if self.layout.may_be_counts and str(clock).strip().isdecimal():
+            return clock
+        return join_date_and_time(*cells)
+
+
+def row_groups(chunk: Chunk, layouts: Layouts, errors: RowErrors, heed_where: bool = True) -> Iterator[RowGroup]:
+    """Rows that cannot be read go into `errors`, and those that `where` leaves out go nowhere."""
+    mapping = layouts.mapping
+    laid_out = (
+        RowGroup(rows, layout) for each in chunk.blocks for layout, rows in layouts.sort(each, chunk.is_table, errors)
+    )
+    zoned = (part for group in laid_out for part in _by_zone(group, mapping))
+    for group in (part for each in zoned for part in _by_unit(each, layouts)):
+        if heed_where and group.layout.where:
+            group = replace(group, block=group.layout.kept(group.block, errors))
+        if group.layout.problem:
+            errors |= dict.fromkeys(group.block.places.tolist(), group.layout.problem)
+        elif len(group):
+            yield from _by_form(group)
+            if mapping.states and mapping.columns.get("value") and not group.layout.is_exported:
+                yield from _weights_beside_states(group)
+
+
+def _by_zone(group: RowGroup, mapping: InputMapping) -> Iterator[RowGroup]:
+    """Unless [input] gives a time zone, each row is in its own trial's."""
+    if group.layout.is_exported:
+        yield group
+    elif not mapping.trial_zones:
+        yield replace(group, zone=mapping.zone)
+    else:
+        trials = group.names("trial", {}).read(names.names, "", {})
+        zones = trials.map(lambda trial: mapping.trial_zones.get(trial or "", mapping.zone))
+        yield from (replace(group, block=block, zone=zone) for zone, block in group.block.split(zones))
+
+
+def _by_unit(group: RowGroup, layouts: Layouts) -> Iterator[RowGroup]:
+    """A record that lists several units becomes a row for each."""
+    columns = group.columns("unit")
+    if len(columns) != 1 or group.layout.is_exported:
+        yield group
+        return
+    units = columns[0].distinct
+    lists = [names_in(cell) if isinstance(cell, list) else layouts.several_units(cell) for cell in units.values]
+    if lists.count(None) == len(lists):
+        yield group
+        return
+    lengths = np.array([0 if each is None else max(len(each), 1) for each in lists])
+    if len(single := np.flatnonzero(lengths[units.codes] == 0)):
+        yield replace(group, block=group.block.take(single))
+    [column] = group.layout.fields["unit"]
+    every = [_nested(name, column.path) for each in lists if each is not None for name in each or [None]]
+    rows, codes = ranges((lengths.cumsum() - lengths)[units.codes], lengths[units.codes])
+    cells = [each.take(rows) for each in group.block.columns]
+    cells[column.place] = Cells(Coded(every, codes))
+    yield replace(group, block=Block(group.block.headings, cells, group.block.places[rows]), is_listed=True)
+
+
+def _nested(name: object, path: tuple[str, ...]) -> object:
+    return reduce(lambda inner, step: {step: inner}, reversed(path), name)
+
+
+def _by_form(group: RowGroup) -> Iterator[RowGroup]:
+    if group.layout.form != "both":
+        yield replace(group, is_outages=group.layout.form == "outages")
+        return
+    start, end, time, word = (group.columns(field)[-1] for field in ("start", "end", "time", "event"))
+    if start.is_absent and end.is_absent:
+        yield group
+        return
+    is_outage = (time.blanks() | word.blanks()) & ~(start.blanks() & end.blanks())
+    for is_outages, block in group.block.split(Coded([False, True], is_outage.astype(np.int64))):
+        yield replace(group, block=block, is_outages=is_outages)
+
+
+def _weights_beside_states(group: RowGroup) -> Iterator[RowGroup]:
+    """One row of a SCADA table can give both a unit's state and its weight."""
+    fields = {field: group.layout.fields[field] for field in ("trial", "unit", "time", "value") if group.columns(field)}
+    if group.layout.form == "events" and "value" in fields:
+        block = group.block.take(np.flatnonzero(~group.columns("value")[0].blanks()))
+        if len(block):
+            yield replace(group, block=block, layout=structs.replace(group.layout, fields=fields, form="weights"))

@@ -1,0 +1,243 @@
+"""Records in bulk, as columns: the form in which they go from a source to a trial's log."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import cache
+from typing import Any, get_args
+
+import numpy as np
+from msgspec import UNSET, Struct, UnsetType, json, structs
+
+from stream_monitor.model import limits
+from stream_monitor.model.arrays import Flags, Floats, Ints
+from stream_monitor.model.columns import Coded
+from stream_monitor.model.events import Origin
+from stream_monitor.model.marks import Span
+from stream_monitor.model.records import FlatRecord, Kind, Record, Voice, flat, quantities_of, typed
+from stream_monitor.model.results import Caution
+from stream_monitor.model.times import NEVER
+
+KINDS: tuple[Kind, ...] = get_args(Kind)
+KIND_CODES: dict[Kind, int] = {kind: code for code, kind in enumerate(KINDS)}
+
+NAMES = ("trial", "unit", "id", "outage", "category", "ref", "reason")
+SIZES = ("value", "loss", "lost_capacity")
+CODED = (*NAMES, "detail", "origin")
+_ARRAYS = ("time", "kind", "end", *SIZES)
+_ROWS_AT_ONCE = 4096  # that become Python objects
+
+
+class Detail(Struct, frozen=True, omit_defaults=True):
+    """The fields that only a correction or a mark has."""
+
+    new_start: int | None = None
+    new_end: int | None = None
+    outage_start: int | None = None
+    span: Span | None = None
+    voice: Voice | None = None
+
+
+_NO_DETAIL = Detail()
+
+
+@cache
+def _is_among(kinds: tuple[Kind, ...]) -> Flags:
+    return np.array([kind in kinds for kind in KINDS])
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Events:
+    """The fields are those of `FlatRecord`. Going through it gives typed records, which is slow."""
+
+    time: Ints
+    kind: Ints  # places in KINDS
+    end: Ints  # NEVER, except on a whole outage that has ended
+    value: Floats  # these three are NaN where they were left out
+    loss: Floats
+    lost_capacity: Floats
+    trial: Coded[str | None]
+    unit: Coded[str | None]
+    id: Coded[str | None]
+    outage: Coded[str | None]
+    category: Coded[str | None]
+    ref: Coded[str | None]
+    reason: Coded[str | None]
+    detail: Coded[Detail | None]
+    origin: Coded[Origin | None]
+
+    @staticmethod
+    def from_columns(time: Ints, kind: Ints, **others: Any) -> "Events":
+        """The columns that are left out are blank, and take no memory."""
+        columns: dict[str, Any] = {"end": constant(_NO_END, len(time))}
+        columns |= dict.fromkeys(SIZES, constant(_NO_SIZE, len(time)))
+        columns |= dict.fromkeys(CODED, Coded([None], constant(_NO_CODE, len(time))))
+        return Events(time, kind, **columns | others)
+
+    @staticmethod
+    def of(records: "Iterable[Record]") -> "Events":
+        return records if isinstance(records, Events) else Events.of_flat(list(map(flat, records)))
+
+    @staticmethod
+    def of_flat(rows: Sequence[FlatRecord]) -> "Events":
+        columns: dict[str, Any] = {}
+        for name in (*NAMES, "origin"):
+            if any(cells := [getattr(row, name) for row in rows]):
+                columns[name] = Coded.of(cells)
+        if any(row.quantities or row.span or row.voice for row in rows):
+            columns["detail"] = Coded.of(list(map(_detail_of, rows)))
+            for name in SIZES:
+                columns[name] = np.array([getattr(row.quantities, name, None) for row in rows], dtype=np.float64)
+        times = np.array([row.time for row in rows], dtype=np.int64)
+        kinds = np.array([KIND_CODES[row.kind] for row in rows], dtype=np.int64)
+        ends = np.array([NEVER if row.end is None else row.end for row in rows], dtype=np.int64)
+        return Events.from_columns(times, kinds, end=ends, **columns)
+
+    @staticmethod
+    def joined(parts: Sequence["Events"]) -> "Events":
+        parts = [part for part in parts if len(part)]
+        if len(parts) < 2:
+            return parts[0] if parts else Events.of(())
+        columns: dict[str, Any] = {}
+        for name in {name for part in parts for name in part.used_columns()}:
+            join = Coded.joined if name in CODED else np.concatenate
+            columns[name] = join([getattr(part, name) for part in parts])
+        return Events.from_columns(**columns)
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, row: int) -> Record:
+        return typed(self.flat_record(row))
+
+    def __iter__(self) -> Iterator[Record]:
+        return map(typed, self.flat_records())
+
+    def used_columns(self) -> dict[str, Any]:
+        """All but those that are known to be blank."""
+        arrays = {name: getattr(self, name) for name in _ARRAYS}
+        columns = {name: column for name, column in arrays.items() if not _is_left_out(column)}
+        return columns | {name: column for name in CODED if not (column := getattr(self, name)).is_blank}
+
+    def take(self, rows: Ints | slice) -> "Events":
+        used = self.used_columns().items()
+        return Events.from_columns(**{name: each.take(rows) if name in CODED else each[rows] for name, each in used})
+
+    def only(self, chosen: Flags) -> "Events":
+        return self if chosen.all() else self.take(np.flatnonzero(chosen))
+
+    def of_kind(self, *kinds: Kind) -> Flags:
+        return _is_among(kinds)[self.kind]
+
+    def for_trial(self, name: str | None) -> "Events":
+        return replace(self, trial=Coded([name], constant(_NO_CODE, len(self))))
+
+    @property
+    def latest(self) -> Ints:
+        """The last instant that each speaks of."""
+        return np.where(self.end < NEVER, self.end, self.time)
+
+    def flat_record(self, row: int) -> FlatRecord:
+        return next(self.take(np.array([row])).flat_records())
+
+    def flat_records(self) -> Iterator[FlatRecord]:
+        for first in range(0, len(self), _ROWS_AT_ONCE):
+            yield from self.take(slice(first, first + _ROWS_AT_ONCE))._as_flat()
+
+    def _as_flat(self) -> list[FlatRecord]:
+        kinds = map(KINDS.__getitem__, self.kind.tolist())
+        ends = [None if end == NEVER else end for end in self.end.tolist()]
+        labels = self.id, self.outage, self.category, ends, self.ref, self.reason
+        rows = list(map(FlatRecord, self.trial, self.unit, self.time.tolist(), kinds, *labels))
+        sizes = np.array([self.value, self.loss, self.lost_capacity])
+        for place in np.flatnonzero(~(np.isnan(sizes).all(axis=0) & self.detail.missing())).tolist():
+            row, detail = rows[place], self.detail[place] or _NO_DETAIL
+            given = (size if size == size else None for size in sizes[:, place].tolist())
+            row.quantities = quantities_of(*given, detail.new_start, detail.new_end, detail.outage_start)
+            row.span, row.voice = detail.span, detail.voice
+        if not self.origin.is_blank:
+            for row, origin in zip(rows, self.origin, strict=True):
+                row.origin = origin
+        return rows
+
+
+_NO_END, _NO_SIZE, _NO_CODE = np.array([NEVER]), np.array([np.nan]), np.array([0])
+for _blank in (_NO_END, _NO_SIZE, _NO_CODE):
+    _blank.flags.writeable = False
+
+
+def constant(one: Any, length: int) -> Any:
+    """A column that repeats the one item of an array. `np.broadcast_to` does the same, ten times as slowly."""
+    return np.ndarray(length, one.dtype, one, 0, (0,))
+
+
+def _is_left_out(column: Ints | Floats) -> bool:
+    return column.base is _NO_END or column.base is _NO_SIZE
+
+
+def _detail_of(row: FlatRecord) -> Detail | None:
+    given = row.quantities
+    times = (given.new_start, given.new_end, given.outage_start) if given else (None, None, None)
+    detail = Detail(*times, row.span, row.voice)
+    return None if detail == _NO_DETAIL else detail
+
+
+class Refusal(Struct, frozen=True):
+    """A row or an event that was not taken."""
+
+    index: int  # its row in a file (from 1), or its place in a request (from 0)
+    reason: str  # names the field and the value
+    source: str = ""  # the file, route or topic
+    content: str = ""  # what was sent
+    trial: str | None = None
+    received: datetime | UnsetType = UNSET  # by a service; the first release did not record it
+
+    def abridged(self) -> "Refusal":
+        """For a list that is kept in memory. The store keeps the whole."""
+        return structs.replace(self, content=self.content[: limits.REASON_LENGTH])
+
+    def __str__(self) -> str:
+        return f"{self.source}, row {self.index}: {self.reason}"
+
+
+def refusal_of(record: FlatRecord, reason: str, source: str, index: int) -> Refusal:
+    return Refusal(index, reason, source, json.encode(record.exported()).decode(), record.trial)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Batch:
+    """A run of rows from one source. Rows that `where` leaves out are neither events nor refusals."""
+
+    source: str
+    events: Events
+    rows: Ints  # each event's `Refusal.index`, should it be refused further on
+    refusals: list[Refusal] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
+    is_signed: bool = False  # the service made these records itself, for someone whose token it has checked
+
+    @staticmethod
+    def of(source: str, records: Iterable[Record] = (), **rest: Any) -> "Batch":
+        events = Events.of(records)
+        return Batch(source, events, np.arange(len(events)), **rest)
+
+    @staticmethod
+    def joined(batches: Sequence["Batch"], source: str) -> "Batch":
+        if len(batches) < 2:
+            return batches[0] if batches else Batch.of(source)
+        return Batch(
+            source,
+            Events.joined([batch.events for batch in batches]),
+            np.concatenate([batch.rows for batch in batches]),
+            [refusal for batch in batches for refusal in batch.refusals],
+            list(dict.fromkeys(warning for batch in batches for warning in batch.warnings)),
+        )
+
+    def take(self, places: Ints | slice) -> "Batch":
+        """Some of its events, with all of its refusals and warnings."""
+        return replace(self, events=self.events.take(places), rows=self.rows[places])
+
+    def only(self, chosen: Flags) -> "Batch":
+        return self if chosen.all() else self.take(np.flatnonzero(chosen))
+
+    def refusal(self, place: int, reason: str) -> Refusal:
+        return refusal_of(self.events.flat_record(place), reason, self.source, int(self.rows[place]))

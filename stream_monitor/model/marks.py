@@ -1,0 +1,144 @@
+"""Marks: records about a trial's history that are no part of it. They move no clock, and go wherever events go."""
+
+import hashlib
+from datetime import datetime
+from typing import Annotated, ClassVar, Literal, get_args
+
+from msgspec import Meta, Struct
+
+from stream_monitor.model import limits
+from stream_monitor.model.times import MINUTE, NEVER
+
+SettlementKind = Literal["fill", "exclude", "vouch"]
+Reply = Literal["agree", "decline", "withdraw"]
+MarkKind = Literal["gap", SettlementKind, "hold", "release", "replace", "propose", Reply]
+SETTLEMENTS: tuple[SettlementKind, ...] = get_args(SettlementKind)
+PARTIES_WORDS: tuple[MarkKind, ...] = ("propose", *get_args(Reply))
+MARKS: tuple[MarkKind, ...] = get_args(MarkKind)
+
+EVERY_TRIAL = ""  # in place of a trial's name, on a gap in a feed that they all share
+ALERT_EXPIRY = 5 * MINUTE  # Prometheus repeats an alert each minute, and makes it last for four
+
+Cause = Literal[
+    "operator",
+    "stray-date",
+    "not-started",
+    "not-running",
+    "nothing-heard",
+    "silence",
+    "kafka-records-lost",
+    "mqtt-session-lost",
+    "monitoring-stopped",
+    "monitoring-restarted",
+    "sent-twice",
+    "units-missing",
+]
+Name = Annotated[str, Meta(min_length=1, max_length=limits.NAME_LENGTH)]
+_Time = Annotated[datetime, Meta(tz=True)]
+
+
+class Span(Struct, frozen=True, array_like=True, gc=False):
+    start: int | None = None  # None where it is not known
+    end: int | None = None  # None while it goes on
+
+    @property
+    def edges(self) -> tuple[int, int]:
+        return -NEVER if self.start is None else self.start, NEVER if self.end is None else self.end
+
+
+class Change(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
+    """The record that a proposal would add, under the documented names. proposals.py converts it."""
+
+    event: Literal["reclassify", "retract", "adjust", "fill", "exclude", "vouch", "replace"]
+    time: _Time
+    id: Name | None = None  # as it was given
+    unit: Name | None = None
+    outage_start: _Time | None = None
+    ref: Name | None = None  # an event, or a gap
+    category: Name | None = None  # on a "replace", the file's name
+    new_start: _Time | None = None
+    new_end: _Time | None = None
+    loss: Annotated[float, Meta(ge=0, le=1)] | None = None
+    lost_capacity: Annotated[float, Meta(ge=0, le=limits.WEIGHT)] | None = None
+    start: _Time | None = None  # these two are the time that a settlement speaks for
+    end: _Time | None = None
+
+
+class _Mark(Struct, frozen=True):
+    trial: str | None
+    time: int  # when the mark was made
+    id: str  # a second mark with the same id is a duplicate
+
+
+class GapMark(_Mark, frozen=True):
+    """Some time in which events may have been lost."""
+
+    kind: ClassVar[Literal["gap"]] = "gap"
+    cause: str
+    span: Span
+    reason: str | None = None
+
+
+class SettlementMark(_Mark, frozen=True):
+    """How a gap is to count."""
+
+    kind: SettlementKind
+    gap: str  # its id
+    span: Span | None  # the time that it speaks for
+    reason: str | None = None
+
+
+class HoldMark(_Mark, frozen=True):
+    """An operator holds all of a trial's decisions, or releases them."""
+
+    kind: Literal["hold", "release"]
+    reason: str | None = None
+
+
+class ReplaceMark(_Mark, frozen=True):
+    """It asks that the events which wait for it take the place of some earlier sends."""
+
+    kind: ClassVar[Literal["replace"]] = "replace"
+    file: str
+    sends: str | None = None  # their ids, with commas between. An earlier release named none
+
+
+class ReplacedMark(_Mark, frozen=True):
+    """It tells of a replacement that has been done, and changes nothing by itself."""
+
+    kind: ClassVar[Literal["replace"]] = "replace"
+    file: str
+    sends: str | None
+    summary: str
+
+
+class ProposalMark(_Mark, frozen=True):
+    """A party proposes a change. It names who must agree, so a later change of the plan cannot alter its fate."""
+
+    kind: ClassVar[Literal["propose"]] = "propose"
+    party: str
+    others: tuple[str, ...]
+    change: Change
+    reason: str | None = None
+
+
+class AnswerMark(_Mark, frozen=True):
+    """A party answers a proposal, or withdraws its own."""
+
+    kind: Reply
+    proposal: str  # its id
+    party: str
+    reason: str | None = None
+
+
+Mark = GapMark | SettlementMark | HoldMark | ReplaceMark | ReplacedMark | ProposalMark | AnswerMark
+
+
+def gap_id(cause: Cause, *facts: object) -> str:
+    """The same facts give the same id, so a gap that is found twice is recorded once."""
+    return f"{cause}-{hashlib.sha256(repr(facts).encode()).hexdigest()[:8]}"
+
+
+def gap_record(cause: Cause, span: Span, reason: str, now: int, *facts: object, trial: str = EVERY_TRIAL) -> GapMark:
+    """`facts` tell it from other gaps of this cause. By default, its start does."""
+    return GapMark(trial, now, gap_id(cause, *(facts or [span.start])), cause, span, reason[: limits.REASON_LENGTH])
