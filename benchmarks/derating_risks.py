@@ -19,7 +19,7 @@ from stream_monitor.ledger.judged.history import History
 from stream_monitor.ledger.judged.incidents import Incidents
 from stream_monitor.model.criteria import CriterionSettings, Limit
 from stream_monitor.model.events import Event
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import HOUR, NEVER
 from stream_monitor.rules.criteria.sequential import Acceptance
 from stream_monitor.rules.methods import method_for

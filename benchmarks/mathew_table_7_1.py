@@ -15,8 +15,9 @@ import numpy as np
 from stream_monitor.engine.live import LiveMonitor
 from stream_monitor.model.arrays import Floats
 from stream_monitor.model.events import Event
-from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.plan import Plan
 from stream_monitor.model.results import Decision
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import HOUR
 from stream_monitor.stats.dependent_times import bear1_variance_by_cycles
 from stream_monitor.stats.estimate import cycles_needed

@@ -14,7 +14,7 @@ import numpy as np
 from msgspec import structs
 
 from stream_monitor.model.arrays import Floats
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import HOUR
 from stream_monitor.studies.calibration.checks import checks_at, scenario_for, score_run
 from stream_monitor.studies.parallel import on_all_cores

@@ -15,12 +15,11 @@ from typing import Any
 import numpy as np
 
 from stream_monitor.ledger.judged.history import History
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import HOUR, NEVER
-from stream_monitor.rules.criteria.sequential import sequential_rule
+from stream_monitor.rules.criteria.sequential import RULES
 from stream_monitor.rules.diagnostics import diagnose
 from stream_monitor.rules.methods import method_for, method_names
-from stream_monitor.studies.calibration.checks import history_of
 from stream_monitor.studies.worlds.world import World
 
 _LINE = '{"trial": "pumps", "unit": "p-1", "time": "2026-03-01T08:15:00Z", "event": "failure", "id": "wo-118"}'
@@ -48,7 +47,7 @@ def peak_bytes(work: Callable[[], object]) -> int:
 
 def history_with(outages: int, units: int) -> History:
     world = World(units=units)
-    return history_of(world.simulate(np.random.default_rng(1), world.duration_of(outages)))
+    return world.simulate(np.random.default_rng(1), world.duration_of(outages)).history()
 
 
 def looks(history: History, name: str, rules: dict[str, Any]) -> Callable[[], object]:
@@ -71,7 +70,7 @@ def warnings(history: History) -> Callable[[], object]:
 
 
 def _verdicts(method, rules):
-    return [found for rule in rules if (found := sequential_rule(rule, method).verdict(-NEVER, method.history.until))]
+    return [found for rule in rules if (found := RULES[rule](method).verdict(-NEVER, method.history.until))]
 
 
 def main() -> None:

@@ -19,14 +19,15 @@ from msgspec import structs
 from stream_monitor.engine.trial import Trial
 from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.plan import load_plan
-from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.plan import Plan
 from stream_monitor.model.results import Decision
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, HOUR, SECOND, from_datetime
 from stream_monitor.offline.replay import replay_batches
 from stream_monitor.rules.methods import method_named
 from stream_monitor.studies.parallel import on_all_cores
 from stream_monitor.studies.planner.equipment import shape_named
-from stream_monitor.studies.planner.pilot import PilotFiles
+from stream_monitor.studies.planner.pilot_files import PilotFiles
 from stream_monitor.studies.planner.request import Request
 from stream_monitor.studies.worlds.catalog import WORLDS
 from stream_monitor.studies.worlds.world import World

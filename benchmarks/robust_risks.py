@@ -23,11 +23,12 @@ from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.plan import load_plan
 from stream_monitor.ledger.judged.history import History
 from stream_monitor.model.arrays import Floats
-from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.plan import Plan
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import NEVER
 from stream_monitor.offline.replay import replay_batches
 from stream_monitor.rules.criteria.criterion import Verdict
-from stream_monitor.rules.criteria.sequential import sequential_rule
+from stream_monitor.rules.criteria.sequential import RULES
 from stream_monitor.rules.method import Method, downtime_odds
 from stream_monitor.rules.methods import method_for, method_named
 from stream_monitor.studies.calibration.checks import SHORTEST_TRIAL, log_trial_length, rough_half_width
@@ -35,7 +36,7 @@ from stream_monitor.studies.calibration.truth import AnyWorld, Truth, mean_incid
 from stream_monitor.studies.parallel import on_all_cores
 from stream_monitor.studies.worlds.catalog import WORLDS, world_named
 from stream_monitor.studies.worlds.distributions import Exponential, Size
-from stream_monitor.studies.worlds.logs import LogWorld, history_of
+from stream_monitor.studies.worlds.logs import LogWorld
 from stream_monitor.studies.worlds.processes import Ear1, Independent
 from stream_monitor.studies.worlds.world import World
 
@@ -123,7 +124,7 @@ def acceptance(history: History, settings: TrialSettings, worse: float, ratio: f
 
 def _decided(method: Method) -> Verdict:
     (rule,) = method.settings.rules
-    verdict = sequential_rule(rule, method).verdict(-NEVER, method.history.until)
+    verdict = RULES[rule](method).verdict(-NEVER, method.history.until)
     assert verdict, "a rule that is open at the trial's end is inconclusive"
     return verdict
 
@@ -159,7 +160,7 @@ def _score(task: tuple[Case, range]) -> tuple[Floats, Floats]:
     risks, lengths = [], []
     for run in runs:
         trial = world.simulate(np.random.default_rng([case.seed, zlib.crc32(case.name.encode()), run]), duration)
-        history = history_of(trial)
+        history = trial.history()
         plans = [(trial.settings(method=case.method, max_outage=most), truth) for most, truth in truths.items()]
         risks.append([_risks(history, *plan) for plan in plans])
         lengths.append(_lengths(history, *plans[0]) if case.name in TIMED else [])

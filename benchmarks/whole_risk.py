@@ -17,12 +17,12 @@ from robust_risks import RATIOS, acceptance, real_log
 from stream_monitor.inputs.plan import load_plan
 from stream_monitor.ledger.judged.incidents import Incidents
 from stream_monitor.model.arrays import Floats
-from stream_monitor.model.plan import DEFAULT_SETTINGS
+from stream_monitor.model.settings import DEFAULT_SETTINGS
 from stream_monitor.model.times import round_up
 from stream_monitor.rules.method import downtime_odds
 from stream_monitor.studies.calibration.checks import log_trial_length
 from stream_monitor.studies.parallel import on_all_cores
-from stream_monitor.studies.worlds.logs import LogWorld, history_of
+from stream_monitor.studies.worlds.logs import LogWorld
 
 _BATCH = 25
 
@@ -48,7 +48,7 @@ def _score(task: tuple[Path, str, int, range]) -> Floats:
     scores = np.zeros((len(runs), len(plans), len(RATIOS), 4))
     for row, run in enumerate(runs):
         trial = world.simulate(np.random.default_rng([seed, zlib.crc32(name.encode()), run]), log_trial_length(world))
-        history = history_of(trial)
+        history = trial.history()
         for column, (method, max_outage) in enumerate(plans.values()):
             settings = replace(trial.settings(), method=method, max_outage=max_outage)
             for place, ratio in enumerate(RATIOS):

@@ -14,7 +14,6 @@ from stream_monitor.inputs.plan import PlanSource, plan_from
 from stream_monitor.inputs.records import read_records
 from stream_monitor.inputs.sources import read_source
 from stream_monitor.inputs.until import read_stretch
-from stream_monitor.ledger.statements.breakdown import CAPACITY_FIGURES
 from stream_monitor.ledger.statements.entries import ledger_entries
 from stream_monitor.model.batches import Refusal
 from stream_monitor.model.errors import BadRowError, InputError
@@ -37,7 +36,6 @@ Record = dict[str, Any]
 _NOT_FLAT = ("progress", "decisions", "warnings", "outcome", "holds", "criteria", "overall_producer_risk", "guard")
 _ONLY_LIVE = ("disputes", "statistics_as_of", "pending")
 _OF_A_REVIEW = ("ref", "now", "cause", "damages_before", "damages")
-_OF_CAPACITY = frozenset(("loss", "lost_capacity", *CAPACITY_FIGURES))
 _LABELS = ("unit", "category", "period", "start", "end")  # a slice has those of its own keys
 
 
@@ -60,7 +58,7 @@ class Monitor:
 
     def results(self) -> list[Record]:
         """Each trial's figures, the outcome of each rule, and the verdict in words."""
-        return self._without_unused(map(_result, self._statements()))
+        return list(map(_result, self._statements()))
 
     def criteria(self) -> list[Record]:
         """Each criterion's outcome and damages, and the risks of a sequential test."""
@@ -95,14 +93,12 @@ class Monitor:
         """
         text = ",".join(map(str, by)) if isinstance(by, list | tuple) else str(by)
         keys = read_keys(text, self._assessments(), "by")
-        pieces = (_of(each.assessment, piece) for each in self._statements() for piece in each.records(keys))
-        records = self._without_unused(pieces)
+        records = (_of(each.assessment, piece) for each in self._statements() for piece in each.slices(keys))
         return [{key: cell for key, cell in each.items() if cell is not None or key not in _LABELS} for each in records]
 
     def ledger(self) -> list[Record]:
         """Each outage, and each other cause of lost time, with the seconds that it counted for."""
-        entries = (_of(each, entry) for each in self._assessments() for entry in ledger_entries(each.ledger))
-        return self._without_unused(entries)
+        return [_of(each, entry) for each in self._assessments() for entry in ledger_entries(each.ledger)]
 
     def counts(self) -> dict[str, int]:
         """How many events were read, and how many of them were duplicates or refused."""
@@ -118,11 +114,6 @@ class Monitor:
 
     def _assessments(self) -> Iterator[Assessment]:
         return map(self._engine.assess, sorted(self._engine.trials))
-
-    def _without_unused(self, records: Iterable[Record]) -> list[Record]:
-        if self._engine.plan.has_capacity:
-            return list(records)
-        return [{key: cell for key, cell in each.items() if key not in _OF_CAPACITY} for each in records]
 
     def _statements(self) -> Iterator[Statement]:
         return (Statement(each, self._engine.plan, self._since) for each in self._assessments())

@@ -9,7 +9,8 @@ from stream_monitor.analysis.study import gather, study_cycles
 from stream_monitor.analysis.table import cycles_of_cells, open_data
 from stream_monitor.inputs.plan import PlanSource, plan_from
 from stream_monitor.model.errors import BadRowError, InputError
-from stream_monitor.model.plan import DEFAULT_SETTINGS, Plan
+from stream_monitor.model.plan import Plan
+from stream_monitor.model.settings import DEFAULT_SETTINGS
 
 
 def analyze(

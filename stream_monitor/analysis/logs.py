@@ -23,8 +23,9 @@ from stream_monitor.ledger.ledger import Ledger, account
 from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.model.batches import Batch
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import Category, Plan, State, System
+from stream_monitor.model.plan import Plan
 from stream_monitor.model.results import some_of
+from stream_monitor.model.settings import Category, State, System
 from stream_monitor.offline.replay import replay_batches
 from stream_monitor.stats.estimate import Estimate
 from stream_monitor.stats.systems import Structure, system_estimate

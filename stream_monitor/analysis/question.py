@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from stream_monitor.inputs.plan.values import probability
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, HOUR, SECOND, parse_duration
 
 Time = str | float | timedelta

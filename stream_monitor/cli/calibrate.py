@@ -16,7 +16,7 @@ from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.plan import load_plan, values
 from stream_monitor.inputs.until import read_trial_time
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import DEFAULT_SETTINGS, TrialSettings
+from stream_monitor.model.settings import DEFAULT_SETTINGS, TrialSettings
 from stream_monitor.outputs.files import write_whole
 from stream_monitor.outputs.terminal.calibration import study_tables
 from stream_monitor.outputs.terminal.progress import reading_progress

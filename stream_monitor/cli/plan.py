@@ -16,7 +16,7 @@ from stream_monitor.inputs.plan.draft import load_draft
 from stream_monitor.model.errors import InputError
 from stream_monitor.outputs.terminal.questions import whoever_is_there
 from stream_monitor.studies.planner.equipment import EXPONENTIAL_SHAPE, shape_named
-from stream_monitor.studies.planner.pilot import PilotFiles
+from stream_monitor.studies.planner.pilot_files import PilotFiles
 from stream_monitor.studies.planner.planning import PLACES, PLACES_FOR_A_CURVE
 from stream_monitor.studies.planner.request import DESCRIBE_THE_EQUIPMENT, Request
 from stream_monitor.studies.planner.sampling import Sampler

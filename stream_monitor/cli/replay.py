@@ -100,7 +100,7 @@ def _document(statement: Statement, breakdowns: Sequence[Keys]) -> dict[str, obj
     if statement.since is not None:
         document["since"] = to_datetime(statement.start)
     if breakdowns:
-        document["breakdowns"] = {",".join(keys): statement.records(keys) for keys in breakdowns}
+        document["breakdowns"] = {",".join(keys): statement.slices(keys) for keys in breakdowns}
     return document
 
 

@@ -16,12 +16,11 @@ from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.ledger.statements.warnings import ledger_warnings
 from stream_monitor.model.entries import Amendment
 from stream_monitor.model.marks import Mark
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.proposals import Proposals, disputes_in
 from stream_monitor.model.results import Band, Caution, Interval, TrialResult
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import HOUR, SECOND, to_datetime
 from stream_monitor.rules.criteria.contract import Settlement
-from stream_monitor.rules.criteria.criterion import Verdict
 from stream_monitor.rules.criteria.demonstration import overall_producer_risk
 from stream_monitor.rules.criteria.sequential import measure_progress, rejected_since_acceptance
 from stream_monitor.rules.diagnostics import diagnose
@@ -129,12 +128,12 @@ def summarise(
     ledger: Ledger,
     totals: Totals,
     method: Method,
-    verdicts: Sequence[Verdict],
     contract: Settlement,
     through: int,
 ) -> TrialResult:
-    """`verdicts` are those of the acceptance and precision rules, which have judged the time up to `through`."""
+    """The criteria have judged the time up to `through`."""
     settings, history = ledger.settings, method.history
+    verdicts = [each for each in contract.verdicts if each.rule in settings.rules]
     evidence = method.evidence(now := np.array([history.until]))
     plain = method_for(history, replace(settings, mission=None)).evidence(now) if settings.mission else evidence
     decided = {verdict.rule for verdict in verdicts}
@@ -156,7 +155,7 @@ def summarise(
         disputes=disputes_in(ledger.corrected.table.marks),
         criteria=contract.criteria,
         overall_producer_risk=overall_producer_risk(settings),
-        decisions=in_order(decisions_from([*verdicts, *contract.verdicts], name, settings)),
+        decisions=in_order(decisions_from(contract.verdicts, name, settings)),
         warnings=(
             *ledger_warnings(ledger),
             *contract.warnings,

@@ -10,8 +10,8 @@ from stream_monitor.engine.trial import Trial
 from stream_monitor.ledger.coverage.gaps import Gap
 from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.model.entries import Amendment, Extent
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Caution
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import NEVER
 
 

@@ -9,8 +9,8 @@ import msgspec
 from msgspec.structs import replace
 
 from stream_monitor.model.entries import Publication
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import CriterionResult, Decision, Interval, PeriodResult, Rule, Subject, TrialResult
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import to_datetime
 from stream_monitor.rules.criteria.criterion import Verdict
 
@@ -125,7 +125,7 @@ def as_published(
     With `publications`, it has no damages that are not on the record either.
     """
     last = {decision.subject: decision for decision in published}
-    verdict = last.get(("contract" if computed.criteria else "acceptance", "", 0))
+    verdict = last.get(computed.verdict_subject)
     criteria = tuple(_criterion_as_published(each, last, publications) for each in computed.criteria)
     on_record = {(each.subject, each.outcome) for each in published}
     of_rules = {(each.subject, each.outcome) for each in computed.decisions if each.rule in get_args(Rule)}

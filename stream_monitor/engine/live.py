@@ -28,10 +28,11 @@ from stream_monitor.ledger.log.heartbeats import Shelf
 from stream_monitor.model.batches import Events
 from stream_monitor.model.entries import Entry
 from stream_monitor.model.marks import EVERY_TRIAL, MARKS, GapMark
-from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.plan import Plan
 from stream_monitor.model.records import Record, flat, typed
 from stream_monitor.model.results import Caution, Decision
 from stream_monitor.model.sends import EarlierSend
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import NEVER, SECOND, from_datetime
 
 _LOOKS_AGAIN = SECOND // 10  # at a trial that waits to publish, or whose statistics trail

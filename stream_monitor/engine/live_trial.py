@@ -22,8 +22,9 @@ from stream_monitor.ledger.log.event_log import Admission
 from stream_monitor.model.batches import Events
 from stream_monitor.model.entries import Entry
 from stream_monitor.model.marks import GapMark, Span
-from stream_monitor.model.plan import DEFAULT_SETTINGS, Plan, TrialSettings
+from stream_monitor.model.plan import Plan
 from stream_monitor.model.results import Caution
+from stream_monitor.model.settings import DEFAULT_SETTINGS, TrialSettings
 from stream_monitor.model.times import NEVER
 
 

@@ -10,7 +10,7 @@ they are exact. All else trails: the bounds, forecasts, warnings and criteria st
 - when the last segment has doubled, or time leaps, so that the seal must move up.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -25,11 +25,10 @@ from stream_monitor.ledger.coverage.strays import NEAR
 from stream_monitor.ledger.ledger import Ledger, account
 from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.ledger.segments import Seal, seal_past
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Interval, PeriodResult, TrialResult
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import NEVER, SECOND, from_datetime
 from stream_monitor.rules.looks import NextLook
-from stream_monitor.rules.method import Method
 
 LEAST_WORTH_SEALING = 32_768  # events. Below this, a whole pass costs little more than a segment
 _ROWS_LIKE_A_DAY = 4  # of one unit's heartbeats
@@ -42,7 +41,7 @@ class _Past:
     seal: Seal
     totals: Totals  # what the last segment's lack
     repairs: int  # in the last segment when it was sealed
-    looks: list[NextLook]  # of the tests that are still open
+    looks: Sequence[NextLook]  # of the tests that are still open
 
 
 class LongAssessor(Assessor):
@@ -69,7 +68,7 @@ class LongAssessor(Assessor):
             self._trailing, self._rests_until = None, now + cost // _EVENTS_A_MILLISECOND
         return self.assess(table, locate)
 
-    def _after_whole_pass(self, ledger: Ledger, totals: Totals, undecided: list[Method]) -> None:
+    def _after_whole_pass(self, ledger: Ledger, totals: Totals, next_looks: Sequence[NextLook]) -> None:
         self._past = None
         if _size(ledger.table) < LEAST_WORTH_SEALING or ledger.until != ledger.clock:
             return
@@ -77,8 +76,7 @@ class LongAssessor(Assessor):
         if sealed is None or self.judged_through < sealed[0].at:
             return
         seal, last = sealed
-        looks = [method.next_look(self.judged_through) for method in undecided]
-        self._past = _Past(seal, totals.minus(Totals.of(last, last.history)), _repairs_in(last), looks)
+        self._past = _Past(seal, totals.minus(Totals.of(last, last.history)), _repairs_in(last), next_looks)
 
     def _from_last_segment(self, table: EventTable, past: _Past, whole: Assessment) -> Assessment | None:
         """None where only a whole pass will do."""

@@ -15,8 +15,9 @@ from stream_monitor.ledger.log.event_log import Admission
 from stream_monitor.model.batches import Batch, Refusal
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Event
-from stream_monitor.model.plan import DEFAULT_SETTINGS, Plan, TrialSettings
+from stream_monitor.model.plan import Plan
 from stream_monitor.model.results import Caution, EventCounts, Results, some_of
+from stream_monitor.model.settings import DEFAULT_SETTINGS, TrialSettings
 from stream_monitor.model.times import NEVER
 
 _OUTERMOST = 10

@@ -12,10 +12,11 @@ from stream_monitor.model.batches import Batch, Events, Refusal
 from stream_monitor.model.columns import Coded
 from stream_monitor.model.events import CORRECTIONS, fingerprint
 from stream_monitor.model.marks import MARKS, PARTIES_WORDS, ReplaceMark
-from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.plan import Plan
 from stream_monitor.model.proposals import ID_PREFIX, OPERATOR, is_for_the_parties, proposal_record
 from stream_monitor.model.records import NEED_NO_UNIT
 from stream_monitor.model.results import Caution, some_of
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import NEVER, format_time
 
 _NO_TRIAL = "For a file, choose one with --trial"

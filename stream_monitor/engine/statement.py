@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from stream_monitor.engine.assessment import Assessment
 from stream_monitor.ledger.judged.history import availability_of
-from stream_monitor.ledger.statements.breakdown import Axis, Slice, breakdown, slice_up, worst_first
+from stream_monitor.ledger.statements.breakdown import Axis, Slice, slice_up, worst_first
 from stream_monitor.ledger.statements.periods import (
     Periods,
     calendar_periods,
@@ -70,12 +70,6 @@ class Statement:
         axes = [_AXES.get(key, "period") for key in keys]
         slices = slice_up(self.assessment.ledger, axes, self._periods(keys))
         return slices if len(axes) > 1 or "period" in axes else worst_first(slices)
-
-    def records(self, keys: Keys) -> list[Slice]:
-        """For programs. One that uses no newer key gets no row for a category that was wholly excused."""
-        if keys == ("category",) and self.since is None and not self.assessment.settings.has_contract_terms:
-            return breakdown(self.assessment.ledger, "category")
-        return self.slices(keys)
 
     def whole_result(self, breakdowns: Collection[Keys] = ()) -> TrialResult:
         """The whole trial's, with any warning about these breakdowns."""

@@ -1,7 +1,7 @@
 """One trial: its log, and the whole pass that assesses it."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from msgspec.structs import replace
@@ -13,13 +13,12 @@ from stream_monitor.ledger.judged.history import History
 from stream_monitor.ledger.ledger import Ledger, account
 from stream_monitor.ledger.log.event_log import Admission, EventLog
 from stream_monitor.ledger.log.table import EventTable
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.records import Record
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import NEVER
 from stream_monitor.rules.criteria.contract import settle
-from stream_monitor.rules.criteria.criterion import Verdict
-from stream_monitor.rules.criteria.sequential import sequential_rule
-from stream_monitor.rules.method import Method
+from stream_monitor.rules.criteria.criterion import Earlier, Verdict
+from stream_monitor.rules.looks import NextLook
 from stream_monitor.rules.methods import method_for
 
 
@@ -61,7 +60,7 @@ class Assessor:
         self.judged_through = -NEVER
         self._assessment: Assessment | None = None
         self._view = (NEVER, False)
-        self._verdicts: list[Verdict] = []
+        self._verdicts: Sequence[Verdict] = ()
 
     def note_change(self, earliest: int) -> None:
         self.changed_from = min(self.changed_from, earliest)
@@ -73,31 +72,23 @@ class Assessor:
         return self._assessment
 
     def _whole_pass(self, ledger: Ledger, locate: Locate) -> Assessment:
-        method = method_for(ledger.history, self.settings)
-        self._resume_rules(ledger, method)
+        method, through = method_for(ledger.history, self.settings), judgeable_through(ledger)
+        settlement = settle(ledger, through, method, self._earlier(method.history, through))
+        self._verdicts, self.judged_through = settlement.verdicts, through
         totals = Totals.of(ledger, method.history)
-        contract = settle(ledger, self.judged_through, self._verdicts)
-        result = summarise(self.name, ledger, totals, method, self._verdicts, contract, self.judged_through)
+        result = summarise(self.name, ledger, totals, method, settlement, through)
         result = replace(result, warnings=(*result.warnings, *record_warnings(ledger, locate)))
-        self._after_whole_pass(ledger, totals, [method] if len(self._verdicts) < len(self.settings.rules) else [])
+        self._after_whole_pass(ledger, totals, settlement.next_looks)
         return Assessment(with_holds(result, holds_of(ledger, locate)), ledger)
 
-    def _after_whole_pass(self, ledger: Ledger, totals: Totals, undecided: list[Method]) -> None:
+    def _after_whole_pass(self, ledger: Ledger, totals: Totals, next_looks: Sequence[NextLook]) -> None:
         """A subclass may keep what it needs of the pass."""
 
-    def _resume_rules(self, ledger: Ledger, method: Method) -> None:
-        through = judgeable_through(ledger)
+    def _earlier(self, history: History, through: int) -> Earlier:
         unchanged = min(self.judged_through, through, self.changed_from - self.settings.min_outage - 1)
-        if not self._same_past(method.history, unchanged):
-            unchanged = -NEVER
-        verdicts = [verdict for verdict in self._verdicts if verdict.time <= unchanged]
-        decided = {verdict.rule for verdict in verdicts}
-        edition = ledger.corrected.table.edition
-        rules = [
-            sequential_rule(rule, method, unchanged, edition) for rule in self.settings.rules if rule not in decided
-        ]
-        self._verdicts = verdicts + [verdict for rule in rules for verdict in rule.judge(through).verdicts]
-        self.judged_through = through
+        if not self._same_past(history, unchanged):
+            return Earlier()
+        return Earlier(unchanged, [verdict for verdict in self._verdicts if verdict.time <= unchanged])
 
     def _same_past(self, history: History, time: int) -> bool:
         """A new unit, or a unit's first `start`, changes the history before its own event."""

@@ -12,10 +12,10 @@ from stream_monitor.model.batches import Events
 from stream_monitor.model.entries import Amendment, Entry, Extent, Publication
 from stream_monitor.model.events import CORRECTIONS
 from stream_monitor.model.marks import MARKS, AnswerMark, HoldMark, ProposalMark, ReplacedMark, ReplaceMark
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.proposals import Proposal, Proposals
 from stream_monitor.model.records import Record, flat
 from stream_monitor.model.results import Caution
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import NEVER, SECOND, format_time
 
 

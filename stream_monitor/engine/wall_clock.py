@@ -20,8 +20,8 @@ from stream_monitor.model.batches import KIND_CODES
 from stream_monitor.model.entries import Entry
 from stream_monitor.model.events import Event
 from stream_monitor.model.marks import MARKS, Cause, GapMark, Span, gap_record
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.records import Record
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, NEVER, SECOND, format_duration
 
 _USUAL_INTERVAL = 15 * SECOND  # between heartbeats

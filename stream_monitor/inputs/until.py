@@ -5,8 +5,9 @@ from msgspec.structs import replace
 from stream_monitor.inputs.plan import values
 from stream_monitor.inputs.plan.table import spell
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import InputMapping, Plan, TrialSettings
+from stream_monitor.model.plan import InputMapping, Plan
 from stream_monitor.model.results import some_of
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import EARLIEST, LATEST, SECOND
 
 

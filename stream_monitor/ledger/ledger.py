@@ -43,7 +43,7 @@ from stream_monitor.ledger.reports.pairing import Pairing, Reports
 from stream_monitor.ledger.reports.roster import Roster, draw_up_roster
 from stream_monitor.model.arrays import Flags, Ints, distinct
 from stream_monitor.model.events import CORRECTIONS
-from stream_monitor.model.plan import NO_CATEGORY, SILENT, TrialSettings
+from stream_monitor.model.settings import NO_CATEGORY, SILENT, TrialSettings
 from stream_monitor.model.times import NEVER
 
 

@@ -20,7 +20,7 @@ from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.ledger.reports.pairing import Pairing
 from stream_monitor.ledger.reports.roster import is_drawn_up_for
 from stream_monitor.model.arrays import Flags, Ints
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, NEVER
 
 SEGMENT_ROWS = 8192  # the last segment begins with about so many events

@@ -3,8 +3,8 @@
 from msgspec import Struct
 
 from stream_monitor.model.batches import Events
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Caution, Subject
+from stream_monitor.model.settings import TrialSettings
 
 
 class Extent(Struct, frozen=True, array_like=True, order=True):

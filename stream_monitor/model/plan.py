@@ -1,13 +1,12 @@
 """The plan, once it has been read and checked. Durations and instants are in milliseconds."""
 
-from collections.abc import Callable, Collection, Iterable
 from typing import Literal
 
 from msgspec import Struct, structs
 
-from stream_monitor.model.criteria import CriterionSettings, Months, RunSettings
 from stream_monitor.model.results import Caution
-from stream_monitor.model.times import MINUTE, SECOND
+from stream_monitor.model.settings import DEFAULT_SETTINGS, TrialSettings
+from stream_monitor.model.times import SECOND
 
 FIELDS = ("trial", "unit", "time", "event", "start", "end", "duration", "id", "outage", "category", "ref", "reason")
 LOSSES = ("loss", "lost_capacity")
@@ -111,149 +110,6 @@ class Party(Struct, frozen=True, kw_only=True):
 
 class Access(Struct, frozen=True, kw_only=True):
     sign_in_to_read: bool = False
-
-
-State = Literal["up", "down", "excluded"]
-SILENT, NO_CATEGORY = "(silent)", "(no category)"  # categories that no event names
-
-
-class Category(Struct, frozen=True, omit_defaults=True):
-    name: str
-    counts: State
-    allowance: int | None = None  # for each unit; time past it is down
-    per: Months | None = None  # how often the allowance renews
-
-
-class System(Struct, frozen=True):
-    name: str
-    parts: tuple[str, ...]  # units, or systems listed before this one
-    need: int
-
-
-class Window(Struct, frozen=True, omit_defaults=True):
-    """A stretch of local time that recurs. Where `closes` is not after `opens`, it runs past midnight."""
-
-    opens: int  # since local midnight
-    closes: int
-    weekdays: tuple[int, ...] = ()  # Monday is 0; none means every day
-    weeks: tuple[int, ...] = ()  # which of those in the month: 1 is the first, -1 the last; none means all
-    dates: tuple[str, ...] = ()  # only on these ISO dates; none means any
-
-
-class Calendar(Struct, frozen=True, omit_defaults=True):
-    timezone: str
-    service_hours: tuple[Window, ...] = ()  # time outside them is closed; none means always in service
-    maintenance: tuple[Window, ...] = ()  # time inside them is closed
-    counts: Literal["excluded", "up"] = "excluded"  # closed time
-
-
-class TrialSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """Stored logs and decision ids leave the defaults out, so a default here can never change.
-
-    A plan's own defaults are `DEFAULT_SETTINGS`.
-    """
-
-    start: int | None = None
-    end: int | None = None
-    units: tuple[str, ...] | int | None = None
-    method: str = "calibrated"
-    confidence: float = 0.95
-    half_width: float | None = None
-    unacceptable: float | None = None
-    target: float | None = None
-    consumer_risk: float = 0.05
-    producer_risk: float = 0.05
-    mission: int | None = None
-    max_outage: int | None = None
-    min_cycles: int = 10
-    min_duration: int = 0
-    at_end: Literal["inconclusive", "decide"] = "inconclusive"
-    min_outage: int = 0
-    common_cause_window: int = 5 * MINUTE
-    silence: int | None = None
-    categories: tuple[Category, ...] = ()  # in order of precedence
-    systems: tuple[System, ...] = ()
-    calendar: Calendar | None = None
-    lateness: int = MINUTE
-    clock: Literal["events", "wall"] = "events"
-    amendment: str | None = None
-    timezone: str | None = None
-    burn_in: int = 0
-    silence_counts: Literal["excluded", "down"] = "excluded"
-    run: RunSettings | None = None
-    criteria: tuple[CriterionSettings, ...] = ()
-    capacity: float | tuple[tuple[str, float], ...] | None = None  # every unit's weight, or each one's by name
-    capacity_varies: bool = False  # `capacity` events change the weights
-
-    @property
-    def rules(self) -> tuple[Literal["acceptance", "precision"], ...]:
-        acceptance: tuple[Literal["acceptance"], ...] = () if self.target is None else ("acceptance",)
-        return acceptance if self.half_width is None else (*acceptance, "precision")
-
-    @property
-    def zone(self) -> str | None:
-        """Of its periods and allowances. None is UTC."""
-        return self.timezone or (self.calendar.timezone if self.calendar else None)
-
-    @property
-    def noun(self) -> str:
-        """What it judges."""
-        return "system" if self.systems else "unit"
-
-    @property
-    def parts(self) -> tuple[str, ...]:
-        """The units that are in systems, in order of name."""
-        parts = {part for system in self.systems for part in system.parts}
-        return tuple(sorted(parts - {system.name for system in self.systems}))
-
-    @property
-    def has_contract_terms(self) -> bool:
-        """Whether it has anything that format 1 of the log and of the report has no place for."""
-        counts_otherwise = self.silence_counts != "excluded" or (self.calendar and self.calendar.counts != "excluded")
-        renews = any(each.per for each in self.categories)
-        is_weighted = self.capacity is not None
-        return bool(self.criteria or self.timezone or self.burn_in or counts_otherwise or renews or is_weighted)
-
-    def weights_of(self, units: Iterable[str]) -> dict[str, float]:
-        """Of those that the plan gives one. Letter case matters only where the plan tells units apart by it."""
-        if not isinstance(self.capacity, tuple):
-            return {} if self.capacity is None else dict.fromkeys(units, self.capacity)
-        spell: Callable[[str], str] = str.casefold
-        if len(weights := {spell(name): weight for name, weight in self.capacity}) < len(self.capacity):
-            spell, weights = str, dict(self.capacity)
-        return {unit: weights[spell(unit)] for unit in units if spell(unit) in weights}
-
-    def keeping_tables_of(self, recorded: "TrialSettings") -> "TrialSettings":
-        """A test whose terms have not changed keeps the boundaries that were recorded for it."""
-        tables = {(each.name, each.test.as_written): each.test for each in recorded.criteria if each.test}
-        criteria = tuple(
-            structs.replace(each, test=each.test and tables.get((each.name, each.test.as_written), each.test))
-            for each in self.criteria
-        )
-        return self if criteria == self.criteria else structs.replace(self, criteria=criteria)
-
-    def keeping_methods_of(self, recorded: "TrialSettings", unnamed: Collection[str]) -> "TrialSettings":
-        """Where the plan names no method, a rule or a test that began under an earlier default keeps that one.
-
-        `unnamed` has those tests' names, and "" for the trial's own rules.
-        """
-        earlier = TrialSettings().method
-        tests = {each.name for each in recorded.criteria if each.test and each.test.method == earlier}
-        criteria = tuple(
-            structs.replace(each, test=structs.replace(each.test, method=earlier))
-            if each.test and each.name in tests and each.name in unnamed
-            else each
-            for each in self.criteria
-        )
-        keeps_own = "" in unnamed and recorded.method == earlier and (recorded.rules or not self.rules)
-        kept = structs.replace(self, method=earlier if keeps_own else self.method, criteria=criteria)
-        return self if kept == self else kept
-
-    def differences_from(self, other: "TrialSettings") -> list[str]:
-        return [key for key in self.__struct_fields__ if getattr(self, key) != getattr(other, key)]
-
-
-DEFAULT_SETTINGS = TrialSettings(method="robust")
 
 
 class Plan(Struct, frozen=True, kw_only=True):

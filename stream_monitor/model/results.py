@@ -221,6 +221,11 @@ class TrialResult(Struct, frozen=True, kw_only=True, omit_defaults=True):
     decisions: tuple[Decision, ...]
     warnings: tuple[Caution, ...]
 
+    @property
+    def verdict_subject(self) -> Subject:
+        """The subject whose decision is the trial's verdict."""
+        return "contract" if self.criteria else "acceptance", "", 0
+
 
 class EventCounts(Struct):
     read: int = 0

@@ -12,9 +12,9 @@ from stream_monitor.model.columns import Coded
 from stream_monitor.model.entries import Entry, Publication
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Origin
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.records import FORMAT, FlatRecord, Kind
 from stream_monitor.model.results import Caution
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import NEVER
 
 Value = TypeVar("Value")

@@ -16,7 +16,6 @@ from stream_monitor.engine.assessment import Assessment
 from stream_monitor.model.criteria import CriterionSettings
 from stream_monitor.model.results import CriterionResult, KafkaVitals, Outcome, PeriodResult, Vitals
 from stream_monitor.model.times import HOUR, SECOND, from_datetime
-from stream_monitor.rules.criteria.demonstration import as_acceptance_rule
 from stream_monitor.rules.measures import measures
 from stream_monitor.rules.methods import method_named
 
@@ -120,11 +119,7 @@ def _forecasts(trial: Assessment) -> Iterable[tuple[str, float | None]]:
 
 def _max_outage(trial: Assessment) -> Iterable[_Sample]:
     """The shortest among the trial's rules and tests whose methods need one."""
-    settings = trial.settings
-    tests = [
-        as_acceptance_rule(settings, each.test) for each in settings.criteria if each.test and not each.test.accept_at
-    ]
-    rules = [settings] * bool(settings.rules) + tests
+    rules = [each.terms for each in trial.settings.clauses if each.terms]
     lengths = [each.max_outage for each in rules if each.max_outage and "max_outage" in method_named(each.method).needs]
     return (("", _seconds(min(lengths, default=None))),)
 

@@ -5,81 +5,61 @@ from typing import Any
 from msgspec.structs import asdict
 
 from stream_monitor.model.criteria import CriterionSettings, SequentialTest
-from stream_monitor.model.plan import Calendar, Category, TrialSettings, Window
+from stream_monitor.model.keys import Declared, Duration, Probability, keys_of
+from stream_monitor.model.keys import Kind as KeyKind
+from stream_monitor.model.settings import Calendar, Category, TrialSettings, Window
 from stream_monitor.model.times import SECOND, format_time, spell_duration
 from stream_monitor.outputs.wording import and_more, stated_percent
 from stream_monitor.rules.measures import measures
 from stream_monitor.rules.measures.measure import Kind
 
-_INSTANTS = ("start", "end")
-_DURATIONS = ("mission", "max_outage", "min_duration", "min_outage", "common_cause_window", "silence", "lateness")
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _MOST_LISTED = 500
-_MEANINGS = {
-    "start": "Start of the trial",
-    "end": "End of the trial",
-    "units": "Units",
-    "method": "Statistical method",
-    "confidence": "Confidence of the ranges",
-    "half_width": "Stop when the figure is known to plus or minus",
-    "unacceptable": "Level that should be rejected",
-    "target": "Level that should be accepted",
-    "consumer_risk": "Buyer's risk: a wrong acceptance",
-    "producer_risk": "Supplier's risk: a wrong rejection",
-    "mission": "Length of unbroken service to judge",
-    "max_outage": "Longest incident that an acceptance allows for",
-    "min_cycles": "Fewest repairs before a jackknife method decides",
-    "min_duration": "No decision before the trial is this old",
-    "at_end": "What to do if the trial ends with no verdict",
-    "min_outage": "Shorter outages count as up",
-    "common_cause_window": "Failures this close together are one incident",
-    "silence": "A unit is silent after this long",
-    "silence_counts": "How silence counts",
-    "burn_in": "Each unit is excluded for this long at first",
-    "timezone": "Time zone of months and years",
-    "run": "Reliability run",
-    "criteria": "Conditions of the contract",
-    "categories": "How each category counts (any other is down)",
-    "systems": "Systems and their parts",
-    "calendar": "Service hours and maintenance windows",
-    "capacity": "Weight of each unit",
-    "capacity_varies": "Events change the weights",
-    "lateness": "Time to wait for late events",
-    "clock": "What moves the trial's time on",
-    "amendment": "Reason for the last change to the plan",
-}
 
 
 def describe_settings(settings: TrialSettings) -> dict[str, Any]:
     """Every key that has a value, defaults included, as JSON types. As a trial's table, it loads to the same."""
-    keys = asdict(settings)
-    keys |= {key: format_time(keys[key]) for key in _INSTANTS if keys[key] is not None}
-    keys |= {key: spell_duration(keys[key]) for key in _DURATIONS if keys[key] is not None}
-    keys |= {
+    tables = {
         "units": list(settings.units) if isinstance(settings.units, tuple) else settings.units,
         "categories": {category.name: _category(category) for category in settings.categories},
         "systems": {system.name: {"parts": list(system.parts), "need": system.need} for system in settings.systems},
         "calendar": _calendar(settings.calendar) if settings.calendar else None,
-        "burn_in": spell_duration(settings.burn_in) if settings.burn_in else None,
-        "silence_counts": settings.silence_counts if settings.silence else None,
         "run": settings.run and {"length": spell_duration(settings.run.length), "restarts": settings.run.restarts},
         "capacity": dict(settings.capacity) if isinstance(settings.capacity, tuple) else settings.capacity,
-        "capacity_varies": settings.capacity_varies or None,
         "criteria": {criterion.name: _criterion(criterion) for criterion in settings.criteria},
     }
-    return _given(keys)
+    plain = {name: spelled(getattr(settings, name), each) for name, each in keys_of(TrialSettings).items()}
+    return _given(plain | tables)
+
+
+def spelled(value: Any, declared: Declared) -> Any:
+    """As a plan writes it. None for a term that the plan does not have."""
+    if value is None or (not value and value == declared.default):
+        return None
+    if declared.key.kind is KeyKind.TIME:
+        return format_time(value)
+    return spell_duration(value) if isinstance(declared.key.kind, Duration) else value
+
+
+def in_effect(settings: TrialSettings) -> dict[str, Any]:
+    """As `describe_settings`, without the defaults that have no effect on this trial."""
+    described, effective = describe_settings(settings), {}
+    for name, value in described.items():
+        key, _, default = keys_of(TrialSettings)[name]
+        if key.beside is None or key.beside in described or getattr(settings, name) != default:
+            effective[name] = value
+    return effective
 
 
 def setting_rows(settings: TrialSettings) -> list[tuple[str, str, str]]:
     """The meaning, the key and the value of each setting."""
-    return [
-        (_MEANINGS.get(key, key), key, stated_percent(value) if _is_share(key, value) else _in_words(value))
-        for key, value in describe_settings(settings).items()
-    ]
-
-
-def _is_share(key: str, value: object) -> bool:
-    return isinstance(value, float) and key != "capacity"
+    rows = []
+    for name, value in in_effect(settings).items():
+        key = keys_of(TrialSettings)[name].key
+        rows.append(
+            (key.meaning, name, stated_percent(value) if isinstance(key.kind, Probability) else _in_words(value))
+        )
+    return rows
 
 
 def _in_words(value: object) -> str:

@@ -3,18 +3,12 @@
 from collections.abc import Sequence
 
 from stream_monitor.engine.decisions import under_review
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Decision, Forecast, Outcome, Progress, Rule, TrialResult
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import format_duration, from_datetime
-from stream_monitor.outputs.contract import (
-    contract_sentence,
-    guard_sentence,
-    missed_sentences,
-    money,
-    overrun_sentence,
-    period_sentence,
-    risk_sentence,
-)
+from stream_monitor.outputs.contract import contract_sentence, missed_sentences, period_sentence
+from stream_monitor.outputs.risks import guard_sentence, overrun_sentence, risk_sentence
+from stream_monitor.outputs.terms import money
 from stream_monitor.outputs.wording import count, duration, moment, party_name, percent, percent_range, stated_percent
 from stream_monitor.rules.methods import method_named
 

@@ -114,3 +114,10 @@ def terminal_safe(text: str) -> str:
     Rich would still read brackets as markup, so give it the result as a `rich.text.Text`.
     """
     return text.translate(_ESCAPES)
+
+
+def chance(share: float) -> str:
+    """A chance is never said to be none, or certain."""
+    if share < 0.01:
+        return "under 1%"
+    return "over 99%" if share > 0.99 else f"{share:.0%}"

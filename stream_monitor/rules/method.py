@@ -13,8 +13,8 @@ import numpy as np
 
 from stream_monitor.ledger.judged.history import History
 from stream_monitor.model.arrays import Flags, Floats, Ints
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Caution, Guard, Interval, Outcome, Rule
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.rules.looks import NextLook, in_runs
 
 _BAND_COUNT = 12.5  # the band is tightest after about eight times so many incidents

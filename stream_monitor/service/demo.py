@@ -14,9 +14,10 @@ from rich.text import Text
 from stream_monitor.clock import wall_clock
 from stream_monitor.model.errors import UnavailableError
 from stream_monitor.model.events import Event
-from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.plan import Plan
 from stream_monitor.model.records import flat
 from stream_monitor.model.results import Results
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, SECOND
 from stream_monitor.outputs.terminal.console import open_console
 from stream_monitor.outputs.verdicts import decision_sentence

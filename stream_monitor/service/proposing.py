@@ -18,8 +18,9 @@ from stream_monitor.model.batches import Batch
 from stream_monitor.model.errors import ConflictError, ForbiddenError, InputError, NotFoundError, UnavailableError
 from stream_monitor.model.events import CORRECTIONS, Correction
 from stream_monitor.model.marks import AnswerMark, Change, ProposalMark, Reply, SettlementMark
-from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.plan import Plan
 from stream_monitor.model.proposals import OPERATOR, Proposal, change_of, proposal_record
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import to_datetime
 from stream_monitor.service.backend import Backend
 

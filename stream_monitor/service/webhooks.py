@@ -17,7 +17,7 @@ import msgspec
 from stream_monitor.model.errors import InputError, UnavailableError
 from stream_monitor.model.plan import WebhookSettings
 from stream_monitor.model.results import Decision, TrialResult
-from stream_monitor.outputs.contract import overrun_sentence
+from stream_monitor.outputs.risks import overrun_sentence
 from stream_monitor.outputs.wording import moment
 from stream_monitor.service.backend import Backend
 
@@ -103,8 +103,7 @@ def _is_verdict(decision: Decision, trial: TrialResult) -> bool:
 
 def _body(decision: Decision, trial: TrialResult, *, text: bool) -> bytes:
     fields, is_verdict = msgspec.to_builtins(decision), _is_verdict(decision, trial)
-    if trial.criteria or decision.rule in ("criterion", "contract"):  # an amendment may have taken the criteria away
-        fields["verdict"] = is_verdict
+    fields["verdict"] = is_verdict
     if text:
         words = _in_words(decision, is_verdict)
         if is_verdict and trial.guard and trial.guard.overruns and not trial.criteria:

@@ -12,7 +12,8 @@ from msgspec.structs import replace
 from stream_monitor.engine.statement import Statement
 from stream_monitor.engine.trial import Trial
 from stream_monitor.model.events import Event
-from stream_monitor.model.plan import Category, Plan, TrialSettings
+from stream_monitor.model.plan import Plan
+from stream_monitor.model.settings import Category, TrialSettings
 from stream_monitor.model.times import DAY, HOUR, MINUTE, from_datetime, to_datetime
 from support.naive_count import ABSENT, DOWN, UP, _system, interrupts, naive_minutes
 from support.random_trials import random_trial, with_contract_terms, with_criteria

@@ -4,7 +4,7 @@ import pytest
 
 from stream_monitor.engine.trial import Trial
 from stream_monitor.model.events import Event
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.outputs.ledger_csv import ledger_csv
 
 

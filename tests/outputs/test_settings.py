@@ -1,4 +1,4 @@
-from stream_monitor.model.plan import System, TrialSettings
+from stream_monitor.model.settings import System, TrialSettings
 from stream_monitor.outputs.settings import setting_rows
 
 

@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 import pytest
 from msgspec.structs import replace
 
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Band, Decision, Forecast, Interval, Progress, TrialResult
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.outputs import verdicts, wording
 from stream_monitor.outputs.report.format1 import spelling
 

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from stream_monitor.engine.trial import Trial
 from stream_monitor.model.events import Event
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, HOUR, LATEST, from_datetime, to_datetime
 from stream_monitor.rules.forecast import AGES, paths
 from stream_monitor.rules.methods import method_names

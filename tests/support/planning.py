@@ -10,7 +10,8 @@ from msgspec.structs import replace
 
 from stream_monitor.cli.app import main
 from stream_monitor.engine.trial import Trial
-from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.plan import Plan
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import HOUR
 from stream_monitor.studies.planner.request import Request
 from stream_monitor.studies.planner.sampling import Sampler

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from stream_monitor.model.criteria import CriterionSettings, Damages, Limit, RunSettings, Step
 from stream_monitor.model.events import Correction, Event
-from stream_monitor.model.plan import Calendar, Category, System, TrialSettings, Window
+from stream_monitor.model.settings import Calendar, Category, System, TrialSettings, Window
 from stream_monitor.model.times import DAY, HOUR, MINUTE
 
 # Each start is shortly before a month ends or the clocks change in Berlin.

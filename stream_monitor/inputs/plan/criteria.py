@@ -20,7 +20,7 @@ from stream_monitor.model.criteria import (
     SequentialTest,
     Step,
 )
-from stream_monitor.model.plan import SILENT, TrialSettings
+from stream_monitor.model.settings import SILENT, TrialSettings
 from stream_monitor.model.times import DAY, HOUR, format_duration
 from stream_monitor.rules.measures import measures
 from stream_monitor.rules.measures.measure import Kind, Measure

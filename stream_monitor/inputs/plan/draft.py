@@ -8,7 +8,8 @@ from msgspec.structs import replace
 from stream_monitor.inputs.plan.loading import load_plan, plan_from_tables
 from stream_monitor.inputs.plan.textfile import read_text
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.plan import Plan
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import SECOND
 from stream_monitor.rules.methods import method_named
 

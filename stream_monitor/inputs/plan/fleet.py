@@ -15,8 +15,8 @@ from stream_monitor.inputs.plan import values
 from stream_monitor.inputs.plan.table import PlanTable, spell, suggest
 from stream_monitor.inputs.plan.textfile import read_text
 from stream_monitor.model import limits
-from stream_monitor.model.plan import System, TrialSettings
 from stream_monitor.model.results import some_of
+from stream_monitor.model.settings import System, TrialSettings
 
 _HEADINGS = ("unit", "units", "unit_id", "asset", "asset_id", "equipment", "machine", "device", "name", "id")
 _SEPARATORS = "\t;,"  # the first of these that the file holds

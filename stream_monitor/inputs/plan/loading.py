@@ -17,7 +17,8 @@ from stream_monitor.inputs.plan.textfile import read_text
 from stream_monitor.inputs.plan.trials import read_trials, unnamed_methods
 from stream_monitor.inputs.values.cells import printable
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import Access, AlertMapping, InputMapping, Plan, TrialSettings
+from stream_monitor.model.plan import Access, AlertMapping, InputMapping, Plan
+from stream_monitor.model.settings import TrialSettings
 
 PlanSource = str | PathLike[str] | Mapping[str, Any] | None
 

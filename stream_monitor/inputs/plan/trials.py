@@ -14,7 +14,8 @@ from stream_monitor.inputs.values.names import without_point
 from stream_monitor.model import limits
 from stream_monitor.model.criteria import MONTHS_IN
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import DEFAULT_SETTINGS, NO_CATEGORY, SILENT, Category, State, TrialSettings
+from stream_monitor.model.keys import keys_of
+from stream_monitor.model.settings import DEFAULT_SETTINGS, NO_CATEGORY, SILENT, Category, State, TrialSettings
 from stream_monitor.model.times import format_time
 from stream_monitor.rules.methods import method_named, method_names
 
@@ -68,29 +69,27 @@ def _read(table: PlanTable, beneath: TrialSettings, timezone: str | None) -> Tri
     """All but the capacity and the criteria."""
     calendar = read_calendar(table.child("calendar")) if "calendar" in table.entries else beneath.calendar
     own_zone = table.parse("timezone", values.zone) if "timezone" in table.entries else beneath.timezone
-    instant = values.instant(own_zone or timezone or (calendar.timezone if calendar else None))
-    keys = table.read(
-        {"start": instant, "end": instant}
-        | _PARSERS
-        | {
-            "roster": lambda _: read_roster(table),
-            "capacity": lambda _: None,
-            "categories": lambda _: _categories(table.child("categories"), beneath.categories),
-            "systems": lambda _: read_systems(table.child("systems")),
-            "calendar": lambda _: calendar,
-            "timezone": lambda _: own_zone,
-            "run": lambda _: read_run(table.child("run")),
-            "criteria": lambda _: (),
-        }
-    )
+    zone = own_zone or timezone or (calendar.timezone if calendar else None)
+    readers: dict[str, Parser] = {
+        "units": _units,
+        "roster": lambda _: read_roster(table),
+        "method": values.choice(*method_names()),
+        "capacity": lambda _: None,
+        "categories": lambda _: _categories(table.child("categories"), beneath.categories),
+        "systems": lambda _: read_systems(table.child("systems")),
+        "calendar": lambda _: calendar,
+        "timezone": lambda _: own_zone,
+        "run": lambda _: read_run(table.child("run")),
+        "criteria": lambda _: (),
+    }
+    declared = {
+        name: readers.get(name) or values.parser_of(each, zone) for name, each in keys_of(TrialSettings).items()
+    }
+    keys = table.read(declared | readers)
     if "roster" in keys:
         if "units" in keys:
             raise table.error("roster", "give units or a roster, not both")
         keys["units"] = keys.pop("roster")
-    if silences := [each for each in keys.get("categories", ()) if each == Category(SILENT, "down")]:
-        if keys.setdefault("silence_counts", "down") != "down":
-            raise table.error("silence_counts", f"but the categories count {SILENT} as down")
-        keys["categories"] = tuple(each for each in keys["categories"] if each not in silences)
     return replace(beneath, **keys)
 
 
@@ -140,45 +139,9 @@ def _units(value: Any) -> tuple[str, ...] | int:
     return values.names(value) if hasattr(value, "__iter__") else values.whole(1, limits.UNITS)(value)
 
 
-def _flag(value: object) -> bool:
-    if not isinstance(value, bool):
-        raise ValueError("expected true or false, without quotes")
-    return value
-
-
-def _method(value: object) -> str:
-    return values.choice(*method_names())(value)
-
-
-_PARSERS: dict[str, Parser] = {
-    "units": _units,
-    "method": _method,
-    "confidence": values.probability(above=0.5),
-    "half_width": values.probability(below=0.5),
-    "unacceptable": values.probability(),
-    "target": values.probability(),
-    "consumer_risk": values.probability(below=0.5),
-    "producer_risk": values.probability(below=0.5),
-    "mission": lambda value: values.duration(value) or None,  # a mission of no length is plain availability
-    "max_outage": values.positive_duration,
-    "min_cycles": values.whole(2, 10**9),
-    "min_duration": values.duration,
-    "at_end": values.choice("inconclusive", "decide"),
-    "min_outage": values.duration,
-    "common_cause_window": values.duration,
-    "silence": values.positive_duration,
-    "silence_counts": values.choice("excluded", "down"),
-    "burn_in": values.duration,
-    "capacity_varies": _flag,
-    "lateness": values.duration,
-    "clock": values.choice("events", "wall"),
-    "amendment": values.text,
-}
-
-
 # The breakdowns' own names, each with the ways of counting that a plan may state for it.
 _NO_EVENTS_CATEGORY = {
-    SILENT: (("excluded", "down"), 'write silence_counts = "down" or "excluded" in the trial'),
+    SILENT: (("excluded",), 'write silence_counts = "down" or "excluded" in the trial'),
     "(calendar)": (("excluded",), 'write counts = "up" or "excluded" in the calendar'),
     "(suspended)": (("excluded",), "a suspension is always excluded"),
     "(gap)": (("excluded",), "a gap counts as an operator settles it"),

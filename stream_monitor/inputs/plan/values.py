@@ -6,16 +6,43 @@ from collections.abc import Callable, Iterable
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from decimal import Decimal
 from numbers import Integral
-from typing import Any
+from typing import Any, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
 from stream_monitor.inputs.plan.table import PlanTable, one_or_many, spell, suggest
 from stream_monitor.inputs.values.names import same_spelling
 from stream_monitor.model import limits
+from stream_monitor.model.keys import Declared, Duration, Kind, Probability, Whole
 from stream_monitor.model.times import DAY, EARLIEST, LATEST, from_datetime, parse_duration
 
 _LONGEST_DURATION = 365_000 * DAY
 _INSTANT_ADVICE = "write a date and time, such as 2026-01-01T00:00:00Z"
+
+
+def parser_of(declared: Declared, timezone: str | None) -> Callable[[Any], Any]:
+    """For a key that has no reader of its own. `timezone` is for a time without an offset."""
+    match declared.key.kind:
+        case Duration(may_be_zero=False):
+            return positive_duration
+        case Duration() if declared.default is None:
+            return lambda value: duration(value) or None  # so that a length of nothing is the same plan as none
+        case Duration():
+            return duration
+        case Probability(above, below):
+            return probability(above, below)
+        case Whole(least, most):
+            return whole(least, most)
+        case Kind.CHOICE:
+            return choice(*get_args(declared.type))
+        case kind:
+            parsers: dict[Kind, Callable[[Any], Any]] = {Kind.TIME: instant(timezone), Kind.FLAG: flag, Kind.TEXT: text}
+            return parsers[kind]
+
+
+def flag(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError("expected true or false, without quotes")
+    return value
 
 
 def text(value: object) -> str:

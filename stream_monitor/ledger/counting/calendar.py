@@ -14,7 +14,7 @@ import numpy as np
 
 from stream_monitor.model.arrays import Ints
 from stream_monitor.model.criteria import MONTHS_IN, Months
-from stream_monitor.model.plan import Calendar, Window
+from stream_monitor.model.settings import Calendar, Window
 from stream_monitor.model.times import DAY, EARLIEST, LATEST, from_datetime, to_datetime
 
 _BLOCK = 128 * DAY  # time is worked out, and cached, in blocks this long

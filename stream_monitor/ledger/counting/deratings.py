@@ -14,7 +14,7 @@ from stream_monitor.ledger.reports.pairing import Reports
 from stream_monitor.model import limits
 from stream_monitor.model.arrays import Flags, Ints, distinct
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 
 WHOLE = 10**13  # shares of a unit are counted in so many parts. So is a unit that has no weight
 _ROUNDING = 10**6  # losses that miss the whole by one part in so many are the whole

@@ -17,7 +17,7 @@ from stream_monitor.ledger.reports.corrections import Corrected
 from stream_monitor.ledger.reports.roster import Roster
 from stream_monitor.model.arrays import Ints, ranges
 from stream_monitor.model.events import CORRECTIONS
-from stream_monitor.model.plan import Calendar, Category, TrialSettings
+from stream_monitor.model.settings import Calendar, Category, TrialSettings
 from stream_monitor.model.times import NEVER
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from stream_monitor.ledger.intervals.spans import Spans
 from stream_monitor.ledger.intervals.timeline import Lanes, Timeline
-from stream_monitor.model.plan import System
+from stream_monitor.model.settings import System
 
 
 class Part(NamedTuple):

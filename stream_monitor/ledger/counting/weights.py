@@ -13,8 +13,8 @@ from stream_monitor.ledger.reports.roster import Roster
 from stream_monitor.model import limits
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Caution, some_of
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import NEVER, format_time
 
 _DIGITS = 13  # of the largest weight. The weights of a full trial then still add up within 64 bits

@@ -13,8 +13,8 @@ from stream_monitor.ledger.log.table import TICKS, UNNAMED, EventTable
 from stream_monitor.ledger.reports.corrections import Corrected
 from stream_monitor.model.events import CORRECTIONS
 from stream_monitor.model.marks import ALERT_EXPIRY, Cause, GapMark, SettlementMark, gap_id
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.proposals import is_agreed
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, HOUR, NEVER, SECOND
 
 _LEAST_GRACE = 25 * SECOND  # the service's own heartbeats may be 15 seconds apart

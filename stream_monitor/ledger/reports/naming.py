@@ -17,7 +17,7 @@ from stream_monitor.ledger.reports.corrections import Corrected, Target, apply_c
 from stream_monitor.ledger.reports.pairing import Pairing
 from stream_monitor.ledger.reports.roster import Roster, draw_up_roster
 from stream_monitor.model.events import Correction
-from stream_monitor.model.plan import SILENT, TrialSettings
+from stream_monitor.model.settings import SILENT, TrialSettings
 from stream_monitor.model.times import NEVER
 
 Named = dict[int, list[Target]]  # by the row of the correction

@@ -8,8 +8,8 @@ from stream_monitor.ledger.log.table import TICKS, UNNAMED
 from stream_monitor.ledger.reports.corrections import Corrected
 from stream_monitor.model.arrays import Flags, Ints
 from stream_monitor.model.events import CORRECTIONS
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Caution, some_of
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import NEVER
 
 NO_NAME = ""  # of the unit whose events name none
@@ -104,11 +104,7 @@ def _warnings(settings: TrialSettings, strangers: set[str], size: int, complete:
         )
         warnings.append(Caution("more-units", message))
     if not complete:
-        withheld = (
-            " No rule decides until you do, or every unit has sent `start`."
-            if settings.rules or settings.criteria
-            else ""
-        )
+        withheld = " No rule decides until you do, or every unit has sent `start`." if settings.clauses else ""
         message = (
             "Only units with events are counted. Any that never failed are missing, so availability may read low. "
             f"Give `units` in the plan.{withheld}"

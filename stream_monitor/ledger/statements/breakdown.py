@@ -29,11 +29,11 @@ from stream_monitor.ledger.statements.attribution import (
     attribute_capacity,
     find_causes,
 )
-from stream_monitor.ledger.statements.periods import Periods, calendar_periods, one_period
+from stream_monitor.ledger.statements.periods import Periods
 from stream_monitor.model import limits
 from stream_monitor.model.arrays import Floats, Ints, ranges
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import NO_CATEGORY, SILENT
+from stream_monitor.model.settings import NO_CATEGORY, SILENT
 from stream_monitor.model.times import SECOND, to_datetime
 
 Grouping = Literal["unit", "category", "month", "part"]
@@ -77,22 +77,6 @@ class _Cells(NamedTuple):
     excluded: Ints
     excused: Ints
     capacity: Floats | None  # a row for each of CAPACITY_FIGURES; NaN where it has no value
-
-
-def breakdown(ledger: Ledger, by: Grouping) -> list[Slice]:
-    """The whole trial by one key, worst first, without the categories that cost no time.
-
-    Report format 1 records these rows, so they must stay as they are for a plan that it can hold.
-    """
-    if by == "month":
-        months = calendar_periods(by, ledger.start, ledger.until, ledger.settings.zone)
-        return worst_first(slice_up(ledger, ["period"], months))
-    slices = worst_first(slice_up(ledger, [by], one_period(ledger.start, ledger.until)))
-    return [
-        each
-        for each in slices
-        if by != "category" or each.down_seconds or each.excluded_seconds or each.lost_capacity_hours
-    ]
 
 
 def worst_first(slices: Iterable[Slice]) -> list[Slice]:

@@ -32,8 +32,8 @@ from stream_monitor.ledger.statements.attribution import (
 from stream_monitor.model.arrays import Flags, Floats, Ints, distinct, ranges, ranks_of
 from stream_monitor.model.batches import KINDS
 from stream_monitor.model.events import STATES
-from stream_monitor.model.plan import SILENT
 from stream_monitor.model.records import Kind, flat
+from stream_monitor.model.settings import SILENT
 from stream_monitor.model.times import NEVER, SECOND, format_time, from_datetime, to_datetime
 
 EntryKind = Literal["gap", "suspension", "burn-in", "silence", "calendar", "outage", "retracted"]

@@ -10,8 +10,8 @@ import numpy as np
 from stream_monitor.ledger.counting.calendar import wall_instant
 from stream_monitor.model.arrays import Ints
 from stream_monitor.model.criteria import MONTHS_IN, Months
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Caution, PeriodResult
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, EARLIEST, LATEST, NEVER, format_duration, from_datetime, to_datetime
 
 

@@ -20,8 +20,8 @@ from stream_monitor.ledger.statements.entries import Entries, LedgerEntry, retra
 from stream_monitor.model.arrays import Flags, Ints
 from stream_monitor.model.batches import KINDS
 from stream_monitor.model.events import Correction
-from stream_monitor.model.plan import NO_CATEGORY, SILENT
 from stream_monitor.model.records import Kind
+from stream_monitor.model.settings import NO_CATEGORY, SILENT
 from stream_monitor.model.times import NEVER, to_datetime
 
 Effect = Literal["down", "excluded", "spared", "partial", "up"]

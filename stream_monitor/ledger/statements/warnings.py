@@ -10,8 +10,8 @@ from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.ledger.log.table import TICKS, UNNAMED
 from stream_monitor.ledger.reports.corrections import subject_of
 from stream_monitor.model.arrays import Ints, ranks_of
-from stream_monitor.model.plan import NO_CATEGORY
 from stream_monitor.model.results import Caution, some_of
+from stream_monitor.model.settings import NO_CATEGORY
 from stream_monitor.model.times import DAY, NEVER, format_time
 
 _MOSTLY = 0.9  # of a unit's time

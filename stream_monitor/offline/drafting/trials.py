@@ -19,7 +19,8 @@ from stream_monitor.inputs.values.names import BETWEEN_NAMES
 from stream_monitor.ledger.judged.incidents import Incidents
 from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.model import limits
-from stream_monitor.model.plan import DEFAULT_SETTINGS, InputMapping
+from stream_monitor.model.plan import InputMapping
+from stream_monitor.model.settings import DEFAULT_SETTINGS
 from stream_monitor.model.times import DAY, SECOND, format_duration, round_up, spell_duration, to_datetime
 from stream_monitor.offline.drafting.lines import Ask, Question, Section, Verbatim
 from stream_monitor.offline.drafting.mapping import MappingDraft, draft_mapping

@@ -70,7 +70,7 @@ def availability_chart(assessment: Assessment, method: Method) -> Chart | None:
     plot = _Plot(start, end, levels[0], levels[-1])
     unknown = np.isnan(lower + upper)
     tops, bottoms = (plot.stretches(times, np.where(unknown, np.nan, edge)) for edge in (upper, lower))
-    rules = ("precision", "contract" if assessment.result.criteria else "acceptance")  # one period is no verdict
+    rules = ("precision", assessment.result.verdict_subject[0])  # one period is no verdict
     decided = (
         (from_datetime(each.time), _FLAGS.get(each.outcome))
         for each in assessment.result.decisions

@@ -10,9 +10,9 @@ from zoneinfo import ZoneInfo
 from stream_monitor.ledger.statements.entries import LedgerEntry
 from stream_monitor.model.criteria import MONTHS_IN, CriterionSettings
 from stream_monitor.model.errors import NotFoundError
-from stream_monitor.model.plan import NO_CATEGORY
 from stream_monitor.model.results import CriterionResult, PeriodResult
-from stream_monitor.outputs import contract
+from stream_monitor.model.settings import NO_CATEGORY
+from stream_monitor.outputs import contract, terms
 from stream_monitor.outputs.html.query import Query
 from stream_monitor.outputs.html.rendering import Page
 from stream_monitor.outputs.html.standing import TONES
@@ -109,7 +109,7 @@ def periods_met(view: TrialView, entries: Sequence[LedgerEntry]) -> Table:
         ),
         Column("From", attrgetter("result.start"), when),
         Column("To", attrgetter("result.end"), when, spare=True),
-        Column("Figure", lambda row: contract.figure(row.criterion, row.result.value), Format("number")),
+        Column("Figure", lambda row: terms.figure(row.criterion, row.result.value), Format("number")),
         _OUTCOME,
     ]
     return Table("periods", columns, rows)
@@ -127,7 +127,7 @@ def _periods(view: TrialView, criterion: CriterionSettings, result: CriterionRes
     """The latest first."""
     when, kind = local_time(view.zone, midnight_as_date=True), measures()[criterion.measure].kind
     figure = {"share": SHARE, "duration": HOURS}.get(kind, COUNT)._replace(
-        shown=lambda value: contract.figure(criterion, value)
+        shown=lambda value: terms.figure(criterion, value)
     )
 
     def failed_link(row: _Period) -> str:

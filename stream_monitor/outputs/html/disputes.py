@@ -13,7 +13,7 @@ from stream_monitor.model.marks import Change
 from stream_monitor.model.proposals import Proposal, change_of, in_words
 from stream_monitor.model.results import PeriodResult, TrialResult
 from stream_monitor.model.times import format_time, from_datetime
-from stream_monitor.outputs import contract
+from stream_monitor.outputs import contract, terms
 from stream_monitor.outputs.html.query import Query
 from stream_monitor.outputs.html.rendering import Page
 from stream_monitor.outputs.html.tables import BADGE, NAME, Column, Table, hours, local_time
@@ -163,5 +163,5 @@ def _changes(view: TrialView, effect: Effect) -> Iterator[tuple[str, str, str]]:
 def _period(criterion: CriterionSettings, number: int, period: PeriodResult | None, currency: str | None) -> str:
     if period is None:
         return "not begun"
-    words = [contract.figure(criterion, period.value), contract.period_outcome(period, number, criterion)]
-    return ", ".join(words + [contract.money(period.damages or 0, currency)] * bool(period.damages))
+    words = [terms.figure(criterion, period.value), contract.period_outcome(period, number, criterion)]
+    return ", ".join(words + [terms.money(period.damages or 0, currency)] * bool(period.damages))

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
-from stream_monitor.model.plan import DEFAULT_SETTINGS, KafkaSettings, Plan, TrialSettings
+from stream_monitor.model.plan import KafkaSettings, Plan
 from stream_monitor.model.records import FlatRecord
+from stream_monitor.model.settings import DEFAULT_SETTINGS, TrialSettings
 from stream_monitor.model.times import MINUTE
 
 

@@ -14,7 +14,7 @@ from stream_monitor.ledger.statements.register import EFFECTS, Effect, Outage, R
 from stream_monitor.model.arrays import Flags, Ints
 from stream_monitor.model.errors import InputError, NotFoundError
 from stream_monitor.model.events import Correction
-from stream_monitor.model.plan import NO_CATEGORY, SILENT, TrialSettings
+from stream_monitor.model.settings import NO_CATEGORY, SILENT, TrialSettings
 from stream_monitor.model.times import HOUR, NEVER, SECOND, format_time, from_datetime, to_datetime
 from stream_monitor.outputs.html.criteria import periods_met
 from stream_monitor.outputs.html.disputes import proposal_table, proposals_about

@@ -6,8 +6,9 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from stream_monitor.model.batches import Refusal
-from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.plan import Plan
 from stream_monitor.model.results import Results, TrialResult
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.outputs import contract, verdicts
 from stream_monitor.outputs.html.first_event import Welcome
 from stream_monitor.outputs.html.query import Query

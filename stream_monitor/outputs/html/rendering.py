@@ -13,13 +13,23 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from stream_monitor.model.proposals import OPERATOR
-from stream_monitor.outputs import contract, wording
+from stream_monitor.outputs import contract, risks, terms, wording
 from stream_monitor.outputs.html.query import Query, link
 from stream_monitor.outputs.html.refusals import faulty_field
 from stream_monitor.outputs.html.standing import TONES
 from stream_monitor.outputs.html.tables import Table, hours
 
-_WORDINGS = ("count", "duration", "has_range", "moment", "percent", "quantity", "percent_range", "stated_percent")
+_WORDINGS = (
+    "chance",
+    "count",
+    "duration",
+    "has_range",
+    "moment",
+    "percent",
+    "quantity",
+    "percent_range",
+    "stated_percent",
+)
 
 
 class Visitor(NamedTuple):
@@ -84,7 +94,8 @@ def _environment() -> Environment:
     environment.trim_blocks = environment.lstrip_blocks = True
     environment.auto_reload = False
     environment.globals |= {name: getattr(wording, name) for name in _WORDINGS}
-    environment.globals |= {"contract": contract, "faulty_field": faulty_field, "hours": hours, "link": link}
+    environment.globals |= {"contract": contract, "risks": risks, "terms": terms}
+    environment.globals |= {"faulty_field": faulty_field, "hours": hours, "link": link}
     environment.globals |= {"root": "", "tones": TONES, "visitor": None, "query": None}
     environment.filters["prose"] = _prose
     environment.filters["verbatim"] = _verbatim

@@ -3,7 +3,7 @@
 from enum import Enum
 
 from stream_monitor.engine.decisions import under_review
-from stream_monitor.model.results import Subject, TrialResult
+from stream_monitor.model.results import TrialResult
 
 _LEANING = 0.5  # of the way to a rejection
 
@@ -39,7 +39,7 @@ def standing_of(result: TrialResult, *, tests_acceptance: bool) -> Standing:
     first = {each.subject: each.outcome for each in reversed(result.decisions)}
     if under_review(result.decisions):
         return Standing.REVIEW
-    subject: Subject = ("contract" if result.criteria else "acceptance", "", 0)
+    subject = result.verdict_subject
     verdict = first.get(subject)
     decided = next((each.time for each in result.decisions if each.subject == subject), None)
     if any(not (decided and each.start and each.start > decided) for each in result.holds if not each.settled):

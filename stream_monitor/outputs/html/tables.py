@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 from zoneinfo import ZoneInfo
 
 from stream_monitor.model.times import HOUR, SECOND
-from stream_monitor.outputs import contract, wording
+from stream_monitor.outputs import terms, wording
 from stream_monitor.outputs.html.query import Query
 from stream_monitor.outputs.spreadsheet import BYTE_ORDER_MARK, csv_lines, in_full
 
@@ -40,7 +40,7 @@ QUANTITY = Format("number", wording.quantity, in_full)
 
 
 def money(currency: str | None) -> Format:
-    return Format("number", lambda amount: contract.money(amount, currency), in_full, currency or "")
+    return Format("number", lambda amount: terms.money(amount, currency), in_full, currency or "")
 
 
 def local_time(zone: str, *, midnight_as_date: bool = False) -> Format:

@@ -13,12 +13,13 @@ from stream_monitor.engine.replay import ReplayMonitor
 from stream_monitor.inputs.logs import Columns
 from stream_monitor.inputs.values.cells import listed, shown
 from stream_monitor.ledger.statements.warnings import ledger_warnings
-from stream_monitor.model.plan import ALL_FIELDS, Plan, TrialSettings
+from stream_monitor.model.plan import ALL_FIELDS, Plan
 from stream_monitor.model.records import FlatRecord
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import format_time
 from stream_monitor.offline.inspection import Inspection
-from stream_monitor.outputs import contract
-from stream_monitor.outputs.settings import describe_settings
+from stream_monitor.outputs import risks, terms
+from stream_monitor.outputs.settings import in_effect
 from stream_monitor.outputs.wording import count, terminal_safe
 from stream_monitor.rules.criteria.contract import unseen_categories, zone_warnings
 from stream_monitor.rules.criteria.demonstration import overall_producer_risk
@@ -28,7 +29,6 @@ Line = tuple[str, str]  # its text and its style
 
 _TRIALS_SHOWN = 20
 _ITEMS_SHOWN = 8
-_ONLY_WITH = {"consumer_risk": "target", "producer_risk": "target", "at_end": "end"}
 
 
 def print_lines(console: Console, lines: Iterable[Line]) -> None:
@@ -113,18 +113,17 @@ def _settings_lines(title: str, settings: TrialSettings) -> Iterator[Line]:
         f"{title}: " + (f"{criteria}{f', and the {rules}' * bool(settings.rules)}" if settings.criteria else rules),
         "bold",
     )
-    keys = {key: value for key, value in describe_settings(settings).items() if key != "criteria"}
+    keys = {key: value for key, value in in_effect(settings).items() if key != "criteria"}
     for_other_methods = {key for name in method_names() for key in method_named(name).reads}
     for_other_methods -= set(method_named(settings.method).reads)
     for key, value in keys.items():
-        is_idle = _ONLY_WITH.get(key, key) not in keys or key in for_other_methods
-        if not is_idle and value != "0s":
+        if key not in for_other_methods:
             yield _fact(key, _plain(value))
     for criterion in settings.criteria:
-        yield f"  criterion {shown(criterion.name)}: {contract.terms(criterion, settings)}.", ""
-        yield from ((f"    {sentence}", "") for sentence in contract.risk_sentences(criterion, settings))
+        yield f"  criterion {shown(criterion.name)}: {terms.in_words(criterion, settings)}.", ""
+        yield from ((f"    {sentence}", "") for sentence in risks.risk_sentences(settings.clause_of(criterion)))
     if (risk := overall_producer_risk(settings)) is not None:
-        yield f"  {contract.overall_risk_sentence(risk)}", ""
+        yield f"  {risks.overall_risk_sentence(risk)}", ""
     for warning in zone_warnings(settings, settings.start):
         yield f"  warning ({warning.code}): {warning.message}", "yellow"
 

@@ -5,9 +5,9 @@ from rich.table import Table
 from rich.text import Text
 
 from stream_monitor.model.criteria import CriterionSettings
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import CriterionResult, PeriodResult, TrialResult
-from stream_monitor.outputs import contract
+from stream_monitor.model.settings import TrialSettings
+from stream_monitor.outputs import contract, risks, terms
 from stream_monitor.outputs.terminal.console import outcome_style, plain_table, plain_text, say
 from stream_monitor.outputs.wording import count
 
@@ -19,10 +19,10 @@ def print_criteria(console: Console, result: TrialResult, settings: TrialSetting
         console.print()
         say(
             console,
-            Text.assemble(plain_text(criterion.name, "bold"), plain_text(f": {contract.terms(criterion, settings)}.")),
+            Text.assemble(plain_text(criterion.name, "bold"), plain_text(f": {terms.in_words(criterion, settings)}.")),
         )
         say(console, plain_text(contract.standing(judged, criterion, settings), outcome_style(judged.outcome)))
-        for sentence in contract.risk_sentences(criterion, settings):
+        for sentence in risks.risk_sentences(settings.clause_of(criterion)):
             say(console, plain_text(sentence))
         for sentence in filter(None, (contract.prospects(period, criterion) for period in judged.periods)):
             say(console, plain_text(sentence))
@@ -31,7 +31,7 @@ def print_criteria(console: Console, result: TrialResult, settings: TrialSetting
         if left_out := len(judged.periods) - len(shown):
             say(console, plain_text(f"{count(left_out, 'earlier period')} left out; --json has them all.", "dim"))
     if result.overall_producer_risk is not None:
-        say(console, plain_text(contract.overall_risk_sentence(result.overall_producer_risk)))
+        say(console, plain_text(risks.overall_risk_sentence(result.overall_producer_risk)))
 
 
 def _shown(judged: CriterionResult) -> dict[int, PeriodResult]:
@@ -43,17 +43,17 @@ def _shown(judged: CriterionResult) -> dict[int, PeriodResult]:
 def _table(periods: dict[int, PeriodResult], criterion: CriterionSettings, settings: TrialSettings) -> Table:
     def row(number: int, period: PeriodResult) -> dict[str, str]:
         start, end, decided = (
-            contract.local_moment(each, settings, with_zone=False) if each else ""
+            terms.local_moment(each, settings, with_zone=False) if each else ""
             for each in (period.start, period.end, period.decided)
         )
         return {
             "Attempt" if criterion.period == "run" else "Period": str(number) * (criterion.period is not None),
             "From": start,
             "To": end,
-            "Worst" if criterion.each else "Figure": contract.figure(criterion, period.value),
+            "Worst" if criterion.each else "Figure": terms.figure(criterion, period.value),
             "Outcome": contract.period_outcome(period, number, criterion),
             "Decided": decided,
-            "Damages": "" if period.damages is None else contract.money(period.damages, None),
+            "Damages": "" if period.damages is None else terms.money(period.damages, None),
             "Failed": contract.failed_units(period.failed_units),
         }
 

@@ -4,8 +4,8 @@ from rich.console import Console
 from rich.text import Text
 
 from stream_monitor.engine.holds import hold_sentence
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import EventCounts, Interval, TrialResult
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.outputs import verdicts, wording
 from stream_monitor.outputs.terminal.console import outcome_style, plain_table, plain_text, say
 from stream_monitor.outputs.terminal.criteria import print_criteria

@@ -12,56 +12,61 @@ from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.ledger.statements.periods import sliver_warnings
 from stream_monitor.model import limits
 from stream_monitor.model.criteria import MONTHS_IN
-from stream_monitor.model.plan import SILENT, TrialSettings
 from stream_monitor.model.results import Caution, CriterionResult, Interval, Outcome, some_of
+from stream_monitor.model.settings import SILENT, TrialSettings
 from stream_monitor.model.times import to_datetime
-from stream_monitor.rules.criteria.criterion import Conclusion, Criterion, Judgement, Verdict
+from stream_monitor.rules.criteria.criterion import Conclusion, Criterion, Earlier, Judgement, Verdict
 from stream_monitor.rules.criteria.demonstration import TESTS
 from stream_monitor.rules.criteria.limits import LimitCriterion
 from stream_monitor.rules.criteria.run import run_criteria
+from stream_monitor.rules.criteria.sequential import RULES
+from stream_monitor.rules.looks import NextLook
 from stream_monitor.rules.measures import measures
-from stream_monitor.rules.method import probability
+from stream_monitor.rules.method import Method, probability
 
 
 @dataclass(frozen=True, slots=True)
 class Settlement:
     outcome: Outcome | None
-    criteria: tuple[CriterionResult, ...] = ()
-    verdicts: Sequence[Verdict] = ()  # of the criteria's periods, and the contract's own
-    warnings: Sequence[Caution] = ()
+    criteria: tuple[CriterionResult, ...]  # the named ones
+    verdicts: Sequence[Verdict]  # of every rule and period, and the contract's own
+    warnings: Sequence[Caution]
+    next_looks: Sequence[NextLook]
 
 
-def settle(ledger: Ledger, through: int, of_rules: Sequence[Verdict]) -> Settlement:
-    """`of_rules` are the verdicts of the trial's own rules. Its acceptance rule counts as one more condition."""
-    acceptance = next((Conclusion(each.outcome, each.time) for each in of_rules if each.rule == "acceptance"), None)
-    start = ledger.settings.start if ledger.clock is None else ledger.start
-    of_the_plan = [*zone_warnings(ledger.settings, start), *unjudged_deratings(ledger)]
-    if not ledger.settings.criteria:
-        return Settlement(acceptance and acceptance.outcome, warnings=of_the_plan)
-    judgements = [criterion.judge(through) for criterion in criteria_of(ledger)]
-    conditions = [each.conclusion for each in judgements] + [acceptance] * ("acceptance" in ledger.settings.rules)
-    conclusion, verdicts = _all_of(conditions), [verdict for each in judgements for verdict in each.verdicts]
+def settle(ledger: Ledger, through: int, method: Method, earlier: Earlier) -> Settlement:
+    """`method` is the trial's own, on its whole history."""
+    settings = ledger.settings
+    judgements = [criterion.judge(through) for criterion in _criteria_of(ledger, method, earlier)]
+    verdicts = [verdict for each in judgements for verdict in each.verdicts]
+    binding = [each.conclusion for clause, each in zip(settings.clauses, judgements, strict=True) if clause.binds]
+    conclusion = _all_of(binding) if binding else None
+    if settings.criteria:
+        verdicts += list(_verdict(ledger, conclusion, verdicts))
     return Settlement(
-        conclusion and conclusion.outcome,
-        tuple(each.result for each in judgements if each.result),
-        [*verdicts, *_verdict(ledger, conclusion, [*of_rules, *verdicts])],
-        [
-            *of_the_plan,
+        outcome=conclusion and conclusion.outcome,
+        criteria=tuple(each.result for each in judgements if each.result),
+        verdicts=verdicts,
+        warnings=[
+            *zone_warnings(settings, settings.start if ledger.clock is None else ledger.start),
+            *unjudged_deratings(ledger),
             *unseen_categories(ledger),
             *_too_many_periods(judgements),
-            *(w for each in judgements for w in each.warnings),
+            *(warning for each in judgements for warning in each.warnings),
         ],
+        next_looks=[each.next_look for each in judgements if each.next_look],
     )
 
 
-def criteria_of(ledger: Ledger) -> Iterator[Criterion]:
-    """The named criteria, in the plan's order."""
+def _criteria_of(ledger: Ledger, method: Method, earlier: Earlier) -> Iterator[Criterion]:
     of_run = run_criteria(ledger, ledger.settings.run) if ledger.settings.run else {}
-    for each in ledger.settings.criteria:
-        if each.test:
-            yield TESTS[each.measure](ledger, each, each.test)
+    for rule, named, _ in ledger.settings.clauses:
+        if named is None:
+            yield RULES[rule](method, earlier, ledger.table.edition)
+        elif named.test:
+            yield TESTS[named.measure](ledger, named, named.test)
         else:
-            yield of_run.get(each.name) or LimitCriterion(ledger, each)
+            yield of_run.get(named.name) or LimitCriterion(ledger, named)
 
 
 def _all_of(conditions: Sequence[Conclusion | None]) -> Conclusion | None:
@@ -125,7 +130,7 @@ def unseen_categories(ledger: Ledger) -> Iterator[Caution]:
 def unjudged_deratings(ledger: Ledger) -> Iterator[Caution]:
     """A plant that runs at half load would otherwise pass as flawless."""
     settings = ledger.settings
-    if not (ledger.deratings and ledger.deratings.counted and (settings.rules or settings.criteria)):
+    if not (ledger.deratings and ledger.deratings.counted and settings.clauses):
         return
     if not any(measures()[each.measure].is_weighted for each in settings.criteria):
         message = (

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from stream_monitor.model.results import Caution, CriterionResult, DecisionRule, Interval, Outcome
+from stream_monitor.model.times import NEVER
+from stream_monitor.rules.looks import NextLook
 
 
 class Period(NamedTuple):
@@ -42,6 +44,14 @@ class Judgement:
     conclusion: Conclusion | None
     result: CriterionResult | None = None  # the acceptance and precision rules have fields of their own in a result
     warnings: Sequence[Caution] = ()
+    next_look: NextLook | None = None  # of a method's test that is still open
+
+
+class Earlier(NamedTuple):
+    """What an earlier pass found, up to the instant before which the history has not changed since."""
+
+    through: int = -NEVER
+    verdicts: Sequence[Verdict] = ()
 
 
 class Criterion(ABC):

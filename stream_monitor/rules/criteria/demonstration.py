@@ -8,6 +8,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from math import fsum
 
 import numpy as np
 from msgspec import structs
@@ -16,8 +17,8 @@ from stream_monitor.ledger.judged.history import observed_availability
 from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.model.arrays import Flags, Ints
 from stream_monitor.model.criteria import CriterionSettings, SequentialTest
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Caution, CriterionResult, Interval, Outcome, PeriodResult, SequentialResult
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import SECOND, to_datetime
 from stream_monitor.rules.criteria.assumptions import uneven_failures, uneven_repairs
 from stream_monitor.rules.criteria.criterion import Conclusion, Criterion, Judgement, Period, Verdict
@@ -91,7 +92,13 @@ def value_of(measure: Measure, whole: Cells) -> float | None:
 class AvailabilityTest(Demonstration):
     @cached_property
     def method(self) -> Method:
-        return method_for(self.history, as_acceptance_rule(self.ledger.settings, self.test))
+        terms = self.ledger.settings.terms_of(self.test)
+        assert terms, "a test of availability has no table"
+        return method_for(self.history, terms)
+
+    def judge(self, through: int) -> Judgement:
+        judgement = super().judge(through)
+        return judgement if judgement.conclusion else replace(judgement, next_look=self.method.next_look(through))
 
     def run(self, through: int) -> tuple[Verdict | None, SequentialResult, Sequence[Caution]]:
         method = self.method
@@ -154,23 +161,6 @@ TESTS: dict[str, type[Demonstration]] = {
 }
 
 
-def as_acceptance_rule(trial: TrialSettings, test: SequentialTest) -> TrialSettings:
-    """The settings of a trial whose only rule is this test of availability."""
-    return structs.replace(
-        trial,
-        unacceptable=test.unacceptable,
-        target=test.target,
-        consumer_risk=test.consumer_risk,
-        producer_risk=test.producer_risk,
-        method=test.method or trial.method,
-        max_outage=test.max_outage,
-        half_width=None,
-        mission=None,
-        run=None,
-        criteria=(),
-    )
-
-
 @lru_cache(maxsize=1024)
 def risks_of(criterion: CriterionSettings) -> SequentialResult:
     """Exact for a table, and otherwise as stated."""
@@ -193,6 +183,10 @@ def overall_producer_risk(settings: TrialSettings) -> float | None:
 
     It is the sum of their risks, which holds however they depend on one another.
     """
-    risks = [risks_of(each).producer_risk for each in settings.criteria if each.test]
-    risks += [settings.producer_risk] if "acceptance" in settings.rules else []
-    return None if len(risks) < 2 or None in risks else min(sum(filter(None, risks)), 1.0)
+    risks: list[float | None] = []
+    for clause in settings.clauses:
+        if clause.terms and clause.binds:
+            risks.append(clause.terms.producer_risk)
+        elif clause.named and clause.named.test:
+            risks.append(risks_of(clause.named).producer_risk)
+    return None if len(risks) < 2 or None in risks else min(fsum(filter(None, risks)), 1.0)

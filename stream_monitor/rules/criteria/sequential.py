@@ -15,23 +15,26 @@ from stream_monitor.ledger.editions import Edition
 from stream_monitor.model.arrays import Ints
 from stream_monitor.model.results import Caution, Interval, Outcome, Progress, Rule
 from stream_monitor.model.times import NEVER, SECOND, format_time
-from stream_monitor.rules.criteria.criterion import Conclusion, Criterion, Judgement, Verdict
+from stream_monitor.rules.criteria.criterion import Conclusion, Criterion, Earlier, Judgement, Verdict
 from stream_monitor.rules.forecast import forecasts
 from stream_monitor.rules.method import Evidence, Method, ScreenedMethod, downtime_odds, probability
+
+_AFRESH = Earlier()
 
 
 class SequentialRule(Criterion):
     rule: Rule
 
-    def __init__(self, method: Method, open_at: int = -NEVER, edition: Edition = Edition.CURRENT) -> None:
-        """`open_at` is an instant at which it is known to have been still open, so that it can resume from there."""
+    def __init__(self, method: Method, earlier: Earlier = _AFRESH, edition: Edition = Edition.CURRENT) -> None:
         self.method = method
         self.settings = method.settings
-        self._open_at, self._edition = open_at, edition
+        self._earlier, self._edition = earlier, edition
 
     def judge(self, through: int) -> Judgement:
-        verdict = self.verdict(self._open_at, through)
-        return Judgement([verdict], Conclusion(verdict.outcome, verdict.time)) if verdict else Judgement([], None)
+        stands = (each for each in self._earlier.verdicts if each.rule == self.rule)
+        if verdict := next(stands, None) or self.verdict(self._earlier.through, through):
+            return Judgement([verdict], Conclusion(verdict.outcome, verdict.time))
+        return Judgement([], None, next_look=self.method.next_look(through))
 
     def verdict(self, after: int, through: int) -> Verdict | None:
         """What it decides in (after, through], given that it was still open at `after`."""
@@ -141,10 +144,7 @@ class Precision(SequentialRule):
         return self._verdict("stop", times[look], interval)
 
 
-def sequential_rule(
-    rule: Rule, method: Method, open_at: int = -NEVER, edition: Edition = Edition.CURRENT
-) -> SequentialRule:
-    return (Acceptance if rule == "acceptance" else Precision)(method, open_at, edition)
+RULES: dict[str, type[SequentialRule]] = {each.rule: each for each in (Acceptance, Precision)}
 
 
 def measure_progress(method: Method, now: Evidence, open_rules: Collection[Rule], through: int) -> Progress:

@@ -6,7 +6,7 @@ from inspect import isabstract
 from pkgutil import iter_modules
 
 from stream_monitor.ledger.judged.history import History
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.rules.method import Method
 
 

@@ -36,8 +36,8 @@ from stream_monitor.ledger.judged.history import History, observed_availability
 from stream_monitor.ledger.judged.incidents import Incidents
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Caution, Rule
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import NEVER, format_duration, format_time
 from stream_monitor.rules.looks import in_runs
 from stream_monitor.rules.method import Assumption, Evidence, ScreenedMethod, downtime_odds

@@ -32,8 +32,8 @@ import numpy as np
 from stream_monitor.ledger.judged.history import History, availability_of
 from stream_monitor.ledger.judged.incidents import Incidents
 from stream_monitor.model.arrays import Floats, Ints, totals_before
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Outcome
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import NEVER
 from stream_monitor.rules.looks import NextLook, next_spaced_look, spaced_looks
 from stream_monitor.rules.method import Assumption, Evidence, Method, downtime_odds

@@ -28,8 +28,8 @@ import numpy as np
 
 from stream_monitor.ledger.judged.history import repaired_spells
 from stream_monitor.model.arrays import Flags, Floats, Ints
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Caution, Rule
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.rules.looks import looks_among
 from stream_monitor.rules.method import Assumption, Evidence, Method, ScreenedMethod
 from stream_monitor.stats.delete_one import RunningDeleteOne, delete_one

@@ -16,8 +16,8 @@ from stream_monitor.ledger.judged.history import History, availability_of
 from stream_monitor.ledger.judged.incidents import Incidents, Unsettled, share_beyond
 from stream_monitor.model.arrays import Floats, Ints, order_of
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Guard, Outcome
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import NEVER, SECOND, format_duration
 from stream_monitor.rules.looks import NextLook, in_runs
 from stream_monitor.rules.method import Assumption, Evidence, Method, downtime_odds

@@ -102,7 +102,7 @@ def _api_routes(backend: Backend, plan: Plan, access: Access) -> list[Route]:
         keys = read_keys(request.query_params.get("by", "unit"), [statement.assessment], "by")
         with one_at_a_time:
             if form == "json":
-                return as_json({"breakdown": statement.records(keys)})
+                return as_json({"breakdown": statement.slices(keys)})
             headers = attachment(statement.trial, "by", *keys)
             return Response(statement_csv([(statement, statement.slices(keys))]), 200, headers, "text/csv")
 

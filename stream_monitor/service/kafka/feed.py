@@ -21,8 +21,9 @@ from stream_monitor.model import limits
 from stream_monitor.model.batches import Batch, Refusal
 from stream_monitor.model.errors import UnavailableError
 from stream_monitor.model.marks import MARKS, GapMark, Span, gap_record
-from stream_monitor.model.plan import KafkaSettings, Plan, TrialSettings
+from stream_monitor.model.plan import KafkaSettings, Plan
 from stream_monitor.model.records import FlatRecord
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.service.kafka.clients import admin_client, plain_errors, producer_client, transaction_patience
 from stream_monitor.service.kafka.log import encode_to_fit, entry_records, note_record
 from stream_monitor.service.kafka.patches import ConsumerRecord

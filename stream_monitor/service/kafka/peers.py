@@ -13,8 +13,9 @@ from typing import NamedTuple
 import msgspec
 from msgspec.structs import replace
 
-from stream_monitor.model.plan import KafkaSettings, Plan, TrialSettings
+from stream_monitor.model.plan import KafkaSettings, Plan
 from stream_monitor.model.results import Caution
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import MINUTE, NEVER
 
 _ABSENCE = 5 * MINUTE  # how long a worker with a newer plan is waited for, once it has left the group

@@ -17,8 +17,9 @@ from msgspec import Struct
 from stream_monitor.clock import wall_clock
 from stream_monitor.model import limits
 from stream_monitor.model.batches import Refusal
-from stream_monitor.model.plan import KafkaSettings, TrialSettings
+from stream_monitor.model.plan import KafkaSettings
 from stream_monitor.model.results import EventCounts
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import to_datetime
 from stream_monitor.service.kafka.clients import consumer_client
 from stream_monitor.service.kafka.patches import ConsumerRecord

@@ -12,16 +12,13 @@ from msgspec.structs import replace
 from numpy.random import Generator
 
 from stream_monitor.ledger.judged.history import History
-from stream_monitor.ledger.ledger import account
-from stream_monitor.ledger.log.event_log import EventLog
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import NEVER
-from stream_monitor.rules.criteria.sequential import sequential_rule
+from stream_monitor.rules.criteria.sequential import RULES
 from stream_monitor.rules.method import Method, downtime_odds
 from stream_monitor.rules.methods import method_for
 from stream_monitor.studies.calibration.truth import AnyWorld, Truth, truth_of
 from stream_monitor.studies.worlds.logs import WEEK, LogWorld
-from stream_monitor.studies.worlds.trial import SimulatedTrial
 
 Mistake = Literal["miss", "false accept", "false reject", "band"]
 
@@ -100,22 +97,15 @@ class Score(NamedTuple):
 
 
 def score_run(world: AnyWorld, scenarios: Sequence[tuple[Mistake, Scenario]], random: Generator) -> list[Score]:
-    history = history_of(world.simulate(random, max(scenario.settings.end or 0 for _, scenario in scenarios)))
+    history = world.simulate(random, max(scenario.settings.end or 0 for _, scenario in scenarios)).history()
     return [score(history, mistake, scenario) for mistake, scenario in scenarios]
-
-
-def history_of(trial: SimulatedTrial) -> History:
-    log = EventLog()
-    log.add(trial.events())
-    ledger = account(log.table(), trial.settings())
-    return ledger.history
 
 
 def score(history: History, mistake: Mistake, scenario: Scenario) -> Score:
     method, end = method_for(history, scenario.settings), scenario.settings.end or history.until
     if mistake == "band":
         return Score(_band_loses(method, scenario.truth, end))
-    verdict = sequential_rule("precision" if mistake == "miss" else "acceptance", method).verdict(-NEVER, end)
+    verdict = RULES["precision" if mistake == "miss" else "acceptance"](method).verdict(-NEVER, end)
     assert verdict, "a rule that is open at the trial's end is inconclusive"
     undecided = verdict.outcome == "inconclusive"
     if mistake == "miss":

@@ -9,8 +9,9 @@ from stream_monitor.ledger.judged.history import History
 from stream_monitor.model.arrays import Ints
 from stream_monitor.model.batches import Batch
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.plan import Plan
 from stream_monitor.model.results import some_of
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.offline.replay import replay_batches
 from stream_monitor.studies.worlds.logs import LogWorld, LongRun
 

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from stream_monitor.model.arrays import Floats
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import format_duration
 from stream_monitor.stats.estimate import clopper_pearson
 from stream_monitor.studies.calibration.checks import Check, Mistake, Scenario, checks_at, scenario_for, score_run

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.rules.method import downtime_odds
 from stream_monitor.rules.methods import method_named
-from stream_monitor.studies.worlds.logs import LogWorld, LongRun, history_of
+from stream_monitor.studies.worlds.logs import LogWorld, LongRun
 from stream_monitor.studies.worlds.world import World
 
 AnyWorld = World | LogWorld
@@ -48,4 +48,4 @@ def _long_run(world: AnyWorld, window: int, mission: int | None) -> LongRun:
     if isinstance(world, LogWorld):
         return world.long_run(window, mission)
     trial = world.simulate(np.random.default_rng(0), world.duration_of(_LONG_RUN_OUTAGES))
-    return LongRun.of(history_of(trial), window, mission)
+    return LongRun.of(trial.history(), window, mission)

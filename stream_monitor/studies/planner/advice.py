@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Caution, Outcome, Rule
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import SECOND, format_duration
 from stream_monitor.rules.method import Assumption
 from stream_monitor.rules.methods import method_for, method_named, method_names

@@ -12,13 +12,15 @@ from msgspec import structs
 from stream_monitor.ledger.counting.calendar import period_edges
 from stream_monitor.ledger.ledger import account
 from stream_monitor.ledger.log.event_log import EventLog
+from stream_monitor.model.batches import KIND_CODES, Events
+from stream_monitor.model.columns import Coded
 from stream_monitor.model.criteria import MONTHS_IN, CriterionSettings
 from stream_monitor.model.events import Event
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Caution, CriterionResult, Outcome, some_of
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import SECOND, from_datetime
 from stream_monitor.rules.criteria.contract import settle
-from stream_monitor.rules.criteria.sequential import Acceptance
+from stream_monitor.rules.criteria.criterion import Earlier
 from stream_monitor.rules.measures import measures
 from stream_monitor.rules.methods import method_for
 from stream_monitor.studies.parallel import on_all_cores
@@ -59,13 +61,13 @@ class ContractStudy:
     def runs(self, numbers: range) -> list[_Run]:
         return [self._judge(self.events(number)) for number in numbers]
 
-    def events(self, number: int) -> list[Event]:
+    def events(self, number: int) -> Events:
         setup = self.setup
         unit, failed, repaired = SimulatedRun(self.equipment, setup, self.seed, number).outages(setup.allowed)
         categories = self.equipment.categories_of(repaired - failed, np.random.default_rng((self.seed, number, 1)))
-        names, rows = _names(setup), zip(unit.tolist(), failed.tolist(), repaired.tolist(), categories, strict=True)
-        events = [Event(None, names[unit], start, "outage", None, None, kind, end) for unit, start, end, kind in rows]
-        return [*events, Event(None, None, setup.start + setup.allowed, "heartbeat")]
+        kind, units = np.full(len(unit), KIND_CODES["outage"]), Coded(_names(setup), unit)
+        outages = Events.from_columns(failed, kind, end=repaired, unit=units, category=Coded.of(categories))
+        return Events.joined([outages, Events.of([Event(None, None, setup.start + setup.allowed, "heartbeat")])])
 
     def work(self, runs: Sequence[_Run] = ()) -> float:
         """Of one run. Only `runs` can show how many attempts a reliability run takes."""
@@ -77,13 +79,11 @@ class ContractStudy:
             work += _WORK_OF_A_CRITERION + float(periods) * (each + setup.units * bool(criterion.each) / 4)
         return work
 
-    def _judge(self, events: Sequence[Event]) -> _Run:
+    def _judge(self, events: Events) -> _Run:
         settings, log, start = self.setup.settings, EventLog(), self.setup.start
         log.add(events)
         ledger, end = account(log.table(), settings), start + self.setup.allowed
-        has_rule = "acceptance" in settings.rules
-        verdicts = Acceptance(method_for(ledger.history, settings)).judge(end).verdicts if has_rule else []
-        settlement = settle(ledger, end, verdicts)
+        settlement = settle(ledger, end, method_for(ledger.history, settings), Earlier())
         return _Run(settlement.outcome, [_judged(each, start, end) for each in settlement.criteria])
 
 
@@ -128,6 +128,7 @@ def _as_simulated(setup: Setup, equipment: Equipment, tests: Sequence[ExactTestO
         units=tuple(_names(setup)),
         criteria=tuple(criteria),
         categories=(),  # the equipment's outages are those that count as down
+        half_width=None,
         silence=None,
         silence_counts="excluded",
         capacity=_weights(setup),

@@ -20,18 +20,11 @@ from stream_monitor.studies.worlds.distributions import (
     Series,
     Weibull,
 )
+from stream_monitor.studies.worlds.processes import Independent
 from stream_monitor.studies.worlds.repairs import read_repairs
+from stream_monitor.studies.worlds.simulator import Drawn, in_cycles
 
 FIRST_DRAW = 512  # outages. It cannot depend on the failure rate, or the random numbers would not be common
-
-
-class DrawnOutages(NamedTuple):
-    """Every outage that begins before `reach`, and maybe later ones. Times count from the trial's start."""
-
-    unit: Ints
-    failed: Floats
-    repaired: Floats
-    reach: float
 
 
 @dataclass(frozen=True)
@@ -40,7 +33,7 @@ class Equipment(ABC):
     mean_repair: float
 
     @abstractmethod
-    def unfold(self, seed: int, run: int, units: int) -> Iterator[DrawnOutages]:
+    def unfold(self, seed: int, run: int, units: int) -> Iterator[Drawn]:
         """Ever more of one trial. Every unit starts up. Runs 2k and 2k + 1 may depend on each other; no others do."""
 
     @property
@@ -107,19 +100,12 @@ class Renewing(Equipment):
     up: Shape = EXPONENTIAL_SHAPE
     repair: Shape = EXPONENTIAL_SHAPE
 
-    def unfold(self, seed: int, run: int, units: int) -> Iterator[DrawnOutages]:
+    def unfold(self, seed: int, run: int, units: int) -> Iterator[Drawn]:
         """Where the shapes are the same, a run's partner swaps its up and repair draws, for the opposite luck."""
         pair, swapped = divmod(run, 2) if self.up == self.repair else (run, 0)
-        random = np.random.default_rng((seed, pair))
-        ups = repairs = np.empty((units, 0))
-        while True:
-            size = units, max(math.ceil(FIRST_DRAW / units), ups.shape[1])
-            drawn = self.up.series.draw(random, size), self.repair.series.draw(random, size)
-            ups = np.hstack([ups, drawn[swapped] * self.mean_up])
-            repairs = np.hstack([repairs, drawn[1 - swapped] * self.mean_repair])
-            repaired = np.cumsum(ups + repairs, axis=1)
-            unit = np.arange(units).repeat(ups.shape[1])
-            yield DrawnOutages(unit, (repaired - repairs).ravel(), repaired.ravel(), repaired[:, -1].min())
+        cycles, random = Independent(self.up.series, self.repair.series), np.random.default_rng((seed, pair))
+        first = math.ceil(FIRST_DRAW / units)
+        return in_cycles(cycles, np.full(units, self.mean_up), self.mean_repair, random, first, swapped=bool(swapped))
 
     @property
     def variance(self) -> float:

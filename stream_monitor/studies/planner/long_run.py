@@ -15,8 +15,8 @@ from msgspec.structs import replace
 from stream_monitor.ledger.judged.incidents import Incidents, share_beyond
 from stream_monitor.model.arrays import Floats
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Interval
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import SECOND
 from stream_monitor.rules.method import downtime_odds
 from stream_monitor.studies.planner.equipment import Equipment

@@ -6,18 +6,19 @@ from dataclasses import dataclass, replace
 from msgspec import structs
 
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import DEFAULT_SETTINGS, Plan, TrialSettings
+from stream_monitor.model.plan import Plan
 from stream_monitor.model.results import Caution, some_of
+from stream_monitor.model.settings import DEFAULT_SETTINGS, TrialSettings
 from stream_monitor.model.times import DAY, MINUTE, NEVER, format_time, to_datetime
 from stream_monitor.offline.drafting.lines import Ask, ask_nobody
-from stream_monitor.rules.criteria.demonstration import as_acceptance_rule, overall_producer_risk
+from stream_monitor.rules.criteria.demonstration import overall_producer_risk
 from stream_monitor.studies.planner.advice import not_simulated
 from stream_monitor.studies.planner.contract import contract_outlook
 from stream_monitor.studies.planner.equipment import EXPONENTIAL_SHAPE, Equipment, Renewing, Shape
 from stream_monitor.studies.planner.exact_tests import cut_short, exact_test, has_table, mtbf_tables
 from stream_monitor.studies.planner.long_run import truth_of
 from stream_monitor.studies.planner.max_outage import completed
-from stream_monitor.studies.planner.pilot import PilotFiles
+from stream_monitor.studies.planner.pilot_files import PilotFiles
 from stream_monitor.studies.planner.planning import PLACES, Planner, summary_of
 from stream_monitor.studies.planner.results import PlanOutlook, TrialOutlook
 from stream_monitor.studies.planner.runs import Setup
@@ -67,7 +68,7 @@ class Request:
             if (settings := plan.settings_of(self.trial)) is None:
                 raise InputError(f"--trial {self.trial!r}: the plan's trials are {some_of(plan.trials)}")
             trials = {self.trial: settings}
-        judged = {name: settings for name, settings in sorted(trials.items()) if settings.rules or settings.criteria}
+        judged = {name: settings for name, settings in sorted(trials.items()) if settings.clauses}
         if not judged:
             raise InputError(
                 f"there is nothing to plan: no rule is given for {some_of(trials)}. "
@@ -127,9 +128,9 @@ class Request:
         self, trial: TrialOutlook, setup: Setup, equipment: Equipment, within: int | None
     ) -> Iterator[TrialOutlook]:
         """Those that count all of the equipment's outages. The contract's chances cover the others too."""
-        for each in setup.settings.criteria:
-            if each.test and each.measure == "availability" and equipment.share_in(each.categories) == 1:
-                rule = replace(setup, settings=as_acceptance_rule(setup.settings, each.test))
+        for _, each, terms in setup.settings.clauses:
+            if each and terms and each.measure == "availability" and equipment.share_in(each.categories) == 1:
+                rule = replace(setup, settings=terms)
                 named = structs.replace(trial, trial=each.name, method=rule.settings.method, warnings=())
                 yield Planner(rule, equipment, self.sampler, self.places, self.availabilities).outlook(named, within)
 

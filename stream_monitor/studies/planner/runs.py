@@ -1,6 +1,5 @@
 """One simulated trial, put through the ledger's own accounting and the real rules until they decide."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -9,21 +8,17 @@ import numpy as np
 from stream_monitor.ledger.counting.calendar import closed_spans
 from stream_monitor.ledger.intervals.timeline import Lanes
 from stream_monitor.ledger.judged.history import History
-from stream_monitor.ledger.ledger import account_outages
-from stream_monitor.ledger.log.heartbeats import EventTimes, Heartbeats
-from stream_monitor.ledger.reports.pairing import Reports
 from stream_monitor.model.arrays import Ints
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Interval, Rule
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, NEVER
 from stream_monitor.rules.criteria.criterion import Verdict
-from stream_monitor.rules.criteria.sequential import sequential_rule
+from stream_monitor.rules.criteria.sequential import RULES
 from stream_monitor.rules.methods import method_for
-from stream_monitor.studies.planner.equipment import DrawnOutages, Equipment
+from stream_monitor.studies.planner.equipment import Equipment
+from stream_monitor.studies.worlds.trial import SimulatedTrial
 
 YEAR = round(365.25 * DAY)
-
-_NO_HEARTBEATS = Heartbeats({})
 
 
 @dataclass(frozen=True)
@@ -72,7 +67,7 @@ class SimulatedRun:
 
     def __init__(self, equipment: Equipment, setup: Setup, seed: int = 0, number: int = 0) -> None:
         self._setup = setup
-        self._unfolding: Iterator[DrawnOutages] = equipment.unfold(seed, number, setup.units)
+        self._unfolding = equipment.unfold(seed, number, setup.units)
         self._outages = next(self._unfolding)
 
     def verdict(self, rule: Rule, first_cut: int, last_cut: int) -> Verdict:
@@ -81,7 +76,7 @@ class SimulatedRun:
         judged, cut = -NEVER, min(max(first_cut, 1), last_cut)
         while True:
             history = self.history(cut)
-            if verdict := sequential_rule(rule, method_for(history, settings)).verdict(judged, start + cut):
+            if verdict := RULES[rule](method_for(history, settings)).verdict(judged, start + cut):
                 return verdict
             if cut == last_cut:
                 return Verdict(rule, "inconclusive", start + cut, history.outages_at(start + cut), Interval())
@@ -91,21 +86,15 @@ class SimulatedRun:
         """The unit, failure and repair of each outage that begins in the first `length` of the trial."""
         while self._outages.reach <= length + 1:
             self._outages = next(self._unfolding)
-        unit, failed, repaired, _ = self._outages
-        begun = failed < length + 1
+        unit, failed, repaired, _ = self._outages.before(length + 1)
         start = self._setup.start
-        return unit[begun], failed[begun].astype(np.int64) + start, repaired[begun].astype(np.int64) + start
+        return unit, failed.astype(np.int64) + start, repaired.astype(np.int64) + start
 
     def history(self, length: int) -> History:
-        setup, settings = self._setup, self._setup.settings
-        until = setup.start + length
-        unit, failed, repaired = self.outages(length + settings.min_outage)
-        outages = Reports.without_events(unit, failed, repaired)
-        timeline = account_outages(outages, settings, setup.units, setup.start, until)
-        beats = setup.start + _heartbeat_ages(setup.heartbeat, setup.allowed)
-        times = np.sort(np.concatenate([failed, repaired[repaired <= until], beats[beats <= until]]))
-        times = np.append(times[:1], times[1:][times[1:] > times[:-1]])
-        return History(timeline, EventTimes(times, _NO_HEARTBEATS))
+        setup = self._setup
+        outages = self.outages(length + setup.settings.min_outage)
+        trial = SimulatedTrial(setup.units, setup.start, setup.start + length, *outages)
+        return trial.history(setup.settings, setup.start + _heartbeat_ages(setup.heartbeat, setup.allowed))
 
 
 @cache

@@ -14,20 +14,17 @@ from numpy.random import Generator
 
 from stream_monitor.ledger.judged.history import History
 from stream_monitor.ledger.judged.incidents import Incidents
-from stream_monitor.ledger.ledger import account_outages
-from stream_monitor.ledger.log.heartbeats import EventTimes, Heartbeats
-from stream_monitor.ledger.reports.pairing import Reports
-from stream_monitor.model.arrays import Ints, distinct
+from stream_monitor.model.arrays import Ints
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, NEVER, format_duration
+from stream_monitor.studies.worlds.simulator import Observed, in_blocks, moved
 from stream_monitor.studies.worlds.trial import SimulatedTrial
 
 WEEK = 7 * DAY
 _FEWEST_WEEKS = 4
 _LONG_RUN_OUTAGES = 200_000  # about so many are drawn to measure the truth,
 _MOST_LAPS = 500  # in at most so many laps of the log
-_TRIES_AT_A_FREE_UNIT = 8
 _WINDOW = TrialSettings().common_cause_window
 
 
@@ -71,10 +68,8 @@ class LogWorld:
             raise InputError("the log has no downtime, so no trial can be drawn from it")
         if not history.up_at(np.array([history.until]))[0]:
             raise InputError("the log has no up time, so no trial can be drawn from it")
-        order = np.argsort(spells.began, kind="stable")
-        order = order[spells.downtime[order] > 0]
-        instants = np.append(spells.began[order], history.until)
-        observed = (history.up_at(instants) + history.down_at(instants)) // self.units
+        log = Observed.of(history)
+        observed = (log.up_by + log.down_by) // self.units
         self.length = int(observed[-1]) + 1
         if by_weeks and self.length < _FEWEST_WEEKS * WEEK:
             raise InputError(
@@ -82,11 +77,9 @@ class LogWorld:
                 f"and drawing by weeks needs at least {_FEWEST_WEEKS} weeks"
             )
         # Weeks are stretched a little, so that a whole number of them holds every outage.
-        pieces = round(self.length / WEEK) if by_weeks else 1
-        self._piece = -(-self.length // pieces)
-        piece, self._offset = np.divmod(observed[:-1], self._piece)
-        self._first = piece.searchsorted(np.arange(pieces + 1))
-        self._unit, self._downtime = spells.unit[order], spells.downtime[order]
+        self._pieces = round(self.length / WEEK) if by_weeks else 1
+        self._piece = -(-self.length // self._pieces)
+        self._began, self._unit, self._downtime = observed[:-1], log.unit, log.downtime
 
     def __getstate__(self) -> dict[str, object]:
         """The long history is large, and a worker that draws trials has no use for it."""
@@ -107,9 +100,8 @@ class LogWorld:
     def variance(self) -> float:
         """n times the variance of the log odds of downtime over n outages, if weeks are independent."""
         weeks = max(round(self.length / WEEK), _FEWEST_WEEKS)
-        began = np.arange(len(self._first) - 1).repeat(np.diff(self._first)) * self._piece + self._offset
-        totals = np.bincount(began * weeks // self.length, self._downtime, weeks)
-        return float(len(began) * totals.var() / totals.mean() ** 2 / weeks / self.availability**2)
+        totals = np.bincount(self._began * weeks // self.length, self._downtime, weeks)
+        return float(len(self._began) * totals.var() / totals.mean() ** 2 / weeks / self.availability**2)
 
     def duration_of(self, outages: float) -> int:
         """How long the fleet takes, in the long run, to have so many outages. As it happened, at most one lap."""
@@ -118,7 +110,7 @@ class LogWorld:
     def simulate(self, random: Generator, duration: int, start: int = 0) -> SimulatedTrial:
         """As it happened, the trial ends after one lap even if `duration` is longer."""
         duration = self.allowed(duration)
-        pieces = random.integers(len(self._first) - 1, size=duration // self._piece + 2)
+        pieces = random.integers(self._pieces, size=duration // self._piece + 2)
         return self._joined(random, pieces, int(random.integers(self._piece)), duration, start)
 
     def allowed(self, duration: int) -> int:
@@ -134,40 +126,13 @@ class LogWorld:
         """Every week comes equally often, so that chance has next to no part in the truth."""
         random = np.random.default_rng(0)
         laps = min(-(-_LONG_RUN_OUTAGES // len(self._unit)), _MOST_LAPS, self._most_laps)
-        pieces = random.permutation(np.arange(len(self._first) - 1).repeat(laps))
-        return history_of(self._joined(random, pieces, 0, len(pieces) * self._piece, 0))
+        pieces = random.permutation(np.arange(self._pieces).repeat(laps))
+        return self._joined(random, pieces, 0, len(pieces) * self._piece, 0).history()
 
     def _joined(self, random: Generator, pieces: Ints, skipped: int, duration: int, start: int) -> SimulatedTrial:
-        counts = np.diff(self._first)[pieces]
-        place = np.arange(len(pieces)).repeat(counts)
-        outage = np.arange(len(place)) + (self._first[pieces] + counts - counts.cumsum())[place]
-        failed = place * self._piece + self._offset[outage] - skipped
+        place, outage, offset = in_blocks(self._began, pieces * self._piece, self._piece)
+        failed = place * self._piece + offset.astype(np.int64) - skipped
         inside = (failed >= 0) & (failed < duration)
         outage, failed = outage[inside], failed[inside]
-        unit, failed, repaired = self._kept_apart(random, self._unit[outage], failed, failed + self._downtime[outage])
+        unit, failed, repaired = moved(self._unit[outage], failed, failed + self._downtime[outage], self.units, random)
         return SimulatedTrial(self.units, start, start + duration, unit, start + failed, start + repaired)
-
-    def _kept_apart(self, random: Generator, unit: Ints, failed: Ints, repaired: Ints) -> tuple[Ints, Ints, Ints]:
-        """An outage that finds its unit down moves to another. If none is found up, it joins the one under way."""
-        stride = int(repaired.max(initial=0)) + 1
-        for tries_left in reversed(range(_TRIES_AT_A_FREE_UNIT + 1)):
-            order = np.argsort(unit, kind="stable")
-            lane = unit[order] * stride
-            down_until = np.maximum.accumulate(lane + repaired[order])
-            clashes = lane + failed[order] <= np.append(-1, down_until)[:-1]
-            if not clashes.any():
-                return unit, failed, repaired
-            if tries_left:
-                unit[order[clashes]] = random.integers(self.units, size=np.count_nonzero(clashes))
-        firsts = np.flatnonzero(~clashes)
-        repaired[order[firsts]] = np.maximum.reduceat(repaired[order], firsts)
-        kept = np.sort(order[firsts])
-        return unit[kept], failed[kept], repaired[kept]
-
-
-def history_of(trial: SimulatedTrial) -> History:
-    """What the ledger makes of the trial's events, with no need to make them."""
-    outages = Reports.without_events(trial.unit, trial.failed, trial.repaired)
-    timeline = account_outages(outages, trial.settings(), trial.units, trial.start, trial.end)
-    times = distinct(trial.failed, trial.repaired[trial.repaired <= trial.end], np.array([trial.end]))
-    return History(timeline, EventTimes(times, Heartbeats({})))

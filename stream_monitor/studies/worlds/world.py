@@ -7,13 +7,12 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from stream_monitor.model.arrays import Floats, Ints
+from stream_monitor.model.arrays import Floats
 from stream_monitor.model.times import HOUR
 from stream_monitor.studies.worlds.distributions import EXPONENTIAL, Series
 from stream_monitor.studies.worlds.processes import CycleProcess, Independent
+from stream_monitor.studies.worlds.simulator import Drawn, in_cycles, merged
 from stream_monitor.studies.worlds.trial import SimulatedTrial
-
-_Outages = tuple[Ints, Floats, Floats]  # unit, start and end
 
 
 @dataclass(frozen=True)
@@ -54,10 +53,10 @@ class World:
         return math.ceil(outages * self.mean_repair / (1 - self.availability) / self.units)
 
     def simulate(self, random: Generator, duration: int, start: int = 0) -> SimulatedTrial:
-        unit, failed, repaired = self._own_outages(random, duration)
+        drawn = self._own_outages(random, duration)
         if self.shocks is not None:
-            shocked = self._shock_outages(random, duration, self.shocks)
-            unit, failed, repaired = _merged((unit, failed, repaired), shocked)
+            drawn = merged(drawn, self._shock_outages(random, duration, self.shocks))
+        unit, failed, repaired, _ = drawn
         order = np.argsort(failed, kind="stable")
         failures, repairs = (start + np.rint(times[order]).astype(np.int64) for times in (failed, repaired))
         return SimulatedTrial(self.units, start, start + duration, unit[order], failures, repairs)
@@ -81,36 +80,16 @@ class World:
             odds *= 1 + (unavailability - np.mean(odds / (1 + odds))) / np.mean(odds / (1 + odds) ** 2)
         return self.mean_repair / odds
 
-    def _own_outages(self, random: Generator, duration: int) -> _Outages:
+    def _own_outages(self, random: Generator, duration: int) -> Drawn:
         expected = duration / (self._mean_ups.min() + self.mean_repair)
-        size = (self.units, math.ceil(expected + 8 * math.sqrt(expected) + 4))
-        repairs = ends = np.zeros((self.units, 0))
-        reached = np.zeros((self.units, 1))
-        while reached.min() < duration:  # a second pass is rare
-            up, repair = self.cycles.draw(random, size)
-            repair = repair * self.mean_repair
-            repairs = np.hstack([repairs, repair])
-            ends = np.hstack([ends, reached + np.cumsum(up * self._mean_ups[:, None] + repair, axis=1)])
-            reached = ends[:, -1:]
-        starts = ends - repairs
-        inside = starts < duration
-        return np.nonzero(inside)[0], starts[inside], ends[inside]
+        enough = math.ceil(expected + 8 * math.sqrt(expected) + 4)  # so that a second draw is rare
+        draws = in_cycles(self.cycles, self._mean_ups, self.mean_repair, random, enough)
+        return next(each for each in draws if each.reach >= duration).before(duration)
 
-    def _shock_outages(self, random: Generator, duration: int, shocks: Shocks) -> _Outages:
+    def _shock_outages(self, random: Generator, duration: int, shocks: Shocks) -> Drawn:
         hit = self._units_hit
         count = random.poisson(self._shock_rate * duration * self.units / hit)
         starts = random.uniform(0, duration, count)
         ends = starts + self.mean_repair * shocks.length.draw(random, count)
         units = np.array([random.choice(self.units, hit, replace=False) for _ in range(count)], dtype=np.int64)
-        return units.ravel(), starts.repeat(hit), ends.repeat(hit)
-
-
-def _merged(first: _Outages, second: _Outages) -> _Outages:
-    """Makes one outage of a unit's overlapping ones."""
-    unit = np.tile(np.concatenate([first[0], second[0]]), 2)
-    times = np.concatenate([first[1], second[1], first[2], second[2]])
-    order = np.lexsort((times, unit))
-    step = np.where(order < len(order) // 2, 1, -1)
-    depth = np.cumsum(step)
-    opening, closing = order[(step == 1) & (depth == 1)], order[depth == 0]
-    return unit[opening], times[opening], times[closing]
+        return Drawn(units.ravel(), starts.repeat(hit), ends.repeat(hit), duration)

@@ -11,18 +11,14 @@ from stream_monitor.inputs.plan import load_plan, parse_plan, plan_from_tables
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import (
     AlertMapping,
-    Calendar,
-    Category,
     Condition,
     InputMapping,
     KafkaSettings,
     MqttSettings,
     Plan,
-    System,
-    TrialSettings,
     WebhookSettings,
-    Window,
 )
+from stream_monitor.model.settings import Calendar, Category, System, TrialSettings, Window
 from stream_monitor.outputs.settings import describe_settings
 
 PROJECT = Path(__file__).parents[3]

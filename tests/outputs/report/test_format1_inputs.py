@@ -8,8 +8,8 @@ from msgspec.structs import replace
 from stream_monitor.inputs.plan import parse_plan
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Event
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.records import flat
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.outputs.report.format1 import inputs
 from stream_monitor.outputs.report.format1.document import EARLIEST, LATEST, Inputs
 from stream_monitor.outputs.report.format1.findings import findings_of

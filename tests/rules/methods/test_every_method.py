@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from stream_monitor.model.events import Event
 from stream_monitor.model.times import DAY, HOUR, MINUTE, NEVER
-from stream_monitor.rules.criteria.sequential import sequential_rule
+from stream_monitor.rules.criteria.sequential import RULES
 from stream_monitor.rules.method import Assumption, ScreenedMethod
 from stream_monitor.rules.methods import method_for, method_named, method_names
 from stream_monitor.studies.worlds.distributions import Lognormal
@@ -125,7 +125,7 @@ def test_screening_hides_no_look_that_decides(method, mission):
             "acceptance": (evidence.accept_score >= judged.accept_at) | (evidence.reject_score <= judged.reject_at),
             "precision": (evidence.upper - evidence.lower <= 0.024) & evidence.may_stop,
         }
-        verdicts = (sequential_rule(rule, judged).verdict(-NEVER, trial.end) for rule in decides)
+        verdicts = (RULES[rule](judged).verdict(-NEVER, trial.end) for rule in decides)
         found = {verdict.rule: verdict.time for verdict in verdicts if verdict}
         assert found
         assert found == {rule: times[flags][0] for rule, flags in decides.items() if flags.any()}

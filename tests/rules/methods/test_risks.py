@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import HOUR
-from stream_monitor.studies.calibration.checks import checks_at, history_of, scenario_for, score
+from stream_monitor.studies.calibration.checks import checks_at, scenario_for, score
 from stream_monitor.studies.worlds.distributions import Resampled
 from stream_monitor.studies.worlds.processes import Independent
 from stream_monitor.studies.worlds.world import World
@@ -20,7 +20,7 @@ def scores(world, base, mission, mistakes):
     checks = [check for check in checks_at(0.05, (1.5,), mission) if check.mistake in mistakes]
     scenarios = [scenario_for(check, world, base) for check in checks]
     random = np.random.default_rng(4)
-    histories = (history_of(world.simulate(random, scenarios[0].settings.end)) for _ in range(RUNS))
+    histories = (world.simulate(random, scenarios[0].settings.end).history() for _ in range(RUNS))
     runs = [
         [score(history, check.mistake, scenario) for check, scenario in zip(checks, scenarios, strict=True)]
         for history in histories

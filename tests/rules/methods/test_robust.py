@@ -10,10 +10,9 @@ from stream_monitor.inputs.plan import parse_plan
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Event
 from stream_monitor.model.times import DAY, HOUR, NEVER
-from stream_monitor.rules.criteria.sequential import sequential_rule
+from stream_monitor.rules.criteria.sequential import RULES
 from stream_monitor.rules.methods import method_for
 from stream_monitor.studies.worlds.catalog import WORLDS
-from stream_monitor.studies.worlds.logs import history_of
 from support.methods import assess, decided, method_of, result_of, scripted, simulated
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -213,7 +212,7 @@ def test_the_hardest_worlds_keep_the_stated_risk(world, limits, wrong):
     for seed in range(400):
         trial = simulated(400, seed, WORLDS[world])
         settings = trial.settings(method="robust", max_outage=32 * HOUR, unacceptable=limits[0], target=limits[1])
-        rule = sequential_rule("acceptance", method_for(history_of(trial), settings))
+        rule = RULES["acceptance"](method_for(trial.history(), settings))
         outcomes.append(rule.verdict(-NEVER, trial.end).outcome)
     assert outcomes.count(wrong) <= 0.05 * len(outcomes)
     assert outcomes.count("inconclusive") <= 0.1 * len(outcomes)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from stream_monitor.engine.trial import Trial
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import HOUR
-from stream_monitor.studies.calibration.checks import Check, checks_at, history_of, scenario_for, score
+from stream_monitor.studies.calibration.checks import Check, checks_at, scenario_for, score
 from stream_monitor.studies.worlds.catalog import WORLDS
 
 
@@ -35,7 +35,7 @@ def test_the_study_scores_what_the_engine_decides_on_that_trial_alone(method, mi
     world = WORLDS["common-cause"]
     for seed in range(3):
         trial = world.simulate(np.random.default_rng(seed), world.duration_of(3000))
-        history = history_of(trial)
+        history = trial.history()
         for check in checks_at(0.05, (1.5, 3), mission)[:-1]:
             scenario = scenario_for(check, world, TrialSettings(method=method))
             engine = Trial("t", scenario.settings)
@@ -51,7 +51,7 @@ def test_a_world_far_from_the_stated_truth_is_scored_wrong():
     trial = world.simulate(np.random.default_rng(0), world.duration_of(1400))
     trial.repaired[:] = trial.failed + (trial.repaired - trial.failed) // 3
     wrong = {
-        check.mistake: score(history_of(trial), check.mistake, scenario_for(check, world, TrialSettings())).wrong
+        check.mistake: score(trial.history(), check.mistake, scenario_for(check, world, TrialSettings())).wrong
         for check in checks_at(0.05, (1.5,))
     }
     assert wrong == {"miss": 1, "false accept": 1, "false reject": 0, "band": 1}

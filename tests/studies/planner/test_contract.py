@@ -9,11 +9,11 @@ from scipy.stats import binom, chi2, poisson
 from stream_monitor.engine.trial import Trial
 from stream_monitor.inputs.plan import plan_from
 from stream_monitor.model.events import Event
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, HOUR
 from stream_monitor.studies.planner import contract
 from stream_monitor.studies.planner.equipment import Shape
-from stream_monitor.studies.planner.pilot import PilotFiles
+from stream_monitor.studies.planner.pilot_files import PilotFiles
 from stream_monitor.studies.worlds.distributions import Resampled
 from support.planning import codes, planned
 

@@ -3,7 +3,7 @@ import math
 import pytest
 from msgspec.structs import replace
 
-from stream_monitor.model.plan import System
+from stream_monitor.model.settings import System
 from stream_monitor.model.times import HOUR
 from stream_monitor.studies.planner.equipment import Renewing
 from stream_monitor.studies.planner.long_run import Formulas, truth_at, truth_of

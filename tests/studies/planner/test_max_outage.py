@@ -10,15 +10,15 @@ from stream_monitor.inputs.plan import plan_from
 from stream_monitor.inputs.plan.draft import load_draft
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Event
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.results import Interval
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, HOUR, MINUTE
 from stream_monitor.offline.drafting.lines import ask_nobody
 from stream_monitor.studies.planner import contract, sampling
 from stream_monitor.studies.planner.equipment import Renewing
 from stream_monitor.studies.planner.long_run import truth_of, with_cut
 from stream_monitor.studies.planner.max_outage import KnownIncidents, completed
-from stream_monitor.studies.planner.pilot import PilotFiles
+from stream_monitor.studies.planner.pilot_files import PilotFiles
 from stream_monitor.studies.planner.runs import Setup
 from support.planning import TEST, codes, planned
 

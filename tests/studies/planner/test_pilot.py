@@ -12,7 +12,8 @@ from stream_monitor.model.plan import Plan
 from stream_monitor.model.records import exported
 from stream_monitor.model.times import DAY, HOUR, MINUTE, SECOND, from_datetime
 from stream_monitor.offline.replay import replay_batches
-from stream_monitor.studies.planner.pilot import Pilot, PilotFiles
+from stream_monitor.studies.planner.pilot import Pilot
+from stream_monitor.studies.planner.pilot_files import PilotFiles
 from stream_monitor.studies.planner.runs import Setup, SimulatedRun
 from stream_monitor.studies.worlds.catalog import WORLDS
 from stream_monitor.studies.worlds.world import World

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from stream_monitor.model.plan import Plan, TrialSettings
+from stream_monitor.model.plan import Plan
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, HOUR, SECOND, from_datetime
 from stream_monitor.studies.planner import sampling
 from stream_monitor.studies.planner.equipment import Renewing, shape_named

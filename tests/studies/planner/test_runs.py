@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from stream_monitor.engine.trial import Trial
 from stream_monitor.model.events import Event
-from stream_monitor.model.plan import Calendar, System, Window
+from stream_monitor.model.settings import Calendar, System, Window
 from stream_monitor.model.times import DAY, HOUR, from_datetime
 from stream_monitor.studies.planner.equipment import Renewing
 from stream_monitor.studies.planner.runs import Setup, SimulatedRun

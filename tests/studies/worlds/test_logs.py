@@ -6,7 +6,7 @@ import pytest
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Event
 from stream_monitor.model.times import DAY, HOUR
-from stream_monitor.studies.worlds.logs import WEEK, LogWorld, LongRun, history_of
+from stream_monitor.studies.worlds.logs import WEEK, LogWorld, LongRun
 from support.methods import assess, scripted, simulated
 
 HOURS = 10 * 168
@@ -18,7 +18,7 @@ DOWN = 2 * 55 + 5
 
 
 def world_of(outages=OUTAGES, hours=HOURS, units=2, by_weeks=True):
-    return LogWorld(history_of(scripted(outages, hours, units)), by_weeks=by_weeks)
+    return LogWorld(scripted(outages, hours, units).history(), by_weeks=by_weeks)
 
 
 def draw(world, duration, seed=0, start=0):
@@ -42,7 +42,7 @@ def test_the_truth_is_the_logs_own_cut_and_uncut(by_weeks):
 
 
 def test_the_cut_is_of_incidents_not_of_outages():
-    history = history_of(scripted([(0, 10, 13), (1, 10, 13), (0, 50, 51)], 100, 2))
+    history = scripted([(0, 10, 13), (1, 10, 13), (0, 50, 51)], 100, 2).history()
     assert LongRun.of(history).share_within(4 * HOUR) == 5 / 7
     assert LongRun.of(history, mission=HOUR).share_within(4 * HOUR) == 7 / 10
 
@@ -103,12 +103,12 @@ def test_a_log_with_too_little_in_it_is_refused():
 
 
 def test_a_trial_may_have_no_outage():
-    assert len(history_of(draw(world_of(), 1)).spells) == 0
+    assert len(draw(world_of(), 1).history().spells) == 0
 
 
 def test_the_history_of_a_trial_is_that_of_its_events():
     trial = simulated(200, units=5, availability=0.8)
-    short, long = history_of(trial), assess(trial.events(), trial.settings()).history
+    short, long = trial.history(), assess(trial.events(), trial.settings()).history
     for field in ("unit", "began", "ended", "downtime"):
         np.testing.assert_array_equal(getattr(short.spells, field), getattr(long.spells, field))
     np.testing.assert_array_equal(short.event_times.times, np.union1d(long.event_times.times, [trial.end]))
@@ -117,4 +117,4 @@ def test_the_history_of_a_trial_is_that_of_its_events():
 def test_a_huge_fleet_with_few_outages_stays_within_what_can_be_counted():
     world = world_of([(unit, 9000 * unit, 9000 * unit + 5) for unit in range(10)], hours=90_000, units=100_000)
     assert 1 - world.availability == pytest.approx(50 / 9e9)
-    assert len(history_of(draw(world, world.duration_of(1350))).spells) > 500
+    assert len(draw(world, world.duration_of(1350)).history().spells) > 500

@@ -8,7 +8,7 @@ import numpy as np
 from stream_monitor.model import results
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.outputs.report.format1.charts import PATH_EDGE
 from stream_monitor.outputs.report.format1.document import (
     Commentary,

@@ -10,13 +10,15 @@ from typing import Literal
 from stream_monitor.engine.trial import Trial
 from stream_monitor.ledger.editions import Edition
 from stream_monitor.ledger.judged.history import observed_availability
-from stream_monitor.ledger.statements.breakdown import breakdown
+from stream_monitor.ledger.ledger import Ledger
+from stream_monitor.ledger.statements.breakdown import Grouping, Slice, slice_up, worst_first
 from stream_monitor.ledger.statements.entries import ledger_entries
+from stream_monitor.ledger.statements.periods import calendar_periods, one_period
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.batches import Events
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.records import FlatRecord
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import NEVER
 from stream_monitor.outputs.report.format1.document import Entry, Share
 from stream_monitor.outputs.report.format1.spelling import instant_of, milliseconds
@@ -55,7 +57,7 @@ class Recomputed:
                 down=milliseconds(each.down_seconds),
                 excluded=milliseconds(each.excluded_seconds),
             )
-            for each in breakdown(self._ledger, by)
+            for each in _breakdown(self._ledger, by)
         ]
 
     def ledger(self) -> tuple[list[Entry], list[str]]:
@@ -92,3 +94,12 @@ def _check_method(settings: TrialSettings) -> None:
     for key in method_named(settings.method).needs:
         if getattr(settings, key) is None:
             raise InputError(f"the method {settings.method!r} needs the setting {key}")
+
+
+def _breakdown(ledger: Ledger, by: Grouping) -> list[Slice]:
+    """The whole trial by one key, worst first, without the categories that cost no time."""
+    if by == "month":
+        months = calendar_periods(by, ledger.start, ledger.until, ledger.settings.zone)
+        return worst_first(slice_up(ledger, ["period"], months))
+    slices = worst_first(slice_up(ledger, [by], one_period(ledger.start, ledger.until)))
+    return [each for each in slices if by != "category" or each.down_seconds or each.excluded_seconds]

@@ -8,7 +8,7 @@ from itertools import groupby
 
 from markupsafe import Markup
 
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.outputs.report.renderer.document import Curve, Period
 from stream_monitor.outputs.report.renderer.spelling import DAY, HOUR, MINUTE, SECOND, datetime_of, instant_of, stated
 

@@ -18,9 +18,10 @@ from msgspec import Meta, Raw, Struct
 from stream_monitor.model.arrays import Ints
 from stream_monitor.model.criteria import CriterionSettings
 from stream_monitor.model.errors import InputError
+from stream_monitor.model.keys import Duration, Probability, keys_of
 from stream_monitor.model.marks import MARKS
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.records import FlatRecord, Quantities
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.outputs.report.renderer.document import EARLIEST, LATEST, Inputs, Instant, made_safe
 from stream_monitor.outputs.report.renderer.spelling import DAY
 
@@ -193,13 +194,13 @@ def _rules_of(settings: TrialSettings) -> Iterator[tuple[str, bool]]:
     yield "end", end is None or (EARLIEST if start is None else start) < end <= LATEST
     yield "units", 0 < (units if isinstance(units, int) else len(units or "1")) <= _MOST_UNITS
     yield "units", not isinstance(units, tuple) or len(set(units)) == len(units)
-    yield "confidence", 0.5 < settings.confidence < 1
-    for key in ("half_width", "consumer_risk", "producer_risk"):
-        yield key, getattr(settings, key) is None or 0 < getattr(settings, key) < 0.5
+    for name, (key, _, _) in keys_of(TrialSettings).items():
+        if (value := getattr(settings, name)) is not None and isinstance(key.kind, Probability):
+            yield name, key.kind.above < value < key.kind.below
+        elif value is not None and isinstance(key.kind, Duration):
+            yield name, 0 <= value <= _LONGEST_DURATION
     if (settings.unacceptable, settings.target) != (None, None):
-        yield "unacceptable", 0 < (settings.unacceptable or 0) < (settings.target or 0) < 1
-    for key in ("mission", "max_outage", "silence", "min_duration", "min_outage", "common_cause_window", "burn_in"):
-        yield key, 0 <= (getattr(settings, key) or 0) <= _LONGEST_DURATION
+        yield "unacceptable", 0 < (settings.unacceptable or 0) < (settings.target or 0)
     yield "categories", all(0 <= (each.allowance or 0) <= _LONGEST_DURATION for each in settings.categories)
     yield "systems", all(0 < each.need <= len(each.parts) for each in settings.systems)
     yield "run", (settings.run is not None) == any(each.period == "run" for each in settings.criteria)

@@ -26,6 +26,7 @@ def draw(document: Document, embedded: Embedded, templates: str) -> str:
     inputs, findings, standing = document.inputs, document.findings, Standing(document)
     settings, zone = standing.settings, standing.zone
     mission = settings.mission and f"the chance of an unbroken {spelling.exact_duration(settings.mission)}"
+    labels = template_sets.labels_in(templates)
     template = _environment(templates).get_template("report.html")
     return template.render(
         inputs=inputs,
@@ -43,8 +44,8 @@ def draw(document: Document, embedded: Embedded, templates: str) -> str:
         availability_chart=charts.availability_chart(findings.curve, settings, zone),
         path_chart=charts.path_chart(findings.path, zone),
         periods_chart=partial(charts.periods_chart, zone=zone),
-        plan=plan_rows(inputs.settings, settings, findings.kinds),
-        amendments=_amendments(document),
+        plan=plan_rows(inputs.settings, settings, findings.kinds, labels),
+        amendments=_amendments(document, labels),
     )
 
 
@@ -65,10 +66,10 @@ def _environment(templates: str) -> Environment:
     return environment
 
 
-def _amendments(document: Document) -> list[tuple[int, str, list[tuple[str, str, str]]]]:
+def _amendments(document: Document, labels: template_sets.Labels) -> list[tuple[int, str, list[tuple[str, str, str]]]]:
     """When each was recorded, its reason, and each key that it changed, from what to what."""
-    versions, amendments = document.record.versions, []
-    plans = (plan_rows(each.settings, read_settings(each.settings), document.findings.kinds) for each in versions)
+    versions, kinds, amendments = document.record.versions, document.findings.kinds, []
+    plans = (plan_rows(each.settings, read_settings(each.settings), kinds, labels) for each in versions)
     for version, (before, after) in zip(versions[1:], pairwise(plans), strict=True):
         keys = (key for key in before | after if key != "amendment" and before.get(key) != after.get(key))
         changes = [(key, before.get(key, ("", "not set"))[1], after.get(key, ("", "not set"))[1]) for key in keys]

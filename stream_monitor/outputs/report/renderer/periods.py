@@ -7,7 +7,7 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.outputs.report.renderer.document import Span
 from stream_monitor.outputs.report.renderer.spelling import datetime_of, instant_of, moment
 

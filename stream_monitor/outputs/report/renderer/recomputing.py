@@ -30,12 +30,11 @@ from stream_monitor.model.batches import Events
 from stream_monitor.model.criteria import CriterionSettings, Limit
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Event
-from stream_monitor.model.plan import TrialSettings
 from stream_monitor.model.proposals import Proposal, Proposals
 from stream_monitor.model.records import Quantities, flat
 from stream_monitor.model.records import Record as Logged
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import NEVER
-from stream_monitor.outputs.contract import risk_sentence, risk_sentences
 from stream_monitor.outputs.report.renderer.charts import PATH_EDGE
 from stream_monitor.outputs.report.renderer.document import (
     Account,
@@ -64,8 +63,8 @@ from stream_monitor.outputs.report.renderer.document import (
 from stream_monitor.outputs.report.renderer.inputs import read_events, read_heartbeats, read_settings, read_zone
 from stream_monitor.outputs.report.renderer.periods import span_of
 from stream_monitor.outputs.report.renderer.spelling import HOUR, SECOND, instant_of
+from stream_monitor.outputs.risks import risk_sentences
 from stream_monitor.outputs.verdicts import overrun_sentences
-from stream_monitor.rules.criteria.demonstration import as_acceptance_rule
 from stream_monitor.rules.criteria.limits import PlannedTime, measure_of
 from stream_monitor.rules.measures import measures
 from stream_monitor.rules.measures.scope import Cells
@@ -219,8 +218,7 @@ def _measures(settings: TrialSettings) -> set[str]:
 def _check_installed(settings: TrialSettings) -> None:
     for name in sorted(_measures(settings) - measures().keys()):
         raise InputError(f"this installation has no measure {name!r}; it has {', '.join(measures())}")
-    tests = (each.test for each in settings.criteria if each.test and not each.test.accept_at)
-    for rule in (settings, *(as_acceptance_rule(settings, test) for test in tests)):
+    for rule in (settings, *(each.terms for each in settings.clauses if each.terms)):
         if rule.method not in method_names():
             raise InputError(f"this installation has no method {rule.method!r}; it has {', '.join(method_names())}")
         for key in method_named(rule.method).missing_keys(rule):
@@ -231,13 +229,9 @@ def _claims(settings: TrialSettings) -> Iterator[Claim]:
     def assumes(rule: TrialSettings) -> str:
         return f'The method "{rule.method}" assumes {method_named(rule.method).conditions(rule)}.'
 
-    if settings.target is not None:
-        risks = [risk_sentence("accept", settings), risk_sentence("reject", settings)]
-        yield Claim("acceptance", None, assumes(settings), risks)
-    for each in settings.criteria:
-        if each.test:
-            basis = "" if each.test.accept_at else assumes(as_acceptance_rule(settings, each.test))
-            yield Claim("criterion", each.name, basis, risk_sentences(each, settings))
+    for clause in settings.clauses:
+        if clause.binds and (risks := risk_sentences(clause)):
+            yield Claim(clause.rule, clause.name or None, assumes(clause.terms) if clause.terms else "", risks)
     yield Claim("precision", None, assumes(settings), [method_named(settings.method).scope(settings, "stop")])
 
 

@@ -1,11 +1,11 @@
 """The plan in words: each criterion as a contract might put it, and every setting."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from typing import Any
 
 from stream_monitor.model.criteria import CriterionSettings, Damages
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.outputs.report.renderer.spelling import (
     HOUR,
     SECOND,
@@ -19,6 +19,7 @@ from stream_monitor.outputs.report.renderer.spelling import (
     stated,
     timestamp,
 )
+from stream_monitor.outputs.report.renderer.template_sets import Labels
 
 _LABELS = {
     "availability": "availability",
@@ -30,39 +31,6 @@ _LABELS = {
     "mttr": "MTTR",
     "repairs_within": "the share of repairs",
 }
-_MEANINGS = {  # in the order of the page
-    "start": "The trial begins",
-    "end": "The trial ends",
-    "timezone": "Time zone of months and years",
-    "units": "Units on trial",
-    "systems": "Systems, and the parts that they need",
-    "capacity": "Weight of each unit",
-    "capacity_varies": "Events change the weights",
-    "categories": "How outages count (any other is down)",
-    "calendar": "Service hours and maintenance",
-    "burn_in": "Each unit is excluded for this long at first",
-    "min_outage": "Shorter outages count as up",
-    "silence": "A unit is silent after this long",
-    "silence_counts": "How silence counts",
-    "run": "Reliability run",
-    "criteria": "Condition",
-    "unacceptable": "Unacceptable level",
-    "target": "Target level",
-    "consumer_risk": "Buyer's risk",
-    "producer_risk": "Supplier's risk",
-    "at_end": "If the test is open at the end",
-    "half_width": "Stop once the figure is known to plus or minus",
-    "min_duration": "Least time before a test decides",
-    "method": "Statistical method",
-    "confidence": "Confidence of each interval",
-    "mission": "Unbroken service that is judged",
-    "max_outage": "Longest outage that the method allows for",
-    "min_cycles": "Fewest cycles before a jackknife method decides",
-    "common_cause_window": "Failures this close are one incident",
-    "lateness": "Wait for late events before publishing",
-    "clock": "What moves the trial's clock",
-    "amendment": "Latest amendment",
-}
 # The store leaves these out. The others mean that there is no such term.
 _DEFAULTS = ("method", "confidence", "common_cause_window", "lateness", "clock")
 _DEFAULTS_BESIDE = {"target": ("consumer_risk", "producer_risk", "at_end"), "silence": ("silence_counts",)}
@@ -73,6 +41,7 @@ _DURATIONS = (
     *("burn_in", "allowance", "length", "period", "within", "max_exposure"),
 )
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_SPELLINGS: dict[str, Callable[[Any], str]] = {"Duration": exact_duration, "Probability": stated}
 _MOST_LISTED = 500
 
 
@@ -132,18 +101,21 @@ class Terms:
         return f"in each {exact_duration(period) if isinstance(period, int) else period}{window}"
 
 
-def plan_rows(keys: dict[str, Any], settings: TrialSettings, kinds: Mapping[str, str]) -> dict[str, tuple[str, str]]:
-    """The meaning and the value of each key. One that is newer than this format is shown as it is stored."""
+def plan_rows(
+    keys: dict[str, Any], settings: TrialSettings, kinds: Mapping[str, str], labels: Labels
+) -> dict[str, tuple[str, str]]:
+    """The meaning and the value of each key."""
     beside = (key for given, those in _DEFAULTS_BESIDE.items() if given in keys for key in those)
     keys = {key: getattr(settings, key) for key in (*_DEFAULTS, *beside)} | keys
     rows = {}
-    for key in (key for key in _MEANINGS | keys if key in keys):
+    for key in (key for key in labels | keys if key in keys):
+        meaning, kind = labels.get(key, (key, None))
         if key == "criteria":
             for each in keys[key]:
                 spelled = _spelled("", each | {"name": None}, kinds.get(each["measure"], "count"))
-                rows[f"criteria.{each['name']}"] = _MEANINGS[key], spelled
+                rows[f"criteria.{each['name']}"] = meaning, spelled
         else:
-            rows[key] = _MEANINGS.get(key, key), _spelled(key, keys[key], "share")
+            rows[key] = meaning, _SPELLINGS[kind](keys[key]) if kind else _spelled(key, keys[key], "share")
     return rows
 
 

@@ -3,12 +3,13 @@
 from rich.console import Console
 from rich.text import Text
 
-from stream_monitor.model.plan import Plan, TrialSettings
-from stream_monitor.outputs.contract import local_moment
+from stream_monitor.model.plan import Plan
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.outputs.terminal.console import open_console, plain_text
 from stream_monitor.outputs.terminal.planning.criteria import print_criteria
 from stream_monitor.outputs.terminal.planning.layout import print_warnings, tell
 from stream_monitor.outputs.terminal.planning.rules import print_rules
+from stream_monitor.outputs.terms import local_moment
 from stream_monitor.outputs.wording import count, duration, percent
 from stream_monitor.studies.planner.results import PlanOutlook, TrialOutlook
 

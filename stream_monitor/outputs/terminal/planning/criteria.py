@@ -5,11 +5,12 @@ from itertools import zip_longest
 from rich.console import Console
 
 from stream_monitor.model.criteria import CriterionSettings
-from stream_monitor.model.plan import TrialSettings
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, SECOND
-from stream_monitor.outputs.contract import SECOND_HAND, level, overall_risk_sentence, terms
+from stream_monitor.outputs.risks import SECOND_HAND, overall_risk_sentence
 from stream_monitor.outputs.terminal.planning.layout import Row, chance, days, length, print_table, print_warnings, tell
 from stream_monitor.outputs.terminal.planning.rules import print_rules
+from stream_monitor.outputs.terms import in_words, level
 from stream_monitor.outputs.wording import count, stated_percent
 from stream_monitor.studies.planner.results import (
     Chances,
@@ -28,7 +29,7 @@ def print_criteria(console: Console, trial: TrialOutlook, settings: TrialSetting
     rules = {each.trial: each for each in trial.availability_tests}
     for criterion in settings.criteria:
         console.print()
-        tell(console, f"{criterion.name}: {terms(criterion, settings)}", "bold")
+        tell(console, f"{criterion.name}: {in_words(criterion, settings)}", "bold")
         if test := tests.get(criterion.name):
             _print_test(console, test, criterion, trial)
         if rule := rules.get(criterion.name):
