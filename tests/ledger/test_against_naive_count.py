@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from stream_monitor.engine.trial import Trial
-from stream_monitor.ledger.statements.breakdown import breakdown, slice_up
+from stream_monitor.ledger.statements.breakdown import slice_up
 from stream_monitor.ledger.statements.entries import ledger_entries
-from stream_monitor.ledger.statements.periods import Periods
+from stream_monitor.ledger.statements.periods import Periods, calendar_periods, one_period
 from stream_monitor.model.times import MINUTE, to_datetime
 from support.marks import first_is_quick
 from support.naive_count import ABSENT, WithinAMinuteError, naive_figures, naive_minutes
@@ -22,6 +22,12 @@ TRIALS = int(os.environ.get("LEDGER_TRIALS", 1000))
 GROUPS = 10
 FIGURES = ("up_seconds", "down_seconds", "excluded_seconds", "outages")
 LOSSES = FIGURES[1:]
+
+
+def breakdown(ledger, by):
+    if by == "month":
+        return slice_up(ledger, ["period"], calendar_periods(by, ledger.start, ledger.until, ledger.settings.zone))
+    return slice_up(ledger, [by], one_period(ledger.start, ledger.until))
 
 
 def summed(items, figures=FIGURES):

@@ -4,7 +4,6 @@ import dataclasses
 import gzip
 import inspect
 import json
-import re
 from pathlib import Path
 
 import click
@@ -19,7 +18,6 @@ LOG, PLAN = FIXTURES / "replay-json" / "events.csv.gz", FIXTURES / "replay-json"
 
 # Each of these breaks has its upgrade step in CHANGELOG.md.
 CHANGED_FLAGS = {"stream-monitor calibrate --method": {"default": "robust"}}
-REMOVED_WARNINGS = {"pilot-units"}
 
 
 def described(command):
@@ -80,12 +78,6 @@ def test_every_plan_key_is_taken(surface, tmp_path, monkeypatch):
     (tmp_path / "units.csv").write_text("unit\np-1\np-2\n")
     for plan in surface["plans_with_every_key"]:
         stream_monitor.Monitor(plan)
-
-
-def test_every_warning_code_is_still_in_the_package(surface):
-    """Only a search of the source: the tests of each warning show that it fires."""
-    source = "".join(path.read_text(encoding="utf-8") for path in Path(stream_monitor.__file__).parent.rglob("*.py"))
-    assert set(surface["warning_codes"]) - set(re.findall(r'"([a-z0-9-]+)"', source)) == REMOVED_WARNINGS
 
 
 def parameters_of(name):

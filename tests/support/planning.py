@@ -26,7 +26,7 @@ def planned(settings=TEST, runs=20, seed=0, **request):
 
 
 def fresh_trial(world, settings, outages, seed):
-    """A trial from the calibration worlds, which share no simulation with the planner, fed in as events."""
+    """A trial from the calibration worlds, fed in as events."""
     simulated = world.simulate(np.random.default_rng((11, seed)), world.duration_of(outages))
     trial = Trial("t", replace(settings, units=world.units, end=settings.end or simulated.end))
     trial.add(simulated.events())

@@ -22,19 +22,22 @@ from stream_monitor.inputs.formats.json_objects import TOO_DEEP, Unreadable, chu
 from stream_monitor.inputs.formats.rows import Block, Chunk, chunk_slices
 from stream_monitor.inputs.formats.text import TOO_LONG, LongLine, Text, TextError
 from stream_monitor.inputs.guessing.guesser import Guesser
+from stream_monitor.inputs.values import arrow
 from stream_monitor.inputs.values.cells import shown
 from stream_monitor.inputs.values.columns import FEWEST_AT_ONCE
 from stream_monitor.model import limits
-from stream_monitor.model.arrays import Ints
+from stream_monitor.model.arrays import Flags, Ints, distinct
 
 _OPENING = re.compile(r"(?:\s|//[^\n]*+|#[^\n]*+|```[^\n]*+)*+(?:(\{)|\[\s*+(?:[{\[\]]|\Z))")
 _OBJECT_LINE = re.compile(r"^\{[^\n]*\}[ \t,]*\n", re.MULTILINE)
 _WITHIN_AN_ARRAY = re.compile(r"\},[ \t]*$|^[ \t]*[,\]]", re.MULTILINE)
 _SAMPLE_LINES = 20
+_MOST_OPTIONAL_KEYS = 62  # each has a bit
 # Neither can match within a string, which holds no line end, and in which no letter follows a bare quotation mark.
 _REMARK = re.compile(r"\n[ \t]*(?:#|//|```)[^\n]*")
 _BETWEEN_VALUES = re.compile(r'([}\]])(?=\s*+[\[{][\s{]*+"\w)')
 _ARROW_TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_(), type(None): pa.string()}
+_decode_quickly = msgspec.json.Decoder().decode
 _decode_leniently = rapidjson.Decoder(parse_mode=rapidjson.PM_COMMENTS | rapidjson.PM_TRAILING_COMMAS)
 
 
@@ -127,10 +130,10 @@ def line_chunks(text: Text, guesser: Guesser, *, is_log: bool) -> Iterator[Chunk
 
 
 def chunks_of_lines(piece: str, rows: Ints, guesser: Guesser, is_whole: bool = False) -> Iterator[Chunk]:
-    """Arrow reads lines that are all of one shape. Others are read one by one, so a bad line costs only itself."""
-    if len(rows) >= FEWEST_AT_ONCE and (block := _regular_block(piece, len(rows), guesser)):
+    """Arrow reads lines that are like the first few. Others are read one by one, so a bad line costs only itself."""
+    if len(rows) >= FEWEST_AT_ONCE and (blocks := _regular_blocks(piece, len(rows), guesser)):
         lines = cache(partial(piece.split, "\n"))
-        yield Chunk([block], rows, lambda place: lines()[place])
+        yield Chunk(blocks, rows, lambda place: lines()[place])
         return
     found = [_line_values(line) for line in piece.split("\n")[: len(rows)]]
     records = [record for values in found for record in values]
@@ -139,15 +142,19 @@ def chunks_of_lines(piece: str, rows: Ints, guesser: Guesser, is_whole: bool = F
 
 
 def _line_values(line: str) -> list[Any]:
+    with suppress(ValueError, RecursionError):
+        if isinstance(record := _decode_quickly(line), dict):
+            return [record]
     try:
         return values_in(line)
     except TextError as error:
         return [Unreadable(line, error.reason)]
 
 
-def _regular_block(piece: str, lines: int, guesser: Guesser) -> Block | None:
+def _regular_blocks(piece: str, lines: int, guesser: Guesser) -> list[Block] | None:
+    sampled = max(FEWEST_AT_ONCE, lines // 32)
     try:
-        schema = pa.schema(_fields_of(list(map(json.loads, piece.split("\n", FEWEST_AT_ONCE)[:FEWEST_AT_ONCE])), 1))
+        schema = pa.schema(_fields_of(list(map(_decode_quickly, piece.split("\n", sampled)[:sampled])), 1))
         table = pyarrow.json.read_json(
             pa.py_buffer(content := piece.encode()),
             pyarrow.json.ReadOptions(block_size=len(content) + 1, use_threads=False),
@@ -157,12 +164,27 @@ def _regular_block(piece: str, lines: int, guesser: Guesser) -> Block | None:
         return None
     if table.num_rows != lines or piece.count("\n{") != lines - 1 or not table.num_columns:
         return None
-    has_nulls = any(column.null_count for column in flattened(table).columns)
     block = Block(*columns_of(table), np.arange(lines))
-    # Arrow has a null both for a key that is null and for one that is left out.
-    if len(block.headings) > limits.COLUMNS or (has_nulls and not reads_alike_with_nulls(block, guesser)):
+    if len(block.headings) > limits.COLUMNS:
         return None
-    return padded(block, guesser)
+    # Arrow has a null both for a key that is null and for one that is left out.
+    lacking = {at: arrow.nulls(each.chunk(0)) for at, each in enumerate(flattened(table).columns) if each.null_count}
+    if not lacking or reads_alike_with_nulls(block, guesser):
+        return [padded(block, guesser)]
+    if "null" in piece or "{}" in piece or len(lacking) > _MOST_OPTIONAL_KEYS:
+        return None
+    return [padded(each, guesser) for each in _by_keys_present(block, lacking)]
+
+
+def _by_keys_present(block: Block, lacking: dict[int, Flags]) -> Iterator[Block]:
+    """`lacking` gives the rows that leave out each optional column."""
+    shapes = np.zeros(len(block), dtype=np.int64)
+    for bit, is_lacking in enumerate(lacking.values()):
+        shapes += is_lacking * 2**bit
+    for shape in distinct(shapes).tolist():
+        rows = np.flatnonzero(shapes == shape)
+        kept = [at for at in range(len(block.headings)) if at not in lacking or not lacking[at][rows[0]]]
+        yield Block(tuple(block.headings[at] for at in kept), [block.columns[at].take(rows) for at in kept], rows)
 
 
 def _fields_of(objects: Sequence[Any], depth: int) -> list[Any]:

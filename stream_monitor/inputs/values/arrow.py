@@ -5,6 +5,7 @@ does any Python value that is given to one of its functions, other than as an op
 """
 
 from collections.abc import Sequence
+from datetime import UTC
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,13 @@ def take(array: Array, rows: Ints) -> Array:
 
 def coded(array: Array) -> Coded[Any]:
     encoded = pc.dictionary_encode(array, null_encoding="encode")
-    return Coded(encoded.dictionary.to_pylist(), _view(encoded.indices, np.int32).astype(np.int64))
+    return Coded(_listed(encoded.dictionary), _view(encoded.indices, np.int32).astype(np.int64))
+
+
+def _listed(array: Array) -> list[Any]:
+    if pa.types.is_timestamp(array.type) and array.type.tz:
+        return [moment and moment.replace(tzinfo=UTC) for moment in array.cast(pa.timestamp("us")).to_pylist()]
+    return array.to_pylist()  # type: ignore[no-any-return]
 
 
 def integers(array: Array) -> Ints:
@@ -50,8 +57,12 @@ def floats(array: Array) -> Floats:
 def with_nulls(values: Floats, array: Array) -> Floats:
     """The values, with NaN wherever the array has a null."""
     if array.null_count:
-        values[flags(pc.is_null(array))] = np.nan
+        values[nulls(array)] = np.nan
     return values
+
+
+def nulls(array: Array) -> Flags:
+    return flags(pc.is_null(array))
 
 
 def flags(array: Array) -> Flags:

@@ -44,7 +44,7 @@ class Cells:
         return len(self._source)
 
     def __getitem__(self, row: int) -> Any:
-        return self.distinct[row]
+        return self._source[row] if isinstance(self._source, Coded) else arrow.coded(self._source[row : row + 1])[0]
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self.distinct)

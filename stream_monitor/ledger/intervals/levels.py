@@ -1,12 +1,17 @@
 """Step functions on the line on which the lanes lie, and their exact integrals."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from stream_monitor.ledger.intervals.spans import Spans, overlaps
-from stream_monitor.model.arrays import Flags, Ints, distinct, unbounded
+from stream_monitor.model.arrays import Flags, Floats, Ints, distinct, unbounded
+
+Scaled = TypeVar("Scaled", Ints, Floats)
+
+_SUMS_AT_ONCE = 8192
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,3 +97,13 @@ class RunningSum:
 
     def between(self, starts: Ints, ends: Ints) -> Ints:
         return self.before(ends) - self.before(starts)
+
+    def scaled(self, starts: Ints, ends: Ints, scale: Callable[[Ints], Scaled]) -> Scaled:
+        """As `between`, for many intervals. `scale` brings the sums back to machine numbers.
+
+        No other thread can run while numpy works on Python's integers, so it takes a few at a time.
+        """
+        starts, ends = np.broadcast_arrays(starts, ends)
+        lots = len(starts) // _SUMS_AT_ONCE + 1
+        parts = zip(np.array_split(starts, lots), np.array_split(ends, lots), strict=True)
+        return np.concatenate([scale(self.between(*each)) for each in parts])

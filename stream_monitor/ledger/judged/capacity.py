@@ -131,7 +131,7 @@ class EquivalentHistory(History):
 
     def _lost_between(self, unit: Ints, began: Ints, times: Ints | int, ended: Ints) -> Ints:
         reached, position = np.maximum(np.minimum(times, ended), began), self.timeline.lanes.position
-        return self.in_milliseconds(self._lost.between(position(unit, began), position(unit, reached)))
+        return self._lost.scaled(position(unit, began), position(unit, reached), self.in_milliseconds)
 
     @cached_property
     def _lost(self) -> RunningSum:

@@ -211,7 +211,7 @@ class LostCapacity:
 
     def time_in_full(self, starts: Ints, ends: Ints) -> Floats:
         """For parts of the pieces: how long the loss would take to come to the same, if all of it counted."""
-        return np.asarray(self.borne.between(starts, ends) / WHOLE, dtype=np.float64)
+        return self.borne.scaled(starts, ends, lambda sums: np.asarray(sums / WHOLE, dtype=np.float64))
 
     def hours(self, pieces: Ints, starts: Ints, ends: Ints) -> Floats:
         """The capacity-hours that were lost in a part of each of these pieces."""

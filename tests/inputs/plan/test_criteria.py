@@ -91,7 +91,7 @@ def test_the_trials_time_zone_outranks_the_logs():
     assert format_time(trial(f'{YEAR}timezone = "America/Denver"', log_zone).start) == "2026-01-01T07:00:00Z"
     assert trial(f"{YEAR}criteria.c = {{ {UP} }}", log_zone).zone == "Asia/Tokyo"
     assert trial(f'{YEAR}calendar.timezone = "UTC"\ncriteria.c = {{ {UP} }}', log_zone).zone == "UTC"
-    assert not trial(YEAR, log_zone).has_contract_terms
+    assert trial(YEAR, log_zone).timezone is None
 
 
 def test_criteria_add_to_those_of_the_defaults():

@@ -152,3 +152,7 @@ def test_templates_that_are_not_known_are_never_run(report):
     edited = template_sets.unpacked(packed) | {"report.html": "{{ 1 // 0 }}"}
     page = report.page.replace(packed.encode(), base64.b64encode(json.dumps(edited).encode()))
     assert "templates have been changed" in verify(page).faults[0]
+
+
+def test_todays_templates_are_listed_so_that_later_versions_will_know_them():
+    assert template_sets.hash_of(template_sets.kept_in("templates")) in template_sets.KNOWN

@@ -17,7 +17,12 @@ from stream_monitor.model.settings import TrialSettings
 Labels = dict[str, tuple[str, str | None]]  # the plan's keys in order: the meaning of each, and its kind of number
 
 # Add the hash of each new set. One that a release has had must stay.
-KNOWN = frozenset({"a4d4ea50f62aadb9e01d582dcdb48d96f211a8d47fd17bba30f57b80752225d9"})
+KNOWN = frozenset(
+    {
+        "a4d4ea50f62aadb9e01d582dcdb48d96f211a8d47fd17bba30f57b80752225d9",
+        "a5f7eb0bf57edfcecfc907d6951036fbca1fdb6fc4d26d46294a21bc6dec5dda",
+    }
+)
 
 _LABELS = "keys.json"
 _EMBEDDED = re.compile(r'<script type="text/plain" id="stream-monitor-templates">([^<]*)</script>')
