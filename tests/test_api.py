@@ -42,7 +42,8 @@ def test_the_keys_of_the_records():
     monitor = stream_monitor.replay(ROWS, PLAN)
     assert " ".join(monitor.results()[0]) == (
         "trial method as_of units units_down outages up_seconds down_seconds excluded_seconds mtbf_seconds "
-        "mttr_seconds availability availability_lower availability_upper band_lower band_upper held "
+        "mttr_seconds availability availability_lower availability_upper band_lower band_upper "
+        "weighted_availability lost_capacity_hours possible_capacity_hours held "
         "guard_max_outage_seconds guard_is_from_log guard_longest_incident_seconds guard_overruns guard_share_beyond "
         "acceptance precision verdict outcome"
     )
@@ -50,7 +51,8 @@ def test_the_keys_of_the_records():
         "id trial rule outcome time outages estimate lower upper forced scope criterion period period_start period_end"
     )
     assert " ".join(monitor.breakdown()[0]) == (
-        "trial name unit availability outages up_seconds down_seconds excluded_seconds excused_seconds downtime_share"
+        "trial name unit availability outages up_seconds down_seconds excluded_seconds excused_seconds downtime_share "
+        "weighted_availability lost_capacity_hours possible_capacity_hours"
     )
 
 

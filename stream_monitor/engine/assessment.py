@@ -102,7 +102,7 @@ def figures_of(totals: Totals, ledger: Ledger) -> dict[str, Any]:
     figures: dict[str, Any] = {
         "as_of": None if as_of is None else to_datetime(as_of),
         "units": timeline.lanes.count,
-        "units_down": int(np.count_nonzero(timeline.lanes.time(timeline.down.ends) > ledger.until)),
+        "units_down": timeline.units_down,
         "outages": outages,
         "up_seconds": up / SECOND,
         "down_seconds": down / SECOND,

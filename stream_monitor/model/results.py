@@ -193,7 +193,7 @@ class TrialResult(Struct, frozen=True, kw_only=True, omit_defaults=True):
     trial: str
     method: str
     as_of: datetime | None
-    statistics_as_of: datetime | None = None  # in a long live trial, while its bounds, forecasts and warnings trail
+    statistics_as_of: datetime | None = None  # in a long live trial, while all but its own figures trail
     units: int
     units_down: int
     outages: int

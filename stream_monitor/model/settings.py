@@ -79,7 +79,14 @@ class TrialSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
         ),
     ] = None
     method: Annotated[
-        str, Key(Topic.RULES, Kind.OTHER, "Statistical method", "See [robust](robust.md), and [the others](methods.md)")
+        str,
+        Key(
+            Topic.RULES,
+            Kind.OTHER,
+            "Statistical method",
+            'See [robust](robust.md). [The others](methods.md) are `"calibrated"`, `"exponential"`, `"bounded"`, '
+            '`"jackknife"` and `"block-jackknife"`',
+        ),
     ] = "calibrated"
     confidence: Annotated[float, Key(Topic.RULES, Probability(above=0.5), "Confidence of each interval")] = 0.95
     half_width: Annotated[

@@ -176,7 +176,7 @@ def test_an_orderly_feed_seldom_needs_a_whole_pass(monkeypatch):
 def test_the_page_says_while_the_statistics_trail():
     live = Live(PLAN).send([*outages(), event("heartbeat", 81)])
     live.send([event("heartbeat", 81.01)])
-    words = "Its intervals, forecasts and warnings are as of"
+    words = "Its criteria, intervals, forecasts and warnings are as of"
     assert words in first_page_of(live.trial.assess(), live.monitor.plan)
     live.trial.case(2 * DAY).judge()
     assert words not in first_page_of(live.trial.assess(), live.monitor.plan)

@@ -120,7 +120,7 @@ def test_each_field_of_an_adjustment_stands_until_a_later_one_and_needs_no_capac
     changes = adjust("x", 98, new_end=40), adjust("x", 97, new_start=5, new_end=90)
     (result,) = replayed(outage(10, 20, id="x"), *changes, capacity=None).results()
     assert result["down_seconds"] == 35 * 3600
-    assert not any("capacity" in key or "weighted" in key for key in result)
+    assert (result["weighted_availability"], result["lost_capacity_hours"]) == (None, None)
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,7 @@ def test_an_entry_has_its_events_and_corrections():
             "event_ids": ("f1", "r1"),
             "corrections": ("f1 reclassified from seal to Grid by c1 at 2026-02-01T00:30:00Z: storm",),
             "note": "",
+            **dict.fromkeys(["loss", "lost_capacity", "lost_capacity_hours"]),
         }
     ]
 

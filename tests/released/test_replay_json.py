@@ -39,5 +39,8 @@ def test_calibrated_gives_the_same_results_breakdowns_and_ledger(replay, assert_
     released = json.loads(stored("calibrated.json"))
     for trial in released["trials"]:
         trial["breakdowns"]["month"].sort(key=lambda month: month["name"])  # that release gave the worst first
+    for trial in results["trials"]:  # and it left out the categories that were wholly excused: see CHANGELOG.md
+        rows = trial["breakdowns"]["category"]
+        rows[:] = [each for each in rows if each["down_seconds"] or each["excluded_seconds"]]
     assert_kept(results, released)
     assert_kept(ledger_rows((tmp_path / "ledger.csv").read_bytes()), ledger_rows(stored("ledger.csv")), "ledger")

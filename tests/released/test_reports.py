@@ -34,5 +34,6 @@ def test_a_released_report_verifies(name, cli, tmp_path):
 def test_the_templates_of_format_2_are_frozen():
     """The kept reports reach only some of their branches."""
     templates = Path(stream_monitor.__file__).parent / "outputs" / "report" / "renderer" / "format2"
-    text = "".join(path.read_text(encoding="utf-8") for path in sorted(templates.iterdir()))
+    text = "".join(path.read_text(encoding="utf-8") for path in sorted(templates.iterdir()) if path.suffix != ".json")
     assert hashlib.sha256(text.encode()).hexdigest()[:16] == "a80c5d39c049f029"
+    assert hashlib.sha256((templates / "keys.json").read_bytes()).hexdigest()[:16] == "f7137bff780ca835"

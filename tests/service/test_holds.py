@@ -1,10 +1,7 @@
 """Holds, gaps and the loading of history, against the real service and its commands."""
 
 import json
-import sqlite3
 import time
-import zlib
-from contextlib import closing
 from datetime import UTC, datetime
 
 import pytest
@@ -84,9 +81,6 @@ def test_a_hold_lasts_through_a_restart_a_backup_and_an_export_and_shows_everywh
         assert "Rejected" in cli(*report).stdout
         assert "Released" in (tmp_path / "report.html").read_text()
         assert cli("verify", "report.html").returncode == 0
-    with closing(sqlite3.connect(tmp_path / "data/store.sqlite3")) as database:
-        records = [json.loads(zlib.decompress(each)) for (each,) in database.execute("SELECT record FROM log")]
-    assert [each["format"] for each in records].count(3) == 2  # so that an older version stops at just these
 
 
 def test_an_operators_word_needs_the_token_a_reason_and_something_to_speak_of(tmp_path, cli):

@@ -33,7 +33,8 @@ def test_deliveries_are_signed_and_retried_across_a_restart(tmp_path):
         service.kill()
         statuses.append(200)
         service.start()
-        eventually(lambda: taken(received) == service.decisions())
+        posted = [each | {"verdict": each["rule"] == "acceptance"} for each in service.decisions()]
+        eventually(lambda: taken(received) == posted)
         for headers, body, _ in received:
             decision = Webhook(SECRET["STREAM_MONITOR_WEBHOOK_SECRET"]).verify(body, headers)
             assert headers["webhook-id"] == decision["id"]

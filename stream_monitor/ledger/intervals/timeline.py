@@ -44,7 +44,7 @@ class Lanes:
         """The lane, start and end of each span: the inverse of `spans`."""
         lanes = spans.starts // self.stride
         origins = lanes * self.stride - self.first
-        return lanes, spans.starts - origins, spans.ends - origins
+        return lanes, spans.starts - origins, np.subtract(spans.ends, origins, out=origins)
 
     def in_all(self, starts: Ints | int, ends: Ints | int) -> Spans:
         """The same stretches of time in every lane."""
@@ -72,6 +72,12 @@ class Timeline:
     @property
     def up(self) -> Spans:
         return self.present - (self.down | self.excluded)
+
+    @property
+    def units_down(self) -> int:
+        """At the last instant."""
+        last = self.lanes.position(np.arange(self.lanes.count), self.lanes.last)
+        return int((self.down.ends.searchsorted(last, "right") - self.down.ends.searchsorted(last)).sum())
 
     def within(self, first: int, last: int) -> "Timeline":
         if (first, last) == (self.lanes.first, self.lanes.last):

@@ -61,7 +61,8 @@ class History:
         else:
             unit, began, ended = lanes.unpack(down)
             downtime = np.minimum(ended, self.until) - began
-        return Spells(unit, began, np.where(ended > self.until, NEVER, ended), downtime)
+        ended[ended > self.until] = NEVER
+        return Spells(unit, began, ended, downtime)
 
     @cached_property
     def by_failure(self) -> Ints:

@@ -9,7 +9,7 @@ from stream_monitor.ledger.intervals.spans import NOTHING
 from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.ledger.log.table import TICKS, UNNAMED
 from stream_monitor.ledger.reports.corrections import subject_of
-from stream_monitor.model.arrays import Ints, ranks_of
+from stream_monitor.model.arrays import Ints, distinct, ranks_of
 from stream_monitor.model.results import Caution, some_of
 from stream_monitor.model.settings import NO_CATEGORY
 from stream_monitor.model.times import DAY, NEVER, format_time
@@ -140,7 +140,7 @@ def _silent_units(ledger: Ledger) -> list[Caution]:
 def _others_speak(ledger: Ledger, heard: int) -> bool:
     """Whether most units that were heard send heartbeats or states of their own, or they all fail often."""
     table = ledger.corrected.table
-    beating = {*table.heartbeats.firsts(), *np.unique(table.unit[table.of_kind("heartbeat", "state-up")]).tolist()}
+    beating = {*table.heartbeats.firsts(), *distinct(table.unit[table.of_kind("heartbeat", "state-up")]).tolist()}
     return heard > 0 and (2 * len(beating - {UNNAMED, TICKS}) > heard or len(ledger.outages.start) >= _OFTEN * heard)
 
 

@@ -110,7 +110,7 @@ def test_an_allowance_renews_as_a_count_of_days_says(per, months):
             [("a", 10, 50)],
             1,
         ),
-        ('silence = "10m"\ncategories = { grid = "up", "(silent)" = "down" }', [("a", 20, 25, "grid")], 2),
+        ('silence = "10m"\nsilence_counts = "down"\ncategories = { grid = "up" }', [("a", 20, 25, "grid")], 2),
     ],
 )
 def test_time_that_counts_as_up_splits_an_outage_only_where_no_fault_is_open(keys, rows, outages):
