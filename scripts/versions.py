@@ -14,7 +14,7 @@ import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-TEST_TOOLS = ("pytest", "openpyxl")
+TEST_TOOLS = ("pytest", "openpyxl", "pandas")
 # Between them, these put every dependency to work.
 SMOKE_TESTS = (
     "tests/released/test_replay_json.py::test_calibrated_gives_the_same_results_breakdowns_and_ledger",
