@@ -1,13 +1,16 @@
 """`stream-monitor hold`, and what `release` and `settle` share with it."""
 
+from collections.abc import Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING
 
 import click
 
 from stream_monitor.cli import options
+from stream_monitor.model.doubts import CODES
 
 if TYPE_CHECKING:
+    from stream_monitor.service.client import ServiceClient
     from stream_monitor.service.holding import Action
 
 
@@ -26,7 +29,8 @@ def tell(action: "Action", trial: str, url: str, **word: object) -> None:
     from stream_monitor.service.client import ServiceClient
 
     with closing(ServiceClient(url)) as client:
-        result = client.tell(action, trial, word)
+        for doubt in _doubts_meant(client, trial, word.get("gap")):
+            result = client.tell(action, trial, word | {"gap": doubt})
     if isinstance(result, Proposal):
         print(terminal_safe(f"Proposed, as {result.id}. It counts once it is agreed by {' and '.join(result.awaits)}."))
         return
@@ -34,5 +38,11 @@ def tell(action: "Action", trial: str, url: str, **word: object) -> None:
         print(terminal_safe(f"Recorded. The results of {trial!r} do not show it yet."))
         return
     print(terminal_safe(f"Recorded. {trial!r} is " + (f"held. {result.held}" if result.held else "not held.")))
-    if gaps := [each.id for each in result.holds if not each.settled and each.cause != "operator"]:
-        print(terminal_safe(f"Gaps to settle with `stream-monitor settle`: {', '.join(gaps)}"))
+
+
+def _doubts_meant(client: "ServiceClient", trial: str, wanted: object) -> Sequence[object]:
+    """A code stands for all the open doubts that have it."""
+    holds = (
+        (it for each in client.results().trials if each.trial == trial for it in each.holds) if wanted in CODES else ()
+    )
+    return [each.id for each in holds if each.cause == wanted and not each.settled] or [wanted]

@@ -39,3 +39,6 @@ def run(files: Sequence[str], out: Path | None) -> None:
     check.print_lines(console, check.next_steps(plan, files, out))
     if errors := [inspection.error for inspection in draft.inspections if inspection.error]:
         raise InputError(errors[0])
+    refusals = [refusal for inspection in draft.inspections for refusal in inspection.refusals]
+    if not any(inspection.kinds.total() for inspection in draft.inspections):
+        raise InputError(f"no row can be read. {refusals[0] if refusals else f'{files[0]} has none'}")

@@ -53,8 +53,8 @@ def _warn_of_doubts(context: click.Context, _: click.Parameter, path: Path | Non
     """Whatever the command. `replay` gives the warning with its results."""
     with suppress(InputError):  # the command will say so
         if path and context.info_name != "replay" and path.is_file():
-            for warning in Plan(doubts=tuple(doubts_in(read_text(path)))).warnings:
-                print(f"warning ({warning.code}): {warning.message}", file=sys.stderr)
+            for mark in Plan(doubts=tuple(doubts_in(read_text(path)))).marks:
+                print(f"warning ({mark.cause}): {mark.reason}", file=sys.stderr)
     return path
 
 

@@ -3,12 +3,14 @@
 import gc
 import sys
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
 from stream_monitor.cli import options
 from stream_monitor.cli.options import DEFAULT_DATA
+from stream_monitor.clock import wall_clock
 from stream_monitor.engine.assessment import Assessment
 from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.plan import load_plan
@@ -57,11 +59,8 @@ def run(
         raise InputError(f"--out {out}: that would overwrite a file that is being read")
     plan = load_plan(config)
     cut = read_trial_time(until, plan, "--until", trial)
-    if files:
-        assessment, notes = _from_files(plan, trial, files, cut, skip_bad)
-    else:
-        assessment, notes = _from_record(plan, trial, data), []
-    draft = draft_report(assessment, plan, live=not files, until=cut, period=period, notes=notes)
+    assessment = _from_files(plan, trial, files, cut, skip_bad) if files else _from_record(plan, trial, data)
+    draft = draft_report(assessment, plan, live=not files, until=cut, period=period, present=wall_clock())
     held = [f"Decisions are held. {assessment.result.held}"] * bool(assessment.result.held)
     del assessment  # a long trial takes much memory, and is about to be worked out again
     gc.collect()
@@ -72,16 +71,15 @@ def run(
     print(*map(terminal_safe, [f"Wrote {out}", *report.summary, *WHAT_IT_PROVES]), sep="\n")
 
 
-def _from_files(
-    plan: Plan, trial: str | None, files: Sequence[str], until: int | None, skip_bad: bool
-) -> tuple[Assessment, list[Caution]]:
+def _from_files(plan: Plan, trial: str | None, files: Sequence[str], until: int | None, skip_bad: bool) -> Assessment:
     with reading_progress(files) as on_progress:
         batches = read_files(files, plan.input_for(trial), on_progress)
         monitor, skipped = replay_batches(batches, plan, until=until, skip_bad=skip_bad, trial=trial)
     for refusal in skipped:
         print(terminal_safe(f"skipped {refusal}"), file=sys.stderr)
     left_out = f"--skip-bad left out {count(monitor.counts.refused, 'row')} of the files, which may hold outages."
-    return monitor.assess(_chosen(trial, monitor.names())), [Caution("rows-skipped", left_out)] if skipped else []
+    assessment = monitor.assess(_chosen(trial, monitor.names()))
+    return replace(assessment, notes=(*assessment.notes, Caution("rows-skipped", left_out))) if skipped else assessment
 
 
 def _from_record(plan: Plan, trial: str | None, data: Path | None) -> Assessment:

@@ -13,9 +13,8 @@ from stream_monitor.engine.sends import Replacement
 from stream_monitor.ledger.judged.history import History, availability_of
 from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.ledger.log.table import EventTable
-from stream_monitor.ledger.statements.warnings import ledger_warnings
 from stream_monitor.model.entries import Amendment
-from stream_monitor.model.marks import Mark
+from stream_monitor.model.marks import GapMark, Mark
 from stream_monitor.model.proposals import Proposals, disputes_in
 from stream_monitor.model.results import Band, Caution, Interval, TrialResult
 from stream_monitor.model.settings import TrialSettings
@@ -35,6 +34,7 @@ class Assessment:
     result: TrialResult
     basis: Ledger  # of the last whole pass. It has the same settings, marks and roster as `ledger`
     catch_up: Callable[[], Ledger] | None = None  # where events have come since
+    unrecorded: tuple[GapMark, ...] = ()  # the doubts that its log alone would not show
     notes: tuple[Caution, ...] = ()  # those of its warnings that do not follow from its events
     amendments: tuple[Amendment, ...] = ()  # live: every version of the settings, the first included
     last_received: int | None = None  # live: when an event last came, other than the service's own heartbeats
@@ -157,7 +157,6 @@ def summarise(
         overall_producer_risk=overall_producer_risk(settings),
         decisions=in_order(decisions_from(contract.verdicts, name, settings)),
         warnings=(
-            *ledger_warnings(ledger),
             *contract.warnings,
             *rejected_since_acceptance(method, verdicts, through),
             *diagnose(method, verdicts),

@@ -10,6 +10,7 @@ from itertools import islice
 import msgspec
 from msgspec import Struct
 
+from stream_monitor.engine.reach import Reach
 from stream_monitor.engine.sends import SendsState
 from stream_monitor.ledger.log.event_log import EventLog
 from stream_monitor.ledger.log.heartbeats import PackedDay
@@ -64,6 +65,7 @@ class Rest(Struct, tag=True, kw_only=True):
     last_received: int | None = None
     sends: SendsState = msgspec.field(default_factory=SendsState)
     publications: list[Publication] = []
+    reach: Reach = Reach()
 
 
 Piece = Rows | Beats | Sent | Rest

@@ -14,7 +14,7 @@ from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import to_datetime
 from stream_monitor.rules.criteria.criterion import Verdict
 
-_NOT_STATISTICAL = ("lateness", "clock", "amendment")
+_NOT_STATISTICAL = ("lateness", "clock", "amendment", "waive", "sources")
 _OF_THE_CONTRACT = ("criteria", "run")
 _SINCE_A_DECISION = ("changed-since-decision", "rejected-since-acceptance")  # warnings that say that it stands
 

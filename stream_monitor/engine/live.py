@@ -68,13 +68,15 @@ class LiveMonitor:
         """Whether no event has come for the trial yet."""
         return name not in self.trials or self.trials[name].record.last_received is None
 
-    def entry(self, name: str, records: Iterable[Record], wall: int, warnings: Sequence[Caution] = ()) -> Entry:
+    def entry(
+        self, name: str, records: Iterable[Record], wall: int, warnings: Sequence[Caution] = (), source: str = ""
+    ) -> Entry:
         """The entry for these records, with the plan's settings unless the trial is known to have its own."""
         live, events = self.trials.get(name), Events.of(records)
         if live and (absence := live.wall_clock.absence(self._listening, wall)):
             events = Events.joined([events, Events.of([absence])])
         settings = None if live and live.record.amendments else self.plan.settings_of(name)
-        return entry_of(name, wall, events, settings, warnings)
+        return entry_of(name, wall, events, settings, warnings, source)
 
     def amendments(self, wall: int) -> list[Entry]:
         """The entries that record the plan's new amendments. Ask once the log has been restored."""
@@ -146,7 +148,7 @@ class LiveMonitor:
         self._waiting.pop(name, None)
         return self.trials[name].case(now)
 
-    def due(self, finding: Finding, wall: int = 0) -> Due:
+    def due(self, finding: Finding, wall: int) -> Due:
         name = finding.trial
         due = self.trials[name].due(finding, wall)
         self._idle.calm_until[name] = _calm_until(finding.computed)
@@ -238,11 +240,11 @@ class _IdleTurns:
 
 
 def entry_of(
-    name: str, wall: int, events: Events, settings: TrialSettings | None, warnings: Sequence[Caution]
+    name: str, wall: int, events: Events, settings: TrialSettings | None, warnings: Sequence[Caution], source: str
 ) -> Entry:
     """A trial that is only held has not begun, so its plan may still change."""
     is_begun = settings is not None and not events.of_kind(*MARKS).all()
-    return Entry(name, wall, events, settings if is_begun else None, list(warnings))
+    return Entry(name, wall, events, settings if is_begun else None, list(warnings), source=source)
 
 
 def _take_gaps(live: LiveTrial, gaps: Sequence[GapMark], now: int) -> None:

@@ -11,9 +11,8 @@ from dataclasses import replace
 from msgspec import structs
 
 from stream_monitor.engine.assessment import Assessment
-from stream_monitor.engine.cases import Case, Finding
+from stream_monitor.engine.cases import Case, Finding, LiveProvenance
 from stream_monitor.engine.checkpoints import Piece
-from stream_monitor.engine.holds import hold_for, with_holds
 from stream_monitor.engine.long_trial import LongAssessor
 from stream_monitor.engine.publishing import Due, Publisher
 from stream_monitor.engine.trial_record import TrialRecord
@@ -49,19 +48,23 @@ class LiveTrial:
         if entry.settings is not None and self.record.takes(entry.settings):
             self.record.amend(entry.settings, entry.received)
             self._start_afresh(now, -NEVER)
-        log, admission = self.record.log, self.record.add(entry)
+        log, reach, sent = self.record.log, self.record.reach, self.record.sends.version
+        admission = self.record.add(entry)
         if self.record.log is not log:
             self._start_afresh(now, self.record.newest)
         if admission.earliest < NEVER:
             self.publisher.watermark.arrive(now, admission.earliest, admission.latest)
             self._changed_from = min(self._changed_from, admission.earliest)
+        elif (reach, sent) != (self.record.reach, self.record.sends.version):  # a repeat may vouch for more
+            self.publisher.watermark.arrive(now, self.record.newest, self.record.newest)
+            self._changed_from = min(self._changed_from, self.record.newest)
         self.wall_clock.note(entry, admission)
         return admission
 
     def case(self, now: int) -> Case:
         record, changed_from, self._changed_from = self.record, self._changed_from, NEVER
-        table, sent = record.log.table(), record.sends.rows()
-        return Case(self._assessor, table, sent, record.amendments, record.extent, changed_from, now)
+        provenance = LiveProvenance(record.name, self._plan, record.sends.rows(), record.reach)
+        return Case(self._assessor, record.log.table(), provenance, record.amendments, record.extent, changed_from, now)
 
     def due(self, finding: Finding, wall: int) -> Due:
         if self._changed_from == -NEVER:  # a hold, a correction or an amendment came while it was being judged
@@ -71,12 +74,11 @@ class LiveTrial:
     def shown(self, finding: Finding) -> Assessment:
         record, result = self.record, self.publisher.shown(finding)
         notes = (*record.warnings.values(), *self.settings_warnings())
-        warnings = (finding.failure,) if finding.failure else (*self._plan.warnings, *result.warnings, *notes)
-        faults = [hold_for(gap, gap.reason) for gap in finding.loading_faults]
+        warnings = (finding.failure,) if finding.failure else (*result.warnings, *notes)
         return replace(
             finding.computed,
-            result=with_holds(structs.replace(result, warnings=warnings), [*result.holds, *faults] if faults else []),
-            notes=(*self._plan.warnings, *notes),
+            result=structs.replace(result, warnings=warnings),
+            notes=notes,
             amendments=finding.case.amendments,
             last_received=record.last_received,
             replacements={name: record.sends.preview(mark) for name, mark in record.proposed_replacements().items()},
@@ -89,13 +91,11 @@ class LiveTrial:
     def export(self) -> Iterator[Events]:
         """Every distinct event. Marks come first, so that a reader knows of a gap before it judges.
 
-        An export says nothing of files, so a fault in loading them goes as a gap.
+        An export says nothing of files or sources, so the doubts about those go as marks.
         """
-        name, finding, time = self.record.name, self.case(-NEVER).judge(), self.record.last_received or 0
-        unsettled = (gap for gap in finding.loading_faults if not gap.settlement)
-        faults = [GapMark(name, time, gap.id, gap.cause, Span(), gap.reason) for gap in unsettled]
-        table = finding.case.table
-        yield Events.of([*faults, *table.marks]).for_trial(name)
+        name, finding = self.record.name, self.case(-NEVER).judge()
+        table, unrecorded = finding.case.table, finding.computed.unrecorded
+        yield Events.of([*(each for each in unrecorded if each not in self._plan.marks), *table.marks]).for_trial(name)
         yield table.events.for_trial(name)
         yield from (beats.for_trial(name) for beats in table.unpacked_heartbeats())
 

@@ -12,17 +12,18 @@ they are exact. All else trails: the bounds, forecasts, warnings and criteria st
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 from msgspec.structs import replace
 
 from stream_monitor.engine.assessment import Assessment, Totals, figures_of, share_up
-from stream_monitor.engine.holds import Locate
+from stream_monitor.engine.provenance import Provenance
 from stream_monitor.engine.trial import Assessor, judgeable_through
 from stream_monitor.ledger import segments
 from stream_monitor.ledger.coverage.strays import NEAR
-from stream_monitor.ledger.ledger import Ledger, account
+from stream_monitor.ledger.doubts.audit import audit
+from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.ledger.segments import Seal, seal_past
 from stream_monitor.model.results import Interval, PeriodResult, TrialResult
@@ -55,18 +56,18 @@ class LongAssessor(Assessor):
     def trails(self) -> bool:
         return self._trailing is not None
 
-    def keep_up(self, table: EventTable, changed_from: int, now: int, locate: Locate) -> Assessment:
+    def keep_up(self, table: EventTable, changed_from: int, now: int, provenance: Provenance) -> Assessment:
         """`changed_from` is the first instant that has changed since the last call, and `now` never jumps."""
         self.note_change(changed_from)
         if self._past and self._assessment and now < self._rests_until:
             if changed_from < NEVER:
-                self._trailing = self._from_last_segment(table, self._past, self._assessment)
+                self._trailing = self._from_last_segment(table, self._past, self._assessment, provenance)
             if self._trailing:
                 return self._trailing
         if self._assessment is None or self.changed_from < NEVER:
             cost = _size(table) * (2 + len(self.settings.criteria)) // 2
             self._trailing, self._rests_until = None, now + cost // _EVENTS_A_MILLISECOND
-        return self.assess(table, locate)
+        return self.assess(table, provenance)
 
     def _after_whole_pass(self, ledger: Ledger, totals: Totals, next_looks: Sequence[NextLook]) -> None:
         self._past = None
@@ -78,7 +79,9 @@ class LongAssessor(Assessor):
         seal, last = sealed
         self._past = _Past(seal, totals.minus(Totals.of(last, last.history)), _repairs_in(last), next_looks)
 
-    def _from_last_segment(self, table: EventTable, past: _Past, whole: Assessment) -> Assessment | None:
+    def _from_last_segment(
+        self, table: EventTable, past: _Past, whole: Assessment, provenance: Provenance
+    ) -> Assessment | None:
         """None where only a whole pass will do."""
         changed, end = self.changed_from - self.settings.min_outage - 1, self.settings.end
         if self._reaches_back(changed, past.seal, whole) or len(table) - past.seal.size > segments.SEGMENT_ROWS:
@@ -86,22 +89,22 @@ class LongAssessor(Assessor):
         last = past.seal.last_segment(table)
         if last is None:
             return None
-        catch_up = cache(partial(account, table, self.settings))
+        catch_up = cache(lambda: audit(table, self.settings, provenance.doubts).ledger)
         if end is not None and changed > end == self.judged_through:
-            return Assessment(whole.result, whole.basis, catch_up)  # the trial is over
+            return Assessment(whole.result, whole.basis, catch_up, whole.unrecorded)  # the trial is over
 
         totals = past.totals.plus(Totals.of(last, last.history))
         if _has_leapt(whole.basis, last) or self._may_decide(changed, past, last, whole.result, totals):
             return None
         result = _with_figures(whole.result, totals, last)
-        return Assessment(result, whole.basis, catch_up) if result else None
+        return Assessment(result, whole.basis, catch_up, whole.unrecorded) if result else None
 
     def _reaches_back(self, changed: int, seal: Seal, whole: Assessment) -> bool:
         """Whether the new events bear on anything that was sealed, decided or worked out from dates."""
         basis = whole.basis
         joined = int(np.max(basis.roster.joined, initial=-NEVER))
         decided = (from_datetime(each.time) for each in whole.result.decisions)
-        gaps = (max(each.end, each.recorded or -NEVER) for each in basis.coverage.gaps)
+        gaps = (max(each.end, each.recorded or -NEVER) for each in basis.coverage.doubts if each.is_gap)
         if changed <= max([joined, *decided, *gaps]):
             return True
         return min(changed, basis.until - self.settings.min_outage) - (self.settings.mission or 0) <= seal.at

@@ -34,9 +34,8 @@ class Published:
         self.decisions: list[Decision] = []
         self._ids: set[str] = set()
         self.publications: dict[Subject, Publication] = {}
-        self._unrecorded: set[Subject] = (
-            set()
-        )  # those adopted for an earlier release's decisions, until they are logged
+        self.is_partial = False  # a doubt keeps the rules from some of the history
+        self._unrecorded = set[Subject]()  # those adopted for an earlier release's decisions, until they are logged
         self._confirmed = Extent()  # the last time that the history gave just what was published
 
     @property
@@ -61,7 +60,8 @@ class Published:
         before, now, periods = _figures(released), _figures(computed), periods_by_subject(released)
         for subject in sorted(unknown):
             damages = periods[subject].damages if subject in periods else None
-            self.publications[subject] = Publication(subject, extent, damages, before.get(subject) != now.get(subject))
+            is_outdated = before.get(subject) != now.get(subject) and (subject in now or not self.is_partial)
+            self.publications[subject] = Publication(subject, extent, damages, is_outdated)
         self._unrecorded |= unknown
 
     def confirm(self, extent: Extent) -> None:
@@ -73,9 +73,9 @@ class Published:
 
     def decisions_due(self, computed: TrialResult, is_due: Callable[[datetime], bool]) -> list[Decision]:
         due = reconcile(self.decisions, computed, is_due, self.publications)
-        if not computed.held:
+        if not (computed.held or self.is_partial):
             return due
-        # What lies past a gap is not known, which is no ground to question a decision or its damages.
+        # What lies past a doubt is not known, which is no ground to question a decision or its damages.
         periods = periods_by_subject(computed)
         return [each for each in due if not _is_unknown(each, periods)]
 

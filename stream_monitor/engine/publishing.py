@@ -45,10 +45,14 @@ class Publisher:
         def has_waited(time: datetime) -> bool:
             return self.watermark.covers(finding.computed.basis.pending.known_by(from_datetime(time)))
 
+        def is_past(time: datetime) -> bool:
+            """An event from a clock that runs fast vouches for no time that has yet to come."""
+            return finding.computed.basis.pending.known_by(from_datetime(time)) + lateness <= wall
+
         # 1. What the history gives, and the record does not have yet.
         ready = [] if finding.is_held else published.decisions_due(result, lambda _: True)
         ready_sums = [] if finding.is_held else published.sums_due(result, ready)
-        if not (ready or result.held or finding.is_held):
+        if not (ready or finding.is_partial or finding.is_held):
             published.confirm(case.extent)
 
         # 2. The part of it whose events have waited out `lateness`.
@@ -57,9 +61,10 @@ class Publisher:
         )
         if ready:
             final |= {each.id for each in published.decisions_due(result, has_waited)}
-        decisions = self._with_causes([each for each in ready if each.id in final][:DECISIONS_AT_ONCE], finding)
+        past = [each for each in ready if each.id in final and (each.outcome == "review" or is_past(each.time))]
+        decisions = self._with_causes(past[:DECISIONS_AT_ONCE], finding)
         sums = published.sums_due(result, decisions) if ready_sums else []
-        sums = [each for each in sums if each.id in final or has_waited(each.ended)]
+        sums = [each for each in sums if (each.id in final or has_waited(each.ended)) and is_past(each.ended)]
 
         # 3. What stands behind each goes into the log with it.
         publications = published.to_record(decisions, sums, case.extent)
@@ -76,6 +81,7 @@ class Publisher:
             log = EventLog.of(finding.case.table)
             return Trial(finding.trial, finding.computed.settings, log, edition=Edition.SECOND).assess().result
 
+        self.published.is_partial = finding.is_partial
         if not finding.failure:
             self.published.adopt(finding.computed.result, as_released, finding.case.extent)
 

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
+from functools import cache
 from operator import attrgetter
 
 import numpy as np
+from msgspec import structs
 
 from stream_monitor.model import limits
 from stream_monitor.model.arrays import Flags
-from stream_monitor.model.batches import Batch, Events, Refusal
+from stream_monitor.model.batches import HARMLESS, Batch, Events, Refusal
 from stream_monitor.model.columns import Coded
-from stream_monitor.model.events import CORRECTIONS, fingerprint
+from stream_monitor.model.events import CORRECTIONS, EVERY_SOURCE, fingerprint
 from stream_monitor.model.marks import MARKS, PARTIES_WORDS, ReplaceMark
 from stream_monitor.model.plan import Plan
 from stream_monitor.model.proposals import ID_PREFIX, OPERATOR, is_for_the_parties, proposal_record
@@ -54,12 +56,13 @@ def route(
     But a trial that `is_new` takes an export whole, with what its parties had agreed.
     """
     parts, refusals = dict[str, Batch](), list(batch.refusals)
-    for name, events in by_trial(batch, plan.sole_trial):
+    for name, events in by_trial(_with_trials_of_sources(batch, plan), plan.sole_trial):
         part = _Part(events, refusals)
         settings = None if name is None else (settings_of or plan.settings_of)(name)
         if name is None or settings is None:
             part.refuse_all(_no_such_trial(name, plan))
             continue
+        _check_sources(part, name, plan.sources_of(settings))
         _check_times(part, latest)
         _check_units(part, name, settings)
         _check_weights(part, name, settings)
@@ -104,10 +107,11 @@ class _Part:
     def events(self, events: Events) -> None:
         self.batch = replace(self.batch, events=events)
 
-    def refuse(self, chosen: Flags, reason: Callable[[int], str]) -> None:
-        """`reason` gets the place of each chosen event."""
+    def refuse(self, chosen: Flags, reason: Callable[[int], str], *, is_lost: bool = True) -> None:
+        """`reason` gets the place of each chosen event. Unless it `is_lost`, the trial was never meant to have it."""
         if places := chosen.nonzero()[0].tolist():
-            self._refusals += [self.batch.refusal(place, reason(place)) for place in places]
+            refusals = (self.batch.refusal(place, reason(place)) for place in places)
+            self._refusals += (each if is_lost else structs.replace(each, gist=HARMLESS) for each in refusals)
             self.batch = self.batch.only(~chosen)
 
     def refuse_all(self, reason: str) -> None:
@@ -118,6 +122,26 @@ def _no_such_trial(name: str | None, plan: Plan) -> str:
     if name is None:
         return f"trial is missing; the plan has {some_of(plan.trials)}. {_NO_TRIAL}"
     return f"trial {name!r} is not in the plan; the plan has {some_of(plan.trials)}. {_NOT_A_TRIAL}"
+
+
+def _sources_of(batch: Batch) -> Coded[str]:
+    return batch.events.origin.map(lambda origin: origin.source if origin else batch.source_name)
+
+
+def _with_trials_of_sources(batch: Batch, plan: Plan) -> Batch:
+    """An event that names no trial is for the one that its source feeds."""
+    if plan.sole_trial or not plan.input.sources:
+        return batch
+    events = batch.events
+    sole = _sources_of(batch).map(cache(plan.sole_trial_of))
+    return replace(batch, events=replace(events, trial=events.trial.overlaid(events.trial.missing(), sole)))
+
+
+def _check_sources(part: _Part, name: str, own: Collection[str]) -> None:
+    if part.batch.source_name or not part.events.origin.is_blank:
+        sources = _sources_of(part.batch)
+        is_foreign = sources.where(lambda source: source not in ("", EVERY_SOURCE, *own))
+        part.refuse(is_foreign, lambda place: f"trial {name!r} has no source {sources[place]!r}", is_lost=False)
 
 
 def _check_times(part: _Part, latest: int) -> None:
@@ -149,7 +173,9 @@ def _check_weights(part: _Part, name: str, settings: TrialSettings) -> None:
         return
     events, units = part.events, part.events.unit.compacted()
     weights = settings.weights_of(filter(None, units.values))
-    would_count = events.of_kind("start") if isinstance(settings.units, tuple) else ~events.of_kind(*CORRECTIONS)
+    would_count = (
+        events.of_kind("start") if isinstance(settings.units, tuple) else ~events.of_kind(*CORRECTIONS, *MARKS)
+    )
     part.refuse(
         would_count & units.where(lambda unit: unit and unit not in weights),
         lambda place: f"unit {units[place]!r} has no weight: add it to the `capacity` of trial {name!r}",
@@ -163,7 +189,7 @@ def _check_parties(part: _Part, parties: Collection[str], is_new: bool) -> None:
         return
     is_disputed = events.of_kind(*CORRECTIONS, *MARKS)
     is_disputed[is_disputed] = [is_for_the_parties(record) for record in events.only(is_disputed)]
-    part.refuse(is_disputed, lambda place: f"event {events[place].kind!r}: {_MUST_BE_PROPOSED}")
+    part.refuse(is_disputed, lambda place: f"event {events[place].kind!r}: {_MUST_BE_PROPOSED}", is_lost=False)
 
     ids = part.events.id.compacted()
     is_reserved = ids.where(lambda name: name and name.startswith(ID_PREFIX))

@@ -4,7 +4,7 @@ The events of a replacement wait apart until its `replace` record comes. That on
 and admits the new, so a send that is cut short changes nothing.
 """
 
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -12,15 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from stream_monitor.ledger.coverage.gaps import Gap, settlements
-from stream_monitor.ledger.ledger import Ledger
+from stream_monitor.engine.reach import FileWord, Word
 from stream_monitor.ledger.log.event_log import Admission, EventLog
 from stream_monitor.model.arrays import Flags, Ints, distinct, ranks_of
 from stream_monitor.model.batches import Events
-from stream_monitor.model.events import Origin
-from stream_monitor.model.marks import ReplaceMark, gap_id
+from stream_monitor.model.doubts import doubt_mark
+from stream_monitor.model.events import CORRECTIONS, Origin
+from stream_monitor.model.marks import GapMark, ReplaceMark
 from stream_monitor.model.records import FlatRecord
-from stream_monitor.model.results import some_of
 from stream_monitor.model.sends import EarlierSend
 from stream_monitor.model.times import NEVER
 
@@ -29,7 +28,6 @@ from stream_monitor.model.times import NEVER
 FILE, SEND, ROW, CELLS, READING, EVENT, TIME, END, STORED = range(9)
 _WIDTH = 9
 _SAMPLED_ROWS = 15
-_OUTAGES_EACH = 3  # where the loaded units have this many, another has none by a chance of 5%
 
 
 class Send(Struct):
@@ -38,13 +36,14 @@ class Send(Struct):
     origin: Origin  # of its first event
     received: int
     successor: str | None = None  # the id of the send that replaced it
+    word: Word = Word()
+    units: set[str | None] = set()  # those that it vouches for, unless a later send does. None stands for all
 
 
 class SendsState(Struct):
-    files: dict[str, list[str | None]] = {}  # each with the first two units that it named
+    files: list[str] = []
     table: bytes = b""
     waiting: list[FlatRecord] = []
-    loading: list[str] = []
     sends: list[Send] = []  # oldest first
 
 
@@ -75,16 +74,16 @@ class SentRows:
     """The table as it stood at one moment. Any thread may read it."""
 
     parts: tuple[Ints, ...]
-    files: Mapping[str, tuple[str | None, ...]]  # each with the first two units that it named
+    files: tuple[str, ...]
     paths: Ints  # of each send
-    loading: frozenset[str]  # the files that were sent since an operator last released the trial
+    words: tuple[FileWord, ...]  # what the sends vouch for
 
     @cached_property
     def table(self) -> Ints:
         return np.concatenate([np.empty((0, _WIDTH), dtype=np.int64), *self.parts])
 
     def of_file(self, file: str) -> Flags:
-        chosen: Flags = self.table[:, FILE] == (list(self.files).index(file) if file in self.files else -1)
+        chosen: Flags = self.table[:, FILE] == (self.files.index(file) if file in self.files else -1)
         return chosen
 
     def owners(self) -> Ints:
@@ -106,49 +105,27 @@ class SentRows:
         """The fingerprints of each row that a file of this name has had, and of an event that it gave."""
         return self.table[self.of_file(file)][:, [CELLS, READING]]
 
-    def locate(self, date: int) -> str | None:
-        table = self.table
-        for line in table[(table[:, TIME] == date) | (table[:, END] == date)][:1]:
-            return f"{list(self.files)[line[FILE]]}, row {line[ROW]}"
+    def place_of(self, *columns: int, value: int) -> str | None:
+        """The file and the row of the first line that has this value in one of these columns."""
+        for line in self.table[(self.table[:, columns] == value).any(axis=1)][:1]:
+            return f"{self.files[line[FILE]]}, row {line[ROW]}"
         return None
 
-    def faults(self, ledger: Ledger) -> Iterator[Gap]:
-        """Each puts the whole history in doubt, until it is mended or an operator vouches for it."""
-        settled = settlements(ledger.table) if self.files else {}
-        for gap in (*self._sent_twice, *self._units_missing(ledger)):
-            yield Gap(gap.id, gap.cause, -NEVER, NEVER, gap.reason, settlement=settled.get(gap.id))
-
     @cached_property
-    def _sent_twice(self) -> list[Gap]:
+    def sent_twice(self) -> list[GapMark]:
         if len(self.paths) < 2 or not len(self.table):
             return []
         table = _without_repeats(self.table, ranks_of(*self.table[:, [FILE, CELLS, READING]].T))
         is_same_row = ~np.diff(table[:, [FILE, CELLS]], axis=0).any(axis=1)
         twice, gaps = table[1:][is_same_row & (np.diff(table[:, SEND]) != 0)], []
         for code in distinct(twice[:, FILE]).tolist():
-            name, rows = list(self.files)[code], twice[twice[:, FILE] == code, ROW]
+            name, rows = self.files[code], twice[twice[:, FILE] == code, ROW]
             reason = (
                 f"{name!r} was sent twice, and {len(rows):,} of its rows gave other events the second time, as did "
                 f"row {rows.min()}. Both count. Send the file once more, with --replace."
             )
-            gaps.append(Gap(gap_id("sent-twice", name, len(rows)), "sent-twice", -NEVER, NEVER, reason))
+            gaps.append(doubt_mark("sent-twice", reason, name, len(rows)))
         return gaps
-
-    def _units_missing(self, ledger: Ledger) -> Iterator[Gap]:
-        """History that comes one unit's file at a time looks, until the last, like a fleet that hardly fails."""
-        if not self.loading or any(len(self.files[name]) > 1 for name in self.loading):
-            return
-        roster, loaded = ledger.roster, {unit for name in self.loading for unit in self.files[name] if unit}
-        unheard = np.flatnonzero(roster.first_heard == NEVER)
-        is_suspect = len(ledger.outages.start) >= _OUTAGES_EACH * (roster.size - len(unheard))
-        if loaded and len(unheard) and is_suspect:
-            names = [roster.names[lane] for lane in unheard if lane < len(roster.names)]
-            reason = (
-                f"History is coming one unit's file at a time, and nothing has come for {len(unheard):,} of the "
-                f"{roster.size:,} units{f': {some_of(names)}' if names else ''}. Send their files. If they never "
-                "failed, vouch for that."
-            )
-            yield Gap(gap_id("units-missing", sorted(loaded)), "units-missing", -NEVER, NEVER, reason)
 
 
 class Sends:
@@ -159,23 +136,26 @@ class Sends:
         self._files, self._waiting, self._sends = state.files, state.waiting, state.sends
         self._places = {each.origin.send_id: place for place, each in enumerate(self._sends)}
         self._parts = [np.frombuffer(state.table, "<i8").astype(np.int64).reshape(-1, _WIDTH)]
-        self._loading = set(state.loading)
+        self.version = 0
         self._rows: SentRows | None = None
         self._previews: dict[str, Replacement] = {}
 
     def state(self) -> SendsState:
         table = self.rows().table.astype("<i8").tobytes()
-        return SendsState(self._files, table, self._waiting, sorted(self._loading), self._sends)
+        return SendsState(self._files, table, self._waiting, self._sends)
 
     def rows(self) -> SentRows:
         if self._rows is None:
-            files = {name: tuple(units) for name, units in self._files.items()}
+            standing = (each for each in self._sends if each.units and not each.successor)
+            words = tuple(FileWord(each.origin.source, each.word, frozenset(each.units)) for each in standing)
             paths = np.array([each.origin.path for each in self._sends], dtype=np.int64)
-            self._rows = SentRows(tuple(self._parts), files, paths, frozenset(self._loading))
+            self._rows = SentRows(tuple(self._parts), tuple(self._files), paths, words)
         return self._rows
 
     def released(self) -> None:
-        self._loading.clear()
+        """Whoever releases a trial says that all is loaded, so each file now vouches for every unit."""
+        for send in self._sends:
+            send.units = {None} if send.units else send.units
         self._changed()
 
     def set_aside(self, events: Events) -> None:
@@ -187,25 +167,25 @@ class Sends:
         refused, repeats = {position for position, _ in admission.refused}, set(admission.repeats)
         codes = {name: code for code, name in enumerate(self._files)}
         sends_before, places, lines = len(self._sends), dict[tuple[int, str, int], int](), []
+        positions: dict[int, list[int]] = {}  # by send
         for position, event in enumerate(events.flat_records()):
             if (origin := event.origin) is None or position in refused:
                 continue
-            units = self._files.setdefault(origin.file, [])
-            if len(units) < 2 and event.unit not in units:
-                units.append(event.unit)
             code, end = codes.setdefault(origin.file, len(codes)), event.time if event.end is None else event.end
             if (key := (origin.send, origin.file, origin.path)) not in places:
                 places[key] = self._place_of(origin, received)
             own = event.fingerprint()
             is_stored = position not in repeats or own in inherited
             lines.append((code, places[key], origin.row, origin.cells, origin.reading, own, event.time, end, is_stored))
-            self._loading.add(origin.file)
+            positions.setdefault(places[key], []).append(position)
         if not lines:
             return
+        self._files = list(codes)
+        for place, own_positions in positions.items():
+            self._hear(place, events.take(np.array(own_positions)))
         self._changed()
-        if len(self._sends) > sends_before > 1 and len(
-            self.rows().table
-        ):  # or a file sent hourly would fill the memory
+        # A file that is sent hourly would otherwise fill the memory.
+        if len(self._sends) > sends_before > 1 and len(self.rows().table):
             self._parts = [self.rows().without_repeats()]
         self._parts.append(np.array(lines, dtype=np.int64))
         self._changed()
@@ -249,8 +229,22 @@ class Sends:
                 sample=tuple(distinct(own[:, CELLS])[:_SAMPLED_ROWS].tolist()),
             )
 
+    def _hear(self, place: int, events: Events) -> None:
+        send = self._sends[place]
+        send.word = send.word.after(events)
+        send.units = send.units | set(
+            events.unit.take(np.flatnonzero(~events.of_kind(*CORRECTIONS, "capacity"))).compacted().values
+        )
+        same_file = (each for each in reversed(self._sends[:place]) if each.origin.path == send.origin.path)
+        if (
+            (earlier := next(same_file, None))
+            and earlier.origin.source == send.origin.source
+            and earlier.word.through() <= send.word.through()
+        ):
+            earlier.units = earlier.units - send.units
+
     def _changed(self) -> None:
-        self._rows = None
+        self._rows, self.version = None, self.version + 1
         self._previews.clear()
 
     def _place_of(self, origin: Origin, received: int) -> int:

@@ -4,13 +4,14 @@ import dataclasses
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from msgspec.structs import replace
 
 from stream_monitor.engine.assessment import Assessment, Totals, summarise
-from stream_monitor.engine.holds import Locate, holds_of, nowhere, record_warnings, with_holds
+from stream_monitor.engine.holds import with_doubts
+from stream_monitor.engine.provenance import UNKNOWN, Provenance
+from stream_monitor.ledger.doubts.audit import Audit, audit
 from stream_monitor.ledger.editions import Edition
 from stream_monitor.ledger.judged.history import History
-from stream_monitor.ledger.ledger import Ledger, account
+from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.ledger.log.event_log import Admission, EventLog
 from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.model.records import Record
@@ -30,13 +31,13 @@ class Trial:
         name: str,
         settings: TrialSettings,
         log: EventLog | None = None,
-        locate: Locate = nowhere,
+        provenance: Provenance = UNKNOWN,
         edition: Edition = Edition.CURRENT,
     ) -> None:
         self.name = name
         self.settings = settings
         self.log = EventLog() if log is None else log
-        self._locate, self._edition = locate, edition
+        self._provenance, self._edition = provenance, edition
         self._assessor = Assessor(name, settings)
 
     def add(self, records: Iterable[Record]) -> Admission:
@@ -44,10 +45,14 @@ class Trial:
         self._assessor.note_change(admission.earliest)
         return admission
 
+    def note_provenance(self) -> None:
+        """More is known of how its events came."""
+        self._assessor.note_change(-NEVER)
+
     def assess(self, *, cut: int = NEVER, to_end: bool = False) -> Assessment:
         """`cut` caps the clock. With `to_end`, the figures, but not the rules, run on to the trial's end."""
         table = dataclasses.replace(self.log.table(), edition=self._edition)
-        return self._assessor.assess(table, self._locate, cut=cut, to_end=to_end)
+        return self._assessor.assess(table, self._provenance, cut=cut, to_end=to_end)
 
 
 class Assessor:
@@ -65,21 +70,24 @@ class Assessor:
     def note_change(self, earliest: int) -> None:
         self.changed_from = min(self.changed_from, earliest)
 
-    def assess(self, table: EventTable, locate: Locate, *, cut: int = NEVER, to_end: bool = False) -> Assessment:
+    def assess(
+        self, table: EventTable, provenance: Provenance, *, cut: int = NEVER, to_end: bool = False
+    ) -> Assessment:
         if self._assessment is None or self.changed_from < NEVER or self._view != (cut, to_end):
-            self._assessment = self._whole_pass(account(table, self.settings, cut=cut, to_end=to_end), locate)
+            audited = audit(table, self.settings, provenance.doubts, cut=cut, to_end=to_end)
+            self._assessment = self._whole_pass(audited, provenance)
             self._view, self.changed_from = (cut, to_end), NEVER
         return self._assessment
 
-    def _whole_pass(self, ledger: Ledger, locate: Locate) -> Assessment:
+    def _whole_pass(self, audited: Audit, provenance: Provenance) -> Assessment:
+        ledger = audited.ledger
         method, through = method_for(ledger.history, self.settings), judgeable_through(ledger)
         settlement = settle(ledger, through, method, self._earlier(method.history, through))
         self._verdicts, self.judged_through = settlement.verdicts, through
         totals = Totals.of(ledger, method.history)
         result = summarise(self.name, ledger, totals, method, settlement, through)
-        result = replace(result, warnings=(*result.warnings, *record_warnings(ledger, locate)))
         self._after_whole_pass(ledger, totals, settlement.next_looks)
-        return Assessment(with_holds(result, holds_of(ledger, locate)), ledger)
+        return Assessment(with_doubts(result, audited, provenance), ledger, unrecorded=audited.unrecorded)
 
     def _after_whole_pass(self, ledger: Ledger, totals: Totals, next_looks: Sequence[NextLook]) -> None:
         """A subclass may keep what it needs of the pass."""

@@ -6,17 +6,24 @@ import numpy as np
 from msgspec import structs
 
 from stream_monitor.engine.checkpoints import Beats, Piece, Rest, Rows, Sent, pieces_of
+from stream_monitor.engine.lost_events import clash_mark
+from stream_monitor.engine.reach import Reach
 from stream_monitor.engine.sends import Replacement, Sends
 from stream_monitor.ledger.log.event_log import Admission, EventLog
+from stream_monitor.model import limits
 from stream_monitor.model.batches import Events
+from stream_monitor.model.doubts import doubt_mark
 from stream_monitor.model.entries import Amendment, Entry, Extent, Publication
 from stream_monitor.model.events import CORRECTIONS
-from stream_monitor.model.marks import MARKS, AnswerMark, HoldMark, ProposalMark, ReplacedMark, ReplaceMark
+from stream_monitor.model.marks import MARKS, AnswerMark, GapMark, HoldMark, ProposalMark, ReplacedMark, ReplaceMark
 from stream_monitor.model.proposals import Proposal, Proposals
 from stream_monitor.model.records import Record, flat
 from stream_monitor.model.results import Caution
 from stream_monitor.model.settings import TrialSettings
-from stream_monitor.model.times import NEVER, SECOND, format_time
+from stream_monitor.model.times import DAY, NEVER, SECOND, format_time
+
+_OF_REFUSALS = ("refused-events", "clashing-events")
+_CLASHES_NOTED = 20  # of one entry
 
 
 class TrialRecord:
@@ -29,6 +36,7 @@ class TrialRecord:
         self.amendments: tuple[Amendment, ...] = ()
         self.log = EventLog()  # a replacement makes a new one
         self.sends = Sends()
+        self.reach = Reach()
         self.proposals = Proposals()
         self.warnings: dict[str, Caution] = {}  # about how the events were read, by code
         self.accepted = self.duplicate = 0
@@ -59,6 +67,19 @@ class TrialRecord:
         if first < len(events):
             rest = events.take(slice(first, None)) if first else events
             admission.include(self._add_events(rest, entry.received), first)
+        self.reach = self.reach.after(
+            events if events.origin.is_blank else events.only(events.origin.missing()), entry.source
+        )
+        for place, why in admission.refused[:_CLASHES_NOTED]:
+            if not events.of_kind("heartbeat", "tick", *MARKS)[place]:
+                admission.reach(
+                    self._add_mark(
+                        clash_mark(
+                            why, int(events.time[place]), origin.file if (origin := events.origin[place]) else None
+                        )
+                    ).earliest,
+                    -NEVER,
+                )
         self.accepted += admission.accepted
         self.duplicate += admission.duplicate
         self.newest = max(self.newest, admission.latest)
@@ -83,6 +104,7 @@ class TrialRecord:
             last_received=self.last_received,
             sends=structs.replace(sends, table=b""),
             publications=publications,
+            reach=self.reach,
         )
 
     def restore(self, pieces: Iterator[Piece]) -> list[Publication]:
@@ -99,6 +121,7 @@ class TrialRecord:
                 case Rest():
                     self.add(Entry(self.name, 0, Events.of_flat(piece.marks), warnings=piece.warnings))
                     self.amendments, self.accepted, self.duplicate = piece.amendments, piece.accepted, piece.duplicate
+                    self.reach = piece.reach
                     self.sends = Sends(structs.replace(piece.sends, table=b"".join(sent)))
                     self.last_received, publications = piece.last_received, piece.publications
         if self.amendments:
@@ -122,6 +145,10 @@ class TrialRecord:
         return admission
 
     def _add_mark(self, mark: Record) -> Admission:
+        if isinstance(mark, GapMark) and mark.cause in _OF_REFUSALS and len(self.log.marks) >= limits.REFUSALS_IN_DOUBT:
+            mark = doubt_mark(
+                mark.cause, "Many more events were refused, and are missing from the figures.", self.newest // DAY
+            )
         if mark.id in self.log.marks:
             return Admission(marks=1)
         if isinstance(mark, ReplaceMark):
@@ -140,6 +167,8 @@ class TrialRecord:
         admission = self._admit(replacement.events, mark.time, replacement.old)
         admission.refused = [(0, f"row {replacement.row_of(place)}: {why}") for place, why in admission.refused]
         admission.include(self.log.add([_account_of(mark, replacement)]), 0)
+        for _, why in admission.refused[:1]:
+            self.log.add([clash_mark(f"{why} (as of {mark.id})", None, mark.file)])
         self.newest = _newest_in(self.log)
         return admission
 

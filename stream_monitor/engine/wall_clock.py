@@ -19,7 +19,7 @@ from stream_monitor.model.arrays import Ints, distinct
 from stream_monitor.model.batches import KIND_CODES
 from stream_monitor.model.entries import Entry
 from stream_monitor.model.events import Event
-from stream_monitor.model.marks import MARKS, Cause, GapMark, Span, gap_record
+from stream_monitor.model.marks import MARKS, GapMark, Span, gap_record
 from stream_monitor.model.records import Record
 from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, NEVER, SECOND, format_duration
@@ -142,7 +142,7 @@ class WallClock:
             reason = f"The feed has gone silent, and it had never paused for more than {pause}."
             yield self._gap("silence", Span(since), reason, wall)
 
-    def _gap(self, cause: Cause, span: Span, reason: str, wall: int) -> GapMark:
+    def _gap(self, cause: str, span: Span, reason: str, wall: int) -> GapMark:
         return gap_record(cause, span, reason, wall, trial=self._record.name)
 
 
@@ -160,11 +160,11 @@ def _pace_of(log: EventLog, settings: TrialSettings) -> _Pace:
     corrected = apply_corrections(log.table())
     heard = heard_times(corrected)
     coverage = find_coverage(corrected, EventTimes(heard.times, corrected.table.heartbeats), settings)
-    gaps = [each for each in coverage.gaps if not each.strays]
+    gaps = [each for each in coverage.doubts if not each.strays]
     spans = [each.settlement.span.edges if each.settlement and each.settlement.span else None for each in gaps]
     spans_or_own = [span or (gap.start, gap.end) for span, gap in zip(spans, gaps, strict=True)]
     if (newest := heard.newest()) == -NEVER:  # it has as long again as someone has answered for
-        unheard = [span for span, gap in zip(spans_or_own, gaps, strict=True) if gap.cause == "nothing-heard"]
+        unheard = [span for span, gap in zip(spans_or_own, gaps, strict=True) if gap.code == "nothing-heard"]
         start, end = max(unheard, default=(-NEVER, -NEVER))
         return _Pace(newest, end, 0, end - start)
     times = heard.sampled()

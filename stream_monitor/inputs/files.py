@@ -1,8 +1,9 @@
 """Event logs on disk, or on standard input. A file's content tells its format, whatever its name."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import cache, partial
+from itertools import chain
 from pathlib import Path
 
 from stream_monitor.inputs.formats import json_text
@@ -38,27 +39,37 @@ def read_files(
     """
     unfound, weights = set(mapping.where), list[str]()
     for path in paths:
-        file, reported = File(path), 0
-        try:
-            for log in open_logs(file, mapping):
-                reader = LogReader(log, keeps_cells=keeps_cells)
-                for batch in reader.batches():
-                    yield batch
-                    if on_progress and file.position > reported:
-                        on_progress(file.position - reported)
-                        reported = file.position
-                unfound -= reader.where_found
-                if reader.has_weights:
-                    weights.append(log.source)
-                if on_read:
-                    on_read(reader)
-        except MemoryError:
-            raise InputError(f"{file.name}: too large for the memory there is; save it as JSON Lines or CSV") from None
-        if on_progress:
-            on_progress(file.size - reported)
+        own = mapping.of_file(path)
+        for reader in (yield from _read_file(File(path), own, on_progress, keeps_cells)):
+            unfound -= reader.where_found
+            if reader.has_weights and own is mapping:
+                weights.append(reader.log.source)
+            if on_read:
+                on_read(reader)
     # A table of weights may lack a column of `where`, but only because that column is the outage log's.
     if unfound and 0 < len(weights) < len(paths):
         raise InputError(f"{weights[0]}: [input] where names {listed(sorted(unfound))}, which none of the files has")
+
+
+def _read_file(
+    file: File, mapping: InputMapping, on_progress: Progress | None, keeps_cells: bool
+) -> Generator[Batch, None, list[LogReader]]:
+    """Ends by giving the reader of each of its logs."""
+    reported = 0
+    try:
+        readers = [LogReader(log, keeps_cells=keeps_cells) for log in open_logs(file, mapping)]
+        for batch in chain.from_iterable(reader.batches() for reader in readers):
+            yield batch
+            if on_progress and file.position > reported:
+                on_progress(file.position - reported)
+                reported = file.position
+    except MemoryError:
+        raise InputError(f"{file.name}: too large for the memory there is; save it as JSON Lines or CSV") from None
+    if mapping.name:  # a source whose file has no rows has still been heard from
+        yield Batch.of(file.name, source_name=mapping.name)
+    if on_progress:
+        on_progress(file.size - reported)
+    return readers
 
 
 def is_log(path: str | Path) -> bool:
@@ -85,6 +96,7 @@ def open_logs(file: File, mapping: InputMapping) -> list[Log]:
     first = next(iter(readable.values()), None) or max(grids.values(), key=lambda grid: grid.header.score)
     chosen = {name: grid for name, grid in readable.items() if _headings(grid) == _headings(first)}
     warnings = [_several_sheets(list(chosen), list(grids))] if len(readable) > 1 else []
+    warnings += [_unread_sheets(left)] if (left := [name for name in readable if name not in chosen]) else []
     return [
         Log(grid.source, guesser, grid.description, grid.chunks, grid, warnings) for grid in chosen.values() or [first]
     ]
@@ -123,3 +135,8 @@ def _several_sheets(read: list[str], every: list[str]) -> Caution:
         + (f" Left out: {listed(left)}." if left else "")
         + " To choose one, give [input] sheet.",
     )
+
+
+def _unread_sheets(names: list[str]) -> Caution:
+    message = f"These sheets seem to hold events too, under other headings, and were not read: {listed(names)}."
+    return Caution("unread-sheets", f"{message} Give [input] sheet, or save each as a file of its own.")

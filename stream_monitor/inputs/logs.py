@@ -18,7 +18,7 @@ from stream_monitor.inputs.repeated_hour import RepeatedHours, RowOrder
 from stream_monitor.model.arrays import Flags, distinct, ranks_of
 from stream_monitor.model.batches import Batch, Events
 from stream_monitor.model.errors import InputError, UnknownLayoutError
-from stream_monitor.model.events import STATES
+from stream_monitor.model.events import EVERY_SOURCE, STATES
 from stream_monitor.model.records import FORMAT_KEY
 from stream_monitor.model.results import Caution
 
@@ -79,9 +79,10 @@ class LogReader:
             batches = _gathered(map(self.reader.read, log.chunks()))
             if mapping.zone or mapping.trial_zones:
                 batches = RepeatedHours(self.reader.second_passes, self._events_again).settle(batches)
-            yield from self._with_last_states(batches)
+            for batch in self._with_last_states(batches):
+                yield replace(batch, source_name=EVERY_SOURCE if self._has_exports else mapping.name)
         if warnings := [*log.warnings, *self._check.warnings(self.reader.rows_left_out > 0)]:
-            yield Batch.of(log.source, warnings=warnings)
+            yield Batch.of(log.source, warnings=warnings, source_name=mapping.name)
 
     @property
     def where_found(self) -> set[str]:

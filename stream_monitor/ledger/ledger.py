@@ -42,6 +42,7 @@ from stream_monitor.ledger.reports.naming import Named, correct_silences, name_r
 from stream_monitor.ledger.reports.pairing import Pairing, Reports
 from stream_monitor.ledger.reports.roster import Roster, draw_up_roster
 from stream_monitor.model.arrays import Flags, Ints, distinct
+from stream_monitor.model.doubts import Doubt
 from stream_monitor.model.events import CORRECTIONS
 from stream_monitor.model.settings import NO_CATEGORY, SILENT, TrialSettings
 from stream_monitor.model.times import NEVER
@@ -84,7 +85,7 @@ class Ledger:
 
     @property
     def vouched(self) -> int:
-        """How far the history is known: up to what was reported, or to the first gap that nobody has settled."""
+        """How far the history is known: up to what was reported, or to the first doubt that is open."""
         return min(self.reported, self.coverage.judgeable)
 
     @property
@@ -113,16 +114,18 @@ def account(
     cut: int = NEVER,
     to_end: bool = False,
     opening: Opening | None = None,
+    silences: Iterable[Doubt] = (),
 ) -> Ledger:
     """`cut` caps the clock. With `to_end`, the figures run on from the clock to the trial's end.
 
-    With an `opening`, the table is of the last segment, and the timelines begin there.
+    With an `opening`, the table is of the last segment, and the timelines begin there. `silences` are the gaps
+    that an audit has found.
     """
     # 1. Apply the corrections, and find how far the log reaches and which units it has.
     named = name_reports(table, settings)
     corrected = apply_corrections(table, named)
     event_times = _event_times(corrected)
-    coverage = _coverage(corrected, event_times, settings, opening)
+    coverage = _coverage(corrected, event_times, settings, opening).with_doubts(silences)
     start, until, clock = _window(coverage, settings, cut, to_end)
     opening = opening or Opening(start, draw_up_roster(corrected, settings), coverage, Allowances(start))
     roster = opening.roster
@@ -141,7 +144,7 @@ def account(
 
     # 3. Set aside the time that the plan rules on, whatever the outages.
     overrides = Overrides(
-        unseen=_excluded_gaps(coverage, lanes),
+        unseen=coverage.excluded(lanes),
         suspended=pairing.suspensions().spans(lanes),
         burning_in=_burning_in(roster, settings, lanes, start),
         silent=silent,
@@ -253,13 +256,6 @@ def _coverage(
     if corrected.table.edition is Edition.FIRST:
         return Coverage(event_times.oldest(), event_times.newest())
     return find_coverage(corrected, event_times, settings)
-
-
-def _excluded_gaps(coverage: Coverage, lanes: Lanes) -> Spans:
-    if not coverage.excluded:
-        return NOTHING
-    starts, ends = np.array(coverage.excluded).T
-    return lanes.in_all(starts, ends)
 
 
 def _burning_in(roster: Roster, settings: TrialSettings, lanes: Lanes, start: int) -> Spans:

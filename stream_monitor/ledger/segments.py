@@ -20,6 +20,7 @@ from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.ledger.reports.pairing import Pairing
 from stream_monitor.ledger.reports.roster import is_drawn_up_for
 from stream_monitor.model.arrays import Flags, Ints
+from stream_monitor.model.doubts import WAITS
 from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, NEVER
 
@@ -79,11 +80,13 @@ class Seal:
 
 
 def seal_past(whole: Ledger) -> tuple[Seal, Ledger] | None:
-    """With the last segment as it stands. None where the past cannot be sealed, as while it has an unsettled gap."""
-    settings, coverage, times = whole.settings, whole.coverage, whole.corrected.table.time
+    """With the last segment as it stands. None where the past cannot be sealed, as while it has an open doubt."""
+    settings, times = whole.settings, whole.corrected.table.time
+    # Any event may end a wait, so the last segment goes as if it had.
+    coverage = replace(whole.coverage, doubts=tuple(each for each in whole.coverage.doubts if each.code not in WAITS))
     recent = np.partition(times, -SEGMENT_ROWS)[-SEGMENT_ROWS] if len(times) > SEGMENT_ROWS else -NEVER
     at = min(max(int(recent), whole.until - _LONGEST_SEGMENT), whole.until - 1)
-    strays = [*coverage.doubtful, *(date for gap in coverage.gaps for date in gap.strays)]
+    strays = [*coverage.doubtful, *(date for gap in coverage.doubts for date in gap.strays)]
     if _reach(settings, at) <= whole.start or coverage.judgeable < NEVER or max(strays, default=-NEVER) > at:
         return None
     opening = Opening(at, whole.roster, coverage, _allowances(whole, at - settings.min_outage))

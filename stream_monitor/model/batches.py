@@ -182,6 +182,17 @@ def _detail_of(row: FlatRecord) -> Detail | None:
     return None if detail == _NO_DETAIL else detail
 
 
+class Gist(Struct, frozen=True):
+    """What could be read of a refused event."""
+
+    time: int | None = None
+    kind: Kind | None = None
+    unit: str | None = None
+
+
+HARMLESS = Gist(kind="heartbeat")  # of one whose loss changes no figure
+
+
 class Refusal(Struct, frozen=True):
     """A row or an event that was not taken."""
 
@@ -191,17 +202,19 @@ class Refusal(Struct, frozen=True):
     content: str = ""  # what was sent
     trial: str | None = None
     received: datetime | UnsetType = UNSET  # by a service; the first release did not record it
+    gist: Gist | UnsetType = UNSET  # it is not stored
 
     def abridged(self) -> "Refusal":
         """For a list that is kept in memory. The store keeps the whole."""
-        return structs.replace(self, content=self.content[: limits.REASON_LENGTH])
+        return structs.replace(self, content=self.content[: limits.REASON_LENGTH], gist=UNSET)
 
     def __str__(self) -> str:
         return f"{self.source}, row {self.index}: {self.reason}"
 
 
 def refusal_of(record: FlatRecord, reason: str, source: str, index: int) -> Refusal:
-    return Refusal(index, reason, source, json.encode(record.exported()).decode(), record.trial)
+    content, gist = json.encode(record.exported()).decode(), Gist(record.time, record.kind, record.unit)
+    return Refusal(index, reason, source, content, record.trial, gist=gist)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -214,6 +227,7 @@ class Batch:
     refusals: list[Refusal] = field(default_factory=list)
     warnings: list[Caution] = field(default_factory=list)
     is_signed: bool = False  # the service made these records itself, for someone whose token it has checked
+    source_name: str = ""  # in the plan
 
     @staticmethod
     def of(source: str, records: Iterable[Record] = (), **rest: Any) -> "Batch":
@@ -230,6 +244,7 @@ class Batch:
             np.concatenate([batch.rows for batch in batches]),
             [refusal for batch in batches for refusal in batch.refusals],
             list(dict.fromkeys(warning for batch in batches for warning in batch.warnings)),
+            source_name=batches[0].source_name,
         )
 
     def take(self, places: Ints | slice) -> "Batch":

@@ -38,6 +38,7 @@ class Entry(Struct):
     settings: TrialSettings | None = None
     warnings: list[Caution] = []  # about how the events were read
     publications: list[Publication] = []  # an entry that has these has nothing else
+    source: str = ""  # of the events that have no origin
 
 
 class Amendment(Struct, frozen=True):

@@ -23,6 +23,7 @@ EventKind = Literal[
 CorrectionKind = Literal["reclassify", "retract", "adjust"]
 CORRECTIONS: tuple[CorrectionKind, ...] = get_args(CorrectionKind)
 STATES: tuple[EventKind, ...] = ("state-up", "state-down", "state-excluded")
+EVERY_SOURCE = "*"  # in place of a source's name: an export, or what an earlier release sent, speaks for them all
 TICK_REASON = "wall clock"  # an export writes a tick as a heartbeat with this reason
 
 
@@ -76,6 +77,7 @@ class Origin(Struct, frozen=True, array_like=True, gc=False):
     replaces: bool = False  # the event waits for its send's `replace`
     folder: str = ""  # only the last step of the way to it, since the rest may be private
     path: int = 0  # a fingerprint of the whole way. Earlier releases recorded neither
+    source: str = EVERY_SOURCE
 
     @property
     def send_id(self) -> str:

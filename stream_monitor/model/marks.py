@@ -19,20 +19,6 @@ MARKS: tuple[MarkKind, ...] = get_args(MarkKind)
 EVERY_TRIAL = ""  # in place of a trial's name, on a gap in a feed that they all share
 ALERT_EXPIRY = 5 * MINUTE  # Prometheus repeats an alert each minute, and makes it last for four
 
-Cause = Literal[
-    "operator",
-    "stray-date",
-    "not-started",
-    "not-running",
-    "nothing-heard",
-    "silence",
-    "kafka-records-lost",
-    "mqtt-session-lost",
-    "monitoring-stopped",
-    "monitoring-restarted",
-    "sent-twice",
-    "units-missing",
-]
 Name = Annotated[str, Meta(min_length=1, max_length=limits.NAME_LENGTH)]
 _Time = Annotated[datetime, Meta(tz=True)]
 
@@ -71,16 +57,18 @@ class _Mark(Struct, frozen=True):
 
 
 class GapMark(_Mark, frozen=True):
-    """Some time in which events may have been lost."""
+    """A doubt that the events alone do not show, such as some time in which they may have been lost."""
 
     kind: ClassVar[Literal["gap"]] = "gap"
     cause: str
     span: Span
     reason: str | None = None
+    about: str | None = None  # the name of the file, or of the source
+    unit: str | None = None  # of an event that was refused
 
 
 class SettlementMark(_Mark, frozen=True):
-    """How a gap is to count."""
+    """How a doubt is answered."""
 
     kind: SettlementKind
     gap: str  # its id
@@ -134,11 +122,11 @@ class AnswerMark(_Mark, frozen=True):
 Mark = GapMark | SettlementMark | HoldMark | ReplaceMark | ReplacedMark | ProposalMark | AnswerMark
 
 
-def gap_id(cause: Cause, *facts: object) -> str:
+def gap_id(cause: str, *facts: object) -> str:
     """The same facts give the same id, so a gap that is found twice is recorded once."""
     return f"{cause}-{hashlib.sha256(repr(facts).encode()).hexdigest()[:8]}"
 
 
-def gap_record(cause: Cause, span: Span, reason: str, now: int, *facts: object, trial: str = EVERY_TRIAL) -> GapMark:
+def gap_record(cause: str, span: Span, reason: str, now: int, *facts: object, trial: str = EVERY_TRIAL) -> GapMark:
     """`facts` tell it from other gaps of this cause. By default, its start does."""
     return GapMark(trial, now, gap_id(cause, *(facts or [span.start])), cause, span, reason[: limits.REASON_LENGTH])

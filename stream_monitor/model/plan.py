@@ -1,10 +1,14 @@
 """The plan, once it has been read and checked. Durations and instants are in milliseconds."""
 
+from fnmatch import fnmatchcase
 from typing import Literal
 
 from msgspec import Struct, structs
 
-from stream_monitor.model.results import Caution
+from stream_monitor.model.doubts import doubt_mark
+from stream_monitor.model.errors import InputError, NotFoundError
+from stream_monitor.model.marks import GapMark
+from stream_monitor.model.results import some_of
 from stream_monitor.model.settings import DEFAULT_SETTINGS, TrialSettings
 from stream_monitor.model.times import SECOND
 
@@ -40,6 +44,7 @@ class InputMapping(Struct, frozen=True, kw_only=True, omit_defaults=True):
     sheet: str | None = None
     encoding: str | None = None  # of text that is not Unicode; by default, Windows-1252
     records: str | None = None  # the key, or dotted path, of the list that holds a JSON document's events
+    ignore: tuple[str, ...] = ()  # columns that change nothing, whatever their names suggest
     # The rest are no keys of [input]. They are what the rest of the plan tells the reader.
     capacity: bool = False  # some trial has one, so losses and weights are read
     capacity_varies: bool = False
@@ -47,6 +52,24 @@ class InputMapping(Struct, frozen=True, kw_only=True, omit_defaults=True):
     categories: tuple[str, ...] = ()  # those that do not count as down
     usual_zone: str | None = None  # with no `timezone`: that of the trials, but for those in `trial_zones`
     trial_zones: dict[str, str | None] = {}  # only where they differ. "" stands for rows that name no trial
+    # A named source is a mapping too, with the ways by which its events come.
+    name: str = ""
+    files: tuple[str, ...] = ()  # patterns
+    mqtt: str | None = None
+    kafka: str | None = None
+    sources: dict[str, "InputMapping"] = {}  # only on [input]: the named ones
+
+    def of_source(self, name: str) -> "InputMapping":
+        if name and name not in self.sources:
+            raise NotFoundError(f"there is no source {name!r}; the plan has {some_of(self.sources) or 'none'}")
+        return self.sources[name] if name else self
+
+    def of_file(self, path: object) -> "InputMapping":
+        """That of the source whose pattern fits, or else this one."""
+        fitting = [each for each in self.sources.values() if any(_fits(str(path), it) for it in each.files)]
+        if len(fitting) > 1:
+            raise InputError(f"{path}: it fits the `files` of both {fitting[0].name!r} and {fitting[1].name!r}")
+        return fitting[0] if fitting else self
 
     @property
     def zone(self) -> str | None:
@@ -71,7 +94,7 @@ class AlertMapping(Struct, frozen=True, kw_only=True):
 
 class KafkaSettings(Struct, frozen=True, kw_only=True):
     bootstrap_servers: tuple[str, ...]
-    topic: str
+    topic: str | None = None  # of [input]
     group: str = "stream-monitor"
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
     sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
@@ -86,12 +109,18 @@ class KafkaSettings(Struct, frozen=True, kw_only=True):
     compression: Literal["none", "gzip", "snappy", "lz4", "zstd"] = "lz4"
     topic_options: dict[str, str] = {}  # these two by Kafka's own names, such as segment.bytes
     client_options: dict[str, int | str] = {}
+    of_sources: dict[str, str] = {}  # no key: the topics of the named sources, each with its source
+
+    @property
+    def feeds(self) -> dict[str, str]:
+        """Every topic that is read, with the name of its source."""
+        return ({self.topic: ""} if self.topic else {}) | self.of_sources
 
 
 class MqttSettings(Struct, frozen=True, kw_only=True):
     host: str = "localhost"
     port: int | None = None  # default: 1883, or 8883 with TLS
-    topic: str  # a filter, in which a level may be {unit} or {trial}
+    topic: str | None = None  # of [input]: a filter, in which a level may be {unit} or {trial}
     client_id: str = "stream-monitor"
     tls: bool = False
     ca_file: str | None = None
@@ -125,6 +154,7 @@ class Plan(Struct, frozen=True, kw_only=True):
     # The rest are no keys of the plan.
     unnamed_methods: dict[str, tuple[str, ...]] = {}  # by trial, or "" for the unlisted: see `keeping_methods_of`
     doubts: tuple[str, ...] = ()  # its lines that are marked as doubtful
+    address: str | None = None  # of the service that runs it, for the commands that a hold gives
 
     def settings_of(self, trial: str) -> TrialSettings | None:
         """None where the plan has no place for the trial. A plan that names no trial takes any."""
@@ -136,21 +166,41 @@ class Plan(Struct, frozen=True, kw_only=True):
 
     def input_for(self, trial: str | None) -> InputMapping:
         """The mapping, where the rows that name no trial are for this one."""
-        zones = self.input.trial_zones
-        if not (trial and zones and self.sole_trial is None):
-            return self.input
-        return structs.replace(self.input, trial_zones=zones | {"": zones.get(trial, self.input.usual_zone)})
+
+        def zoned(mapping: InputMapping) -> InputMapping:
+            zones, sources = mapping.trial_zones, {name: zoned(each) for name, each in mapping.sources.items()}
+            own = {"": zones.get(trial or "", mapping.usual_zone)} if zones else {}
+            return structs.replace(mapping, trial_zones=zones | own, sources=sources)
+
+        return zoned(self.input) if trial and self.sole_trial is None else self.input
+
+    def sources_of(self, settings: TrialSettings) -> list[str]:
+        """The named ones."""
+        return [name for name in self.input.sources if settings.sources is None or name in settings.sources]
+
+    def trials_fed_by(self, source: str) -> list[str]:
+        """Of those that it lists. Any trial takes what comes by [input]."""
+        is_named = source in self.input.sources
+        return [name for name, each in self.trials.items() if not is_named or source in self.sources_of(each)]
+
+    def sole_trial_of(self, source: str) -> str | None:
+        """The trial of an event from this source that names none."""
+        return fed[0] if len(fed := self.trials_fed_by(source)) == 1 else self.sole_trial
 
     @property
     def has_capacity(self) -> bool:
         return any(each and each.capacity is not None for each in (*self.trials.values(), self.defaults))
 
     @property
-    def warnings(self) -> tuple[Caution, ...]:
-        """Those that go with every result, for as long as the plan stays as it is."""
-        lines = "; ".join(self.doubts[:_DOUBTS_SHOWN]) + "; ..." * (len(self.doubts) > _DOUBTS_SHOWN)
-        message = f"These lines of the plan are only guesses. Check each, and then delete its comment. {lines}"
-        return (Caution("doubtful-plan", message),) if self.doubts else ()
+    def marks(self) -> tuple[GapMark, ...]:
+        """The doubts that go with every trial, for as long as the plan stays as it is."""
+        lines = [each.partition(" (")[0] for each in self.doubts[:_DOUBTS_SHOWN]] + ["..."] * (
+            len(self.doubts) > _DOUBTS_SHOWN
+        )
+        message = (
+            f"These lines of the plan are only guesses. Check each, and then delete its comment. {'; '.join(lines)}."
+        )
+        return (doubt_mark("doubtful-plan", message, self.doubts),) if self.doubts else ()
 
     @property
     def sole_trial(self) -> str | None:
@@ -159,3 +209,9 @@ class Plan(Struct, frozen=True, kw_only=True):
 
 
 _DOUBTS_SHOWN = 20
+
+
+def _fits(path: str, pattern: str) -> bool:
+    """A pattern is for the last steps of a path, whatever their letter case."""
+    steps, wanted = (each.casefold().replace("\\", "/").split("/") for each in (path, pattern))
+    return len(steps) >= len(wanted) and all(map(fnmatchcase, steps[-len(wanted) :], wanted))

@@ -75,7 +75,7 @@ class FlatRecord(Struct, array_like=True, omit_defaults=True, gc=False):
     outage: str | None = None
     category: str | None = None  # also a gap's cause, or the name of a file that is replaced
     end: int | None = None
-    ref: str | None = None  # also the gap, the proposal or the sends that a mark is about
+    ref: str | None = None  # also the gap, the proposal, the file or the sends that a mark is about
     reason: str | None = None
     quantities: Quantities | None = None
     span: Span | None = None
@@ -139,7 +139,8 @@ def _flat_mark(mark: Mark) -> FlatRecord:
     row = FlatRecord(mark.trial, None, mark.time, mark.kind, mark.id)
     match mark:
         case GapMark():
-            row.category, row.span, row.reason = mark.cause, mark.span, mark.reason
+            row.category, row.span, row.reason, row.ref = mark.cause, mark.span, mark.reason, mark.about
+            row.unit = mark.unit
         case SettlementMark():
             row.ref, row.span, row.reason = mark.gap, mark.span, mark.reason
         case HoldMark():
@@ -176,7 +177,7 @@ def _typed_mark(row: FlatRecord) -> Mark:
     common, voice = (row.trial, row.time, row.id or ""), row.voice
     match row.kind:
         case "gap":
-            return GapMark(*common, row.category or "", row.span or Span(), row.reason)
+            return GapMark(*common, row.category or "", row.span or Span(), row.reason, row.ref, row.unit)
         case "fill" | "exclude" | "vouch":
             return SettlementMark(*common, row.kind, row.ref or "", row.span, row.reason)
         case "hold" | "release":

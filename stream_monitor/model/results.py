@@ -160,7 +160,7 @@ class CriterionResult(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class Hold(Struct, frozen=True):
-    """One reason for a trial's decisions to wait: an operator's word, or a gap in its history."""
+    """One reason for a trial's decisions to wait: an operator's word, or a doubt."""
 
     id: str
     cause: str
@@ -168,9 +168,10 @@ class Hold(Struct, frozen=True):
     end: datetime | None  # None while it goes on
     reason: str
     recorded: datetime | None  # None where it follows from the events
-    settled: Literal["release", "fill", "exclude", "vouch"] | None = None
+    settled: Literal["release", "fill", "exclude", "vouch", "waive"] | None = None
     settled_at: datetime | None = None
     settled_reason: str | None = None
+    cure: str | None = None  # while it is open: a command, or a line for the plan
 
 
 class OpenProposal(Struct, frozen=True):

@@ -11,6 +11,7 @@ from stream_monitor.model.results import DecisionRule, Rule
 from stream_monitor.model.times import MINUTE
 
 State = Literal["up", "down", "excluded"]
+SEEN = 0  # as the count of `units`: the log names them all
 SILENT, NO_CATEGORY = "(silent)", "(no category)"  # categories that no event names
 
 
@@ -75,7 +76,8 @@ class TrialSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
             Kind.OTHER,
             "Units on trial",
             "A list of names, or a count; or give a file of names as `roster`. Units that never fail count too, "
-            "so a trial with a rule needs one of these, unless every unit sends `start`",
+            'so a trial with a rule needs one of these, unless every unit sends `start`. `"seen"` says that the log '
+            "names them all",
         ),
     ] = None
     method: Annotated[
@@ -261,6 +263,24 @@ class TrialSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
     capacity_varies: Annotated[bool, Key(Topic.ACCOUNTING, Kind.FLAG, "Events change the weights")] = (
         False  # `capacity` events change the weights
     )
+    waive: Annotated[
+        tuple[tuple[str, str], ...],
+        Key(
+            Topic.ACCOUNTING,
+            Kind.OTHER,
+            "Doubts that are waived, and why",
+            "A table of reasons, by the code of each [doubt](holds.md). The report prints them",
+        ),
+    ] = ()
+    sources: Annotated[
+        tuple[str, ...] | None,
+        Key(
+            Topic.PERIOD,
+            Kind.OTHER,
+            "Sources of its events",
+            "A list of [named sources](sources.md). With none, it has them all",
+        ),
+    ] = None
 
     @property
     def rules(self) -> tuple[Rule, ...]:

@@ -93,18 +93,25 @@ class _StoredEntry(Struct, omit_defaults=True):
     settings: TrialSettings | None = None
     warnings: list[Caution] = []
     publications: list[Publication] = []
+    source: str = ""
 
     @staticmethod
     def of(entry: Entry) -> "_StoredEntry":
         columns = StoredEvents.of(entry.events.for_trial(None)) if len(entry.events) else None
         return _StoredEntry(
-            entry.trial, entry.received, [], columns, entry.settings, entry.warnings, entry.publications
+            entry.trial, entry.received, [], columns, entry.settings, entry.warnings, entry.publications, entry.source
         )
 
     def entry(self) -> Entry:
         events = self.columns.events() if self.columns else Events.of_flat(self.events)
         return Entry(
-            self.trial, self.received, events.for_trial(self.trial), self.settings, self.warnings, self.publications
+            self.trial,
+            self.received,
+            events.for_trial(self.trial),
+            self.settings,
+            self.warnings,
+            self.publications,
+            self.source,
         )
 
 

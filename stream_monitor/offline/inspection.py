@@ -77,7 +77,7 @@ class Inspection:
 def inspect_file(path: str | Path, monitor: ReplayMonitor) -> Iterator[Inspection]:
     """One for a file, or for each sheet that is read. The events go to the monitor, whose refusals count too."""
     try:
-        logs = open_logs(File(path), monitor.plan.input)
+        logs = open_logs(File(path), monitor.plan.input.of_file(path))
     except InputError as error:
         yield Inspection(str(path), error=str(error))
     else:

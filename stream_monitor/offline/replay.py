@@ -28,7 +28,7 @@ def replay_batches(
     skipped: list[Refusal] = []
 
     def take(batch: Batch) -> None:
-        refusals = monitor.add(with_trial(batch, plan.sole_trial or trial))
+        refusals = monitor.add(with_trial(batch, plan.sole_trial_of(batch.source_name) or trial), skips=skip_bad)
         if not skip_bad:
             stop_at_first(refusals)
         skipped.extend(refusals[: limits.REFUSALS_SHOWN - len(skipped)])

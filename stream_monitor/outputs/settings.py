@@ -7,7 +7,7 @@ from msgspec.structs import asdict
 from stream_monitor.model.criteria import CriterionSettings, SequentialTest
 from stream_monitor.model.keys import Declared, Duration, Probability, keys_of
 from stream_monitor.model.keys import Kind as KeyKind
-from stream_monitor.model.settings import Calendar, Category, TrialSettings, Window
+from stream_monitor.model.settings import SEEN, Calendar, Category, TrialSettings, Window
 from stream_monitor.model.times import SECOND, format_time, spell_duration
 from stream_monitor.outputs.wording import and_more, stated_percent
 from stream_monitor.rules.measures import measures
@@ -20,12 +20,18 @@ _MOST_LISTED = 500
 def describe_settings(settings: TrialSettings) -> dict[str, Any]:
     """Every key that has a value, defaults included, as JSON types. As a trial's table, it loads to the same."""
     tables = {
-        "units": list(settings.units) if isinstance(settings.units, tuple) else settings.units,
+        "units": list(settings.units)
+        if isinstance(settings.units, tuple)
+        else "seen"
+        if settings.units == SEEN
+        else settings.units,
         "categories": {category.name: _category(category) for category in settings.categories},
         "systems": {system.name: {"parts": list(system.parts), "need": system.need} for system in settings.systems},
         "calendar": _calendar(settings.calendar) if settings.calendar else None,
         "run": settings.run and {"length": spell_duration(settings.run.length), "restarts": settings.run.restarts},
         "capacity": dict(settings.capacity) if isinstance(settings.capacity, tuple) else settings.capacity,
+        "waive": dict(settings.waive),
+        "sources": None if settings.sources is None else list(settings.sources),
         "criteria": {criterion.name: _criterion(criterion) for criterion in settings.criteria},
     }
     plain = {name: spelled(getattr(settings, name), each) for name, each in keys_of(TrialSettings).items()}

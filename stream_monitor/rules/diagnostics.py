@@ -4,15 +4,15 @@ They are worked out at every refresh of every trial, so each is a few array oper
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from stream_monitor.ledger.judged.history import History
 from stream_monitor.ledger.judged.incidents import first_failures
 from stream_monitor.model.arrays import Ints
-from stream_monitor.model.results import Caution, some_of
-from stream_monitor.model.times import HOUR, NEVER, format_duration, format_time
+from stream_monitor.model.results import Caution
+from stream_monitor.model.times import NEVER, format_time
 from stream_monitor.rules.criteria.criterion import Verdict
 from stream_monitor.rules.method import Method, downtime_odds
 from stream_monitor.stats.trend import laplace_score
@@ -21,14 +21,13 @@ from stream_monitor.stats.trend import laplace_score
 def diagnose(method: Method, verdicts: Sequence[Verdict]) -> list[Caution]:
     history = method.history
     if method.settings.criteria and not method.settings.rules:  # the rest are about the long run, which nobody asked
-        return list(filter(None, (lost_repair(history), open_downtime(history), concentrated_downtime(history))))
+        return list(filter(None, (open_downtime(history), concentrated_downtime(history))))
     failures = np.sort(history.spells.began[history.spells.began < history.until])
     verdicts = [verdict for verdict in verdicts if verdict.outcome != "inconclusive"]
     found = (
         forced_verdict(verdicts),
         changed_since_decision(history, method.settings.mission, failures, verdicts),
         *method.warnings(),
-        lost_repair(history),
         open_downtime(history),
         failure_trend(history, failures),
         concentrated_downtime(history),
@@ -78,8 +77,6 @@ def few_outages_per_unit(units: int, outages: int, verdicts: Sequence[Verdict]) 
 
 
 _MUCH_OPEN = 0.2
-_FEWEST_TO_COMPARE = 5
-_NEVER_LOST_BEFORE = 6 * HOUR
 
 
 def open_downtime(history: History) -> Caution | None:
@@ -93,32 +90,6 @@ def open_downtime(history: History) -> Caution | None:
         "for them before you rely on the figures."
     )
     return Caution("open-downtime", message)
-
-
-def lost_repair(history: History) -> Caution | None:
-    spells = history.spells
-    is_open = spells.ended == NEVER
-    finished = spells.downtime[~is_open]
-    if not _FEWEST_TO_COMPARE <= len(finished) < len(spells):
-        return None
-    longest = int(finished.max())
-    margin = 3 + 50 / len(finished)  # the longest of a few says little of what is possible
-    (overdue,) = (is_open & (spells.downtime > max(margin * longest, _NEVER_LOST_BEFORE))).nonzero()
-    if not len(overdue):
-        return None
-    worst = overdue[spells.downtime[overdue].argmax()]
-    message = (
-        f"A repair may have been lost for {units_named(history, spells.unit[overdue])}. The outage that began at "
-        f"{format_time(spells.began[worst])} has been open for {format_duration(spells.downtime[worst])}, and no "
-        f"finished one took over {format_duration(longest)}. It counts as downtime until you send its `repair`, dated "
-        "when it happened, or an `end` if the unit has left the trial."
-    )
-    return Caution("lost-repair", message)
-
-
-def units_named(history: History, lanes: Iterable[int]) -> str:
-    names = {history.timeline.names[lane] for lane in lanes}
-    return "the unit" if names == {""} else some_of(names)
 
 
 _SURE_TREND = 3.5  # standard deviations
@@ -175,7 +146,7 @@ def concentrated_downtime(history: History) -> Caution | None:
         return None
     message = (
         f"{share:.0%} of all downtime falls on {count:,} of {units:,} units, which is more than chance explains: "
-        f"{units_named(history, worst_first[:count])}. The fleet's figure describes neither these nor the rest. Look "
+        f"{history.units_named(worst_first[:count])}. The fleet's figure describes neither these nor the rest. Look "
         "for a fault of their own, of their site or in their reporting, and consider a separate trial for them."
     )
     return Caution("concentrated-downtime", message)

@@ -1,4 +1,4 @@
-"""An operator's word on a trial: hold it, release it, or settle a gap. Each becomes one record in the log."""
+"""An operator's word on a trial: hold it, release it, or settle a doubt. Each becomes one record in the log."""
 
 import uuid
 from datetime import datetime
@@ -8,6 +8,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from stream_monitor.model import limits
+from stream_monitor.model.doubts import is_a_gap
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.marks import HoldMark, SettlementMark, Span
 from stream_monitor.model.results import Hold, TrialResult
@@ -16,7 +17,6 @@ from stream_monitor.model.times import EARLIEST, format_time, from_datetime
 Action = Literal["hold", "release", "fill", "exclude", "vouch"]
 
 _Time = Annotated[datetime, Meta(tz=True)]
-_NO_SPAN = ("sent-twice", "units-missing")  # faults in loading, which are about no stretch of time
 
 
 class Word(Struct, forbid_unknown_fields=True, omit_defaults=True):
@@ -57,7 +57,7 @@ def record_of(
     gap = _chosen([each for each in (result.holds if result else ()) if each.cause != "operator"], word.gap, trial)
     if gap.cause == "stray-date" and action == "fill":
         raise InputError("a stray date cannot be filled. Exclude it if it is wrong, or vouch for it if it is right")
-    if gap.cause in _NO_SPAN and action == "exclude":
+    if not is_a_gap(gap.cause) and action == "exclude":
         raise InputError(f"{gap.id} has no time to exclude. {gap.reason}")
     return SettlementMark(trial, wall, name, action, gap.id, _span(action, word, gap, wall), reason)
 
@@ -69,9 +69,9 @@ def _chosen(gaps: list[Hold], wanted: str | None, trial: str) -> Hold:
         return found[0]
     unsettled = ", ".join(each.id for each in gaps if not each.settled)
     if found:
-        raise InputError(f"trial {trial!r} has several gaps, so name one: {unsettled}")
-    fault = f"no gap {wanted!r}" if wanted else "no gap to settle"
-    raise InputError(f"trial {trial!r} has {fault}" + (f"; its open gaps are {unsettled}" if unsettled else ""))
+        raise InputError(f"trial {trial!r} has several doubts, so name one: {unsettled}")
+    fault = f"no doubt {wanted!r}" if wanted else "no doubt to settle"
+    raise InputError(f"trial {trial!r} has {fault}" + (f"; its open doubts are {unsettled}" if unsettled else ""))
 
 
 def _span(action: Action, word: Word, gap: Hold, wall: int) -> Span:

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from urllib.parse import quote, unquote
 
 from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags, MQTTMessage, topic_matches_sub
@@ -15,10 +16,11 @@ from paho.mqtt.reasoncodes import ReasonCode
 from stream_monitor.clock import wall_clock
 from stream_monitor.inputs.topics import read_publication, topic_filter
 from stream_monitor.model import limits
-from stream_monitor.model.batches import Batch, Refusal
+from stream_monitor.model.batches import HARMLESS, Batch, Refusal
 from stream_monitor.model.errors import InputError, UnavailableError
 from stream_monitor.model.marks import Span, gap_record
 from stream_monitor.model.plan import InputMapping, MqttSettings
+from stream_monitor.model.results import some_of
 from stream_monitor.model.times import HOUR, SECOND
 from stream_monitor.service.backend import Backend
 
@@ -29,6 +31,11 @@ _RETRY_SECONDS = 1
 _BACKLOG_GAP_SECONDS = 1  # MQTT does not mark the end of a backlog; a pause this long is taken for it
 _FILTERS = "mqtt-filters"  # every one that the service has subscribed to. A broker cannot be asked
 _HEARD = "mqtt-heard"  # times at which the session was working: each hour, and at a connection's start and end
+_LOSSY = "mqtt-qos-0"  # whether a message has ever come at QoS 0
+_NOT_KEPT = (
+    "The service was not connected to the MQTT broker, which keeps no message of QoS 0 for it. Have every publisher "
+    "use QoS 1."
+)
 _UNNOTICED = 90 * SECOND  # how long a dead connection can look alive
 _SESSION_LOST = (
     "The MQTT broker no longer had the service's session, so it kept nothing that was published while the service was "
@@ -93,13 +100,16 @@ class _Connection:
 
     def __init__(self, settings: MqttSettings, mapping: InputMapping, backend: Backend) -> None:
         self.subscribed, self.backlog_ends = False, 0.0
-        self._settings, self._mapping, self._backend = settings, mapping, backend
+        self._settings, self._backend = settings, backend
         self._port = settings.port or (8883 if settings.tls else 1883)
-        self._filter = topic_filter(settings.topic)
+        topics = [*((each.mqtt, each) for each in mapping.sources.values()), (settings.topic, mapping)]
+        self._topics = {topic: own for topic, own in topics if topic}  # the first that fits a message reads it
+        self._filters = list(dict.fromkeys(map(topic_filter, self._topics)))
         known = set(map(unquote, backend.recall(_FILTERS)))
-        if self._filter not in known:
-            backend.remember(_FILTERS, quote(self._filter, safe=""))
-        self._old_filters = sorted(known - {self._filter})
+        for each in set(self._filters) - known:
+            backend.remember(_FILTERS, quote(each, safe=""))
+        self._old_filters = sorted(known.difference(self._filters))
+        self._is_lossy = bool(backend.recall(_LOSSY))
         self._heard = max(map(int, backend.recall(_HEARD)), default=None)  # None before the first subscription
         self._remembered: int | None = None
         self._closing = threading.Event()
@@ -133,25 +143,27 @@ class _Connection:
         if reason.is_failure:
             self._fail(f"{reason}: check STREAM_MONITOR_MQTT_USERNAME and STREAM_MONITOR_MQTT_PASSWORD")
             return
-        if not flags.session_present and self._heard is not None:
-            logger.error(_SESSION_LOST)
-            gap = gap_record(
-                "mqtt-session-lost", Span(self._heard - _UNNOTICED, now := wall_clock()), _SESSION_LOST, now, now
+        if self._heard is not None and (self._is_lossy or not flags.session_present):
+            cause, why = (
+                ("mqtt-disconnected", _NOT_KEPT) if flags.session_present else ("mqtt-session-lost", _SESSION_LOST)
             )
+            logger.error(why)
+            gap = gap_record(cause, Span(self._heard - _UNNOTICED, now := wall_clock()), why, now, now)
             self._persist(lambda: self._backend.report_gap(gap))
         self.backlog_ends = time.monotonic() + _BACKLOG_GAP_SECONDS
-        client.subscribe(self._filter, qos=1)
+        client.subscribe([(each, 1) for each in self._filters])
         if self._old_filters:  # only now, so that a topic which both match is never without a subscription
             client.unsubscribe(self._old_filters)
 
     def _on_subscribe(self, _: Client, __: object, ___: int, reasons: list[ReasonCode], ____: object) -> None:
-        self.subscribed = reasons[0].value == 1
+        denied = [(each, why) for each, why in zip(self._filters, reasons, strict=False) if why.value != 1]
+        self.subscribed = not denied
         if self.subscribed:
             if self._heard is None:
                 self.note_heard()
-            logger.info("subscribed", extra={"topic": self._settings.topic})
+            logger.info("subscribed", extra={"topic": ", ".join(self._topics)})
         else:
-            self._fail(f"the broker did not grant QoS 1 on {self._settings.topic!r}: {reasons[0]}")
+            self._fail(f"the broker did not grant QoS 1 on {denied[0][0]!r}: {denied[0][1]}")
 
     def _on_disconnect(self, _: Client, __: object, ___: DisconnectFlags, reason: ReasonCode, ____: object) -> None:
         if self.subscribed and not self._closing.is_set():
@@ -164,6 +176,9 @@ class _Connection:
         in_backlog = time.monotonic() < self.backlog_ends
 
         def store() -> None:
+            if message.payload and message.qos == 0 and not self._is_lossy:
+                self._backend.remember(_LOSSY, "seen")
+                self._is_lossy = True
             if message.payload:  # an empty one only clears a retained message
                 self._backend.submit(self._read(message.topic, bytes(message.payload)))
             client.ack(message.mid, message.qos)
@@ -185,15 +200,16 @@ class _Connection:
         return waited
 
     def _read(self, topic: str, payload: bytes) -> Batch:
-        if topic_matches_sub(_without_sharing(self._filter), topic):
-            return read_publication(topic, payload, self._settings.topic, self._mapping)
+        for pattern, mapping in self._topics.items():
+            if topic_matches_sub(_without_sharing(topic_filter(pattern)), topic):
+                return replace(read_publication(topic, payload, pattern, mapping), source_name=mapping.name)
         source = f"MQTT {topic[: limits.NAME_LENGTH]}"
         reason = (
-            f"it came by an earlier subscription, and its topic does not match {self._settings.topic!r}. Send it again "
-            "if it should count. If such messages keep coming, give [mqtt] a new client_id"
+            f"it came by an earlier subscription, and its topic does not match {some_of(self._topics)}. Send it "
+            "again if it should count. If such messages keep coming, give [mqtt] a new client_id"
         )
         content = payload[: limits.LINE_BYTES].decode(errors="replace")
-        return Batch.of(source, refusals=[Refusal(0, reason, source, content)])
+        return Batch.of(source, refusals=[Refusal(0, reason, source, content, gist=HARMLESS)])
 
     def _fail(self, reason: str) -> None:
         self.subscribed = False

@@ -9,6 +9,8 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
+from msgspec import structs
+
 from stream_monitor.clock import steady_clock, wall_clock
 from stream_monitor.model.plan import Plan
 from stream_monitor.model.times import MINUTE, NEVER, SECOND
@@ -31,6 +33,7 @@ _DISTRUST = 60 * MINUTE
 def serve(plan: Plan, data: Path, listener: socket.socket) -> None:
     """Returns after SIGINT or SIGTERM, once everything is closed."""
     sys.setswitchinterval(_SWITCH_SECONDS)
+    plan = structs.replace(plan, address=_address_for_commands(listener))
     interrupted = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: interrupted.set())
@@ -63,6 +66,11 @@ def serve(plan: Plan, data: Path, listener: socket.socket) -> None:
     if failure := backend.failure():
         raise failure
     logger.info("stopped")
+
+
+def _address_for_commands(listener: socket.socket) -> str:
+    """One that works on this machine, where the service listens on all of them."""
+    return address_of(listener).replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
 
 
 def _backend(plan: Plan, data: Path, may_tick: Callable[[], bool]) -> Backend:

@@ -6,17 +6,22 @@ import time
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple, Protocol, cast
 
+from msgspec import structs
+
 from stream_monitor.clock import wall_clock
+from stream_monitor.engine.lost_events import refusal_marks
 from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.values.cells import storable
 from stream_monitor.model.batches import Refusal
+from stream_monitor.model.doubts import reading_marks
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import CORRECTIONS, Origin, fingerprint
-from stream_monitor.model.marks import MARKS, Mark, ReplaceMark
-from stream_monitor.model.plan import InputMapping
+from stream_monitor.model.marks import MARKS, GapMark, Mark, ReplaceMark
+from stream_monitor.model.plan import InputMapping, Plan
 from stream_monitor.model.proposals import Proposal, Proposals, is_for_the_parties
 from stream_monitor.model.records import FlatRecord, flat, typed
 from stream_monitor.model.results import Caution
@@ -27,6 +32,7 @@ from stream_monitor.service.replacing import meant_send, named_sends
 
 _EVENTS_A_REQUEST = 2000
 _OF_THE_RECORD = frozenset((*MARKS, *CORRECTIONS))
+_UNTIL = "--until"  # in place of a file's name
 _LOOKS = 20  # for an export's proposals to show in the results, half a second apart
 _NOT_RESTORED = (
     "no outage was sent, since the service did not take the export's proposals, and the figures would lack what the "
@@ -83,18 +89,40 @@ class Upload:
     duplicate: int = 0
     replaced: dict[str, list[EarlierSend]] = field(default_factory=dict)  # by the file that takes their place
     is_proposed: bool = False  # there are parties, so the replacement waits for them
+    _sources: set[str] = field(default_factory=set)
+    _ticks: list[_Row] = field(default_factory=list)
     _send: int = field(default_factory=partial(secrets.randbits, 62))
 
-    def load(self, paths: Sequence[str], mapping: InputMapping) -> None:
+    def load(self, paths: Sequence[str], plan: Plan, source: str | None = None, trial: str | None = None) -> None:
+        """With a `source`, every file is that one's, whatever its name. `trial` is for the rows that name none."""
         if self.replaces and "-" in paths:
             raise InputError("--replace goes by a file's path, and standard input has none")
         if self.instead_of and len(paths) > 1:
             raise InputError("--instead-of is for one file at a time")
         for path in paths:
-            rows = list(self._read(path, mapping))
+            mapping = plan.input_for(trial).of_source(source) if source else plan.input_for(trial).of_file(path)
+            self._sources.add(mapping.name)
+            rows = list(self._read(path, mapping, plan, trial))
             if self.replaces and not any(row.event.origin for row in rows):
                 raise InputError(f"{path}: nothing was replaced, since the file has no events")
             self.rows += rows
+
+    def vouch(self, until: int, plan: Plan, source: str | None = None, trial: str | None = None) -> None:
+        """Says that the sources of the files are complete up to then, for every trial that they feed."""
+        named = {row.event.trial for row in self.rows}
+        for name in self._sources or {source or ""}:
+            for each in [trial] if trial else {*plan.trials_fed_by(name), *named} - {None} or [None]:
+                tick = FlatRecord(each, None, until, "tick")
+                tick.origin = Origin(
+                    _UNTIL,
+                    self._send,
+                    0,
+                    tick.fingerprint(),
+                    tick.fingerprint(),
+                    path=fingerprint(name.encode()),
+                    source=name,
+                )
+                self._ticks.append(_Row(tick, _UNTIL, 0))
 
     def send_to(self, destination: Destination) -> None:
         if self.replaces:
@@ -117,24 +145,42 @@ class Upload:
             self._post(destination, replacements)
             ours = {row.event.id for row in replacements}
             self.is_proposed = any(each.change.id in ours for each in destination.proposals())
+        if self._ticks:
+            self._stop_if_refused("--until was not sent")
+            counts = self.accepted, self.duplicate
+            self._post(destination, self._ticks)
+            self.accepted, self.duplicate = counts
 
-    def _read(self, path: str, mapping: InputMapping) -> Iterator[_Row]:
+    def _read(self, path: str, mapping: InputMapping, plan: Plan, trial: str | None) -> Iterator[_Row]:
         place = Path(path).absolute()
         folder = Path() if path == "-" else place.parent.resolve()  # a link such as latest.csv is a path of its own
-        file, folder_name = storable(place.name), storable(folder.name)
-        way = fingerprint(os.fsencode(folder / place.name))
-        for batch in read_files([path], mapping, keeps_cells=True):
+        file, way = storable(place.name), fingerprint(os.fsencode(folder / place.name))
+        origin = Origin(file, self._send, 0, 0, 0, self.replaces, storable(folder.name), way, mapping.name)
+        trials, marks, content = dict[str | None, None](), list[GapMark](), 0
+        for batch in read_files([path], structs.replace(mapping, sources={}), keeps_cells=True):
             if not self.skip_bad:
                 stop_at_first(batch.refusals)
             self.refusals += batch.refusals
             self.warnings |= {warning.code: warning for warning in batch.warnings}
+            marks += [*reading_marks(batch.warnings, about=file), *refusal_marks(batch.refusals, file=file)]
+            origin = structs.replace(origin, source=batch.source_name)
             for event, number in zip(batch.events.flat_records(), batch.rows.tolist(), strict=True):
+                event.trial = event.trial or trial
+                trials[event.trial] = None
                 if event.kind in MARKS or event.origin is None:
                     event.origin = None
                 else:
-                    row = number, event.origin.cells, event.fingerprint()
-                    event.origin = Origin(file, self._send, *row, self.replaces, folder_name, way)
+                    event.origin = structs.replace(
+                        origin, row=number, cells=event.origin.cells, reading=event.fingerprint()
+                    )
+                    content ^= event.origin.reading
                 yield _Row(event, batch.source, number)
+
+        # Whoever settles a doubt about a file answers for these rows, and not for those that it has later.
+        ending = f"-{origin.replacement}" if self.replaces else f"-{content & 0xFFFF:04x}"
+        fed: Sequence[str | None] = [trial] if trial else [*plan.trials_fed_by(mapping.name)] or [None]
+        for name, mark in product(trials or fed, dict.fromkeys(marks)):
+            yield _Row(flat(structs.replace(mark, trial=name, id=mark.id + ending)), path, 0)
 
     def _files(self) -> list[_File]:
         files: dict[int, _File] = {}

@@ -178,10 +178,70 @@ def test_a_unit_counts_though_its_rows_are_left_out(drafted):
     assert tomllib.loads(drafted(EXAMPLES / "alarms.json")[0])["trials"]["alarms"]["units"] == ["east/7", "west/7"]
 
 
+def test_the_units_and_the_period_hold_when_a_doubtful_column_is_corrected(drafted, tmp_path):
+    log = f"Equipment,Label,Closed,Updated,Passable\nEL,N,{hour(0)},{hour(1)},{hour(1)}\n"
+    log += f"ES,S,{hour(2)},{hour(3)},{hour(3)}\nES,S,{hour(4)},{hour(5)},{hour(5)}\n"
+    text, _ = drafted(log=f"{log}EL,W,{hour(8)},{hour(9)},{hour(10)}\n")
+    plan = tomllib.loads(text)
+    plan["input"]["columns"] |= {"unit": "Label", "end": "Passable"}
+    [result] = stream_monitor.replay(tmp_path / "log.txt", plan).results()
+    assert (result["units"], result["down_seconds"], result["held"]) == (3, 5 * 3600, None)
+
+
+def spans(header, row):
+    return "\n".join([header, *(f"{row(n)},{hour(n // 3)},{hour(n // 3 + 2)}" for n in range(60))])
+
+
+@pytest.mark.parametrize(
+    ("log", "unit"),
+    [
+        (spans("Asset,Name,start,end", lambda n: f"{'lift' if n % 4 else 'ramp'},L{n % 12}"), "Name"),
+        (spans("Device,Location ID,start,end", lambda n: f"{'' if n % 20 else 'x'},B{n % 12}"), "Location ID"),
+        (spans("Charger,Connector,start,end", lambda n: f"c{n // 2 % 6},{n % 2 + 1}"), ["Charger", "Connector"]),
+    ],
+    ids=["a kind of asset", "a column that is mostly blank", "a pair"],
+)
+def test_a_doubtful_unit_is_marked_with_its_rivals(drafted, log, unit):
+    text, _ = drafted(log=log)
+    assert tomllib.loads(text)["input"]["columns"]["unit"] == unit
+    assert "columns.unit" in marked(text)
+    assert " Or: " in next(line for line in text.splitlines() if line.startswith("columns.unit"))
+
+
+@pytest.mark.parametrize(
+    ("log", "line"),
+    [
+        (f"unit,startTs,endTs,clearTs\na,{hour(0)},{hour(0)},{hour(1)}\n", 'columns.end = "clearTs"  # doubtful'),
+        (f"unit,start,end,avail_qty\na,{hour(0)},{hour(1)},300\n", 'ignore = ["avail_qty"]  # doubtful'),
+        (
+            f"unit,start,end,impact\na,{hour(0)},{hour(1)},none\nb,{hour(0)},{hour(1)},major\n",
+            'categories.none = "down"  # doubtful',
+        ),
+        (
+            f"unit,start,end\na,{hour(0)},{hour(1)}\nb,{hour(0)},Unknown\nc,{hour(0)},\n",
+            'not = ["", "Unknown"] }  # doubtful',
+        ),
+        (
+            f"host,start,end\nn1.org n2.org,{hour(0)},{hour(1)}\nn1.org,{hour(2)},{hour(3)}\n",
+            'units = ["n1.org", "n2.org"]',
+        ),
+    ],
+)
+def test_it_asks_about_what_could_change_a_rows_meaning(drafted, log, line):
+    assert line in drafted(log=log)[0]
+
+
+@pytest.mark.parametrize(("time", "missing"), [("Mar 15 10:00", "has no year"), ("10:15", "has no date")])
+def test_it_fails_where_no_row_can_be_read(cli, tmp_path, time, missing):
+    (tmp_path / "log.csv").write_text(f"unit,start,end\na,{time},{time}\n")
+    done = cli("init", "log.csv")
+    assert (done.returncode, missing in done.stderr) == (2, True)
+
+
 def test_a_file_for_each_unit(drafted):
     text, monitor = drafted(T1=f"start,end\n{hour(0)},{hour(1)}\n", T2=f"start,end\n{hour(8)},{hour(10)}\n")
     assert monitor.results()[0]["availability"] == pytest.approx(17 / 20)
-    assert tomllib.loads(text)["trials"]["fleet"]["units"] == ["T1", "T2"]
+    assert tomllib.loads(text)["trials"]["fleet"]["units"] == "seen"
 
 
 def test_each_trial_of_a_log_gets_a_table(drafted):

@@ -49,12 +49,20 @@ def test_a_stray_date_holds_the_verdict_is_named_by_row_in_results_and_report(st
 
 
 @pytest.mark.parametrize(
-    ("stray", "period"), [(UNSET, {"start": "2023-11-14T22:13:20Z"}), (MISTYPED, {"end": "2040-01-01T00:00:00Z"})]
+    ("stray", "period"),
+    [
+        (UNSET, {"start": "2023-11-14T22:13:20Z"}),
+        (MISTYPED, {"end": "2040-01-01T00:00:00Z", "waive": {"misdated-rows": "A test"}}),
+    ],
 )
 def test_outside_the_plans_period_it_gets_a_warning_and_changes_nothing(stray, period):
     with_it, without = result([*EVENTS, stray], **period), result(EVENTS, **period)
     assert (with_it["held"], with_it["outcome"], figures(with_it)) == (None, "reject", figures(without))
     assert f"row {len(EVENTS) + 1}" in with_it["warnings"]["stray-date"]
+
+
+def test_an_outage_with_a_stray_date_may_belong_in_the_trial():
+    assert f"row {len(EVENTS) + 1}" in result([*EVENTS, MISTYPED], end="2040-01-01T00:00:00Z")["held"]
 
 
 def test_until_settles_a_late_date_whichever_side_of_it_the_date_is_on():

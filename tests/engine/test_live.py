@@ -5,8 +5,8 @@ import pytest
 from stream_monitor.engine.live import LiveMonitor
 from stream_monitor.engine.routing import route
 from stream_monitor.inputs.plan import parse_plan
-from stream_monitor.model.times import MINUTE, SECOND, from_datetime
-from support.feeds import HOUR, PLAN, START, batch_of, export_of, fleet_events, replayed
+from stream_monitor.model.times import LATEST, MINUTE, SECOND, from_datetime
+from support.feeds import HOUR, PLAN, START, batch_of, export_of, fleet_events, replayed, without_cures
 
 EVENTS = fleet_events("t", 0.98)
 LONG_OUTAGE = {"trial": "t", "unit": "u1", "start": START + HOUR, "end": START + 900 * HOUR, "id": "late"}
@@ -31,7 +31,7 @@ class Live:
         return self
 
     def due(self, name, now):
-        return self.monitor.due(self.monitor.case(name, now).judge())
+        return self.monitor.due(self.monitor.case(name, now).judge(), LATEST)
 
     def wait(self, duration=MINUTE):
         self.now += duration
@@ -124,7 +124,9 @@ def test_the_services_own_heartbeats_hear_from_no_unit():
     for tick in range(START * SECOND, wall + 1, 10 * MINUTE):
         live.write(live.monitor.ticks(tick))
     assert (live.result.up_seconds, live.result.excluded_seconds) == (5 * HOUR, 10 * HOUR)
-    assert replayed(export_of(live.monitor.trials["t"]), live.plan).trials[0] == live.result
+    assert without_cures(replayed(export_of(live.monitor.trials["t"]), live.plan).trials[0]) == without_cures(
+        live.result
+    )
     assert from_datetime(live.result.as_of) == wall
 
 

@@ -9,7 +9,7 @@ from stream_monitor.model.batches import Events
 from stream_monitor.model.entries import Entry
 from stream_monitor.model.events import Correction, Event
 from stream_monitor.model.stored import decode_entries, encode_entries
-from stream_monitor.model.times import HOUR, MINUTE
+from stream_monitor.model.times import HOUR, LATEST, MINUTE
 from support.feeds import publish
 
 PLAN = """
@@ -68,7 +68,7 @@ def test_each_period_is_published_once_and_as_replay_gives_it():
 def test_no_outcome_shows_before_it_is_published():
     service = Service()
     service.send(outage("x", 10, 30), beat(61))
-    assert not service.monitor.due(service.monitor.case("t", service.now).judge()).decisions
+    assert not service.monitor.due(service.monitor.case("t", service.now).judge(), LATEST).decisions
     (criterion,) = service.result.criteria
     assert (service.result.outcome, criterion.outcome, criterion.damages) == (None, None, 0)
     assert (criterion.periods[0].outcome, criterion.periods[0].value) == (None, 40 / 60)

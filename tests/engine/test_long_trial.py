@@ -45,7 +45,7 @@ criteria.monthly = { measure = "availability", at_least = "95%", period = "month
 """
 ESTIMATES = ("availability", "interval_reliability")
 FIGURES = (
-    *("as_of", "units", "units_down", "outages", "up_seconds", "down_seconds", "excluded_seconds", "holds"),
+    *("as_of", "units", "units_down", "outages", "up_seconds", "down_seconds", "excluded_seconds"),
     *("weighted_availability", "lost_capacity_hours", "possible_capacity_hours"),
 )
 

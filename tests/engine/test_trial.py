@@ -28,7 +28,7 @@ def event(hours, kind, **fields):
 @pytest.mark.parametrize("method", method_names())
 @pytest.mark.parametrize("extra", first_is_quick("", 'mission = "30m"', 'min_outage = "20m"', 'silence = "60h"'))
 def test_resuming_after_each_batch_equals_one_fold(method, extra):
-    plan = plan_with(f'{FLEET}{RULES}method = "{method}"\n{extra}')
+    plan = plan_with(f'{FLEET}{RULES}method = "{method}"\n{extra}\nwaive.silent-units = "u9 only starts"')
     chance, events = random.Random(1), fleet_events("t", 0.98, outages=300)
     events += [{"trial": "t", "unit": "u9", "time": START + 900 * HOUR, "event": "start"}]
     events += [{"trial": "t", "time": START + 1500 * HOUR, "event": "retract", "ref": "e2"}]

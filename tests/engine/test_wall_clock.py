@@ -13,12 +13,12 @@ from stream_monitor.inputs.plan import parse_plan
 from stream_monitor.model.batches import Batch, Events
 from stream_monitor.model.entries import Entry
 from stream_monitor.model.events import Event
-from stream_monitor.model.times import DAY, HOUR, MINUTE, SECOND, from_datetime
+from stream_monitor.model.times import DAY, HOUR, LATEST, MINUTE, SECOND, from_datetime
 from stream_monitor.service.holding import Word, record_of
 from stream_monitor.service.local import folder
 from stream_monitor.service.local.journal import Journal
 from stream_monitor.service.local.store import Store
-from support.feeds import START, export_of, publish, replayed
+from support.feeds import START, export_of, publish, replayed, without_cures
 
 FIRST = START * SECOND
 PLAN = """
@@ -53,7 +53,7 @@ class Running:
             self.day += step
             self.journal.write(self.wall, self.journal.monitor.ticks(self.wall))
         later = self.wall + 2 * DAY
-        self.journal.publish(self.journal.monitor.case("t", later).judge(), later)
+        self.journal.publish(self.journal.monitor.case("t", later).judge(), later, LATEST)
         return self
 
     def send(self, *events):
@@ -112,7 +112,7 @@ def test_time_for_which_the_service_was_away_is_a_gap_unless_a_queue_covered_it(
     service.restart(days_later=10)
     assert service.gaps == gaps
     live = service.journal.monitor.trials["t"]
-    assert replayed(export_of(live), service.plan).trials[0].holds == service.result.holds
+    assert without_cures(replayed(export_of(live), service.plan).trials[0]).holds == without_cures(service.result).holds
 
 
 def test_history_from_before_the_service_is_trusted_up_to_its_last_event():

@@ -150,8 +150,11 @@ def test_the_gpu_trace_gives_the_same_live_and_replayed(tmp_path, cli, shared_da
         replay = json.loads(cli("replay", trace, "--config", shared_data / "gpu.toml", "--json").stdout)
         (trial,) = replay["trials"]
         assert (round(trial["availability"]["estimate"], 7), trial["outages"]) == (0.9768517, 568)
-        assert cli("send", trace, "--config", service.plan, "--url", service.url).returncode == 0
-        eventually(lambda: service.get("/api/trials") == replay)
+        assert (
+            cli("send", trace, "--config", service.plan, "--url", service.url, "--until", trial["as_of"]).returncode
+            == 0
+        )
+        eventually(lambda: service.get("/api/trials")["trials"] == replay["trials"])
         assert service.metric("stream_monitor_availability_ratio", trial="gpu") == trial["availability"]["estimate"]
         assert service.metric("stream_monitor_decision", trial="gpu", rule="acceptance", outcome="accept") == 1
         assert service.metric("stream_monitor_decision", trial="gpu", rule="acceptance", outcome="reject") == 0

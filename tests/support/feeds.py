@@ -3,7 +3,10 @@
 import json
 import random
 
+from msgspec import structs
+
 from stream_monitor.inputs.records import read_records
+from stream_monitor.model.times import LATEST
 from stream_monitor.offline.replay import replay_batches
 
 START = 1_700_000_000
@@ -56,8 +59,14 @@ def write_lines(path, records):
 
 def publish(monitor, name, now):
     """As a driver does. Gives the decisions."""
-    due = monitor.due(monitor.case(name, now).judge())
+    due = monitor.due(monitor.case(name, now).judge(), LATEST)
     for entry in due.entries:
         monitor.apply(entry, now)
     monitor.record(due.decisions)
     return due.decisions
+
+
+def without_cures(result):
+    """A service gives a command for each doubt, and `replay` a line for the plan."""
+    holds = tuple(structs.replace(each, cure=None) for each in result.holds)
+    return structs.replace(result, holds=holds, held=bool(result.held))

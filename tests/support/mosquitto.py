@@ -25,7 +25,7 @@ class Mosquitto:
             [self.program("mosquitto"), "-c", self.folder / "mosquitto.conf"], self.port, self.folder / "mosquitto.log"
         )
 
-    def publish(self, unit, *payloads, site="plant"):
+    def publish(self, unit, *payloads, site="plant", qos=1):
         command = [
             self.program("mosquitto_pub"),
             "-h",
@@ -38,4 +38,4 @@ class Mosquitto:
             "sesame",
         ]
         for payload in payloads:
-            subprocess.run([*command, "-q", "1", "-t", f"{site}/{unit}/events", "-m", payload], check=True)
+            subprocess.run([*command, "-q", str(qos), "-t", f"{site}/{unit}/events", "-m", payload], check=True)

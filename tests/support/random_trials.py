@@ -5,12 +5,14 @@ import random
 from msgspec.structs import replace
 
 from stream_monitor.model.criteria import CriterionSettings, Damages, Limit, RunSettings, Step
+from stream_monitor.model.doubts import CODES
 from stream_monitor.model.events import Correction, Event
 from stream_monitor.model.settings import Calendar, Category, System, TrialSettings, Window
 from stream_monitor.model.times import DAY, HOUR, MINUTE
 
 # Each start is shortly before a month ends or the clocks change in Berlin.
 STARTS = (1_769_900_400_000 - HOUR, 1_774_746_000_000 - HOUR, 1_792_890_000_000 - HOUR)
+ALL_WAIVED = tuple((code, "The log is made at random") for code in sorted(CODES))
 MINUTES = 120
 UNITS = ("a", "b", "c", "d")
 CATEGORIES = (None, "grid", "planned", "seal")
@@ -85,6 +87,7 @@ def _settings(rng):
         categories=tuple(_category(rng, name) for name in rng.sample(CATEGORIES[1:], rng.randrange(4))),
         systems=_systems(rng, units) if rng.random() < 0.4 else (),
         calendar=_calendar(rng, start) if rng.random() < 0.3 else None,
+        waive=ALL_WAIVED,
     )
 
 

@@ -1,4 +1,4 @@
-"""Seeded schedules of crashes, failed writes, gaps, holds and replacements, against a replay of the whole history.
+"""Seeded schedules of crashes, failed writes, doubts, holds, sources and replacements, against a replay.
 
 The store is real SQLite, in memory. A crash rolls back whatever is not committed, and forgets all else.
 For a long run, from tests/: `python -m support.schedules 0 100000`.
@@ -11,13 +11,14 @@ import time
 from collections import Counter
 from contextlib import ExitStack
 from functools import cache
+from itertools import product
 from unittest.mock import patch
 
 from msgspec.structs import replace
 
 from stream_monitor.engine import assessment, checkpoints
 from stream_monitor.inputs.plan import parse_plan
-from stream_monitor.model.batches import Batch, Events
+from stream_monitor.model.batches import Batch, Events, refusal_of
 from stream_monitor.model.errors import UnavailableError
 from stream_monitor.model.events import Origin
 from stream_monitor.model.marks import Span, gap_record
@@ -38,7 +39,18 @@ SCENARIOS = 40  # the first has criteria, and a second trial
 PARTS = 4  # of a history
 WALL = 1_800_000_000 * SECOND
 STEPS = ("before insert", "after insert", "before commit", "after commit")
-MISHAPS = ("disorder", "fill", "exclude", "vouch", "hold", "replace", "sent twice")
+MISHAPS = (
+    "disorder",
+    "fill",
+    "exclude",
+    "vouch",
+    "hold",
+    "replace",
+    "sent twice",
+    "two sources",
+    "refused",
+    "stranger",
+)
 
 
 class CrashError(Exception):
@@ -96,7 +108,7 @@ def expected(number, excluded=None):
 
 
 def publish(journal, name, now):
-    journal.publish(journal.monitor.case(name, now).judge(), now)
+    journal.publish(journal.monitor.case(name, now).judge(), now, WALL)
 
 
 def essentials(result):
@@ -108,6 +120,9 @@ class Run:
         self.chance, self.now, self.marks, self.seen = random.Random(seed), 0, 0, seen
         self.number, self.mishap = self.chance.randrange(SCENARIOS), self.chance.choice(MISHAPS)
         self.plan, _, self.parts = scenario(self.number)
+        if self.mishap == "two sources":
+            sources = {name: replace(self.plan.input, name=name) for name in ("north", "south")}
+            self.plan = replace(self.plan, input=replace(self.plan.input, sources=sources))
         self.at = self.chance.randrange(1, PARTS - 1)  # the part that the mishap befalls
         self.expected = expected(self.number, self.at if self.mishap == "exclude" else None)
         self.database = sqlite3.connect(":memory:", factory=UnreliableDatabase)
@@ -136,10 +151,10 @@ class Run:
             pass
         return outcome
 
-    def deliver(self, events):
-        batch = Batch.of("feed", Events.of_flat(events))
+    def deliver(self, events, source="", refusals=()):
+        batch = Batch.of("feed", Events.of_flat(events), source_name=source, refusals=list(refusals))
         receipt = self.insist(lambda journal: journal.submit(batch, self.now, WALL))
-        assert not receipt.refused or self.mishap == "sent twice"  # there, an id comes with two times
+        assert len(receipt.refused) == len(refusals) or self.mishap == "sent twice"  # there, an id has two times
         self.attempt(lambda journal: journal.checkpoint_if_worthwhile())
         return receipt
 
@@ -165,13 +180,12 @@ class Run:
         self.seen["a decision waited"] += len(result.decisions) < len(self.expected["t"].decisions)
 
     def play(self):
-        self.deliver([each for part in self.parts[: self.at] for each in part])
+        if self.mishap != "two sources":
+            self.deliver([each for part in self.parts[: self.at] for each in part])
         if self.chance.random() < 0.3:
             self.pass_time()
         stricken, later = self.parts[self.at], self.parts[self.at + 1 :]
-        {"disorder": self.disorder, "hold": self.hold, "replace": self.replace, "sent twice": self.sent_twice}.get(
-            self.mishap, self.gap
-        )(stricken, later)
+        getattr(self, self.mishap.replace(" ", "_"), self.gap)(stricken, later)
         self.insist(lambda journal: journal.recover(self.now))
         while self.journal.monitor.unsettled():
             self.pass_time()
@@ -194,6 +208,37 @@ class Run:
         self.mark(self.mishap, ref=gap.id, span=Span(self.parts[self.at - 1][-1].time + 1, later[0][0].time))
         if self.number == 0:  # it began after the gap was reported, and has it too
             self.deliver([FlatRecord("other", None, WALL, "vouch", "v", ref=gap.id, span=gap.span)])
+
+    def two_sources(self, *_):
+        """Each has some of the units, and may be far ahead of the other."""
+        events = [each for part in self.parts for each in part]
+        is_north = lambda each: (each.unit or "")[-1:] in ("0", "1")  # noqa: E731
+        waiting = {"north": list(filter(is_north, events)), "south": [each for each in events if not is_north(each)]}
+        while any(waiting.values()):
+            source = self.chance.choice([name for name, own in waiting.items() if own])
+            size = self.chance.randrange(1, len(events) // 2)
+            self.deliver(waiting[source][:size], source)
+            del waiting[source][:size]
+            self.pass_time()
+        for source, trial in product(waiting, self.expected):
+            newest = max(each.time for each in events if each.trial == trial)
+            self.deliver([FlatRecord(trial, None, newest, "heartbeat")], source)
+
+    def refused(self, stricken, later):
+        lost = [each for each in stricken if each.kind == "failure"][:2]
+        refusals = [refusal_of(each, "it has a typo", "feed", 0) for each in lost]
+        self.deliver([each for part in [stricken, *later] for each in part if each not in lost], refusals=refusals)
+        if lost:
+            self.wait_while_held("refused-events", wholly=False)
+        self.deliver(lost)
+
+    def stranger(self, stricken, later):
+        """An outage comes under a misspelt name, and is taken back."""
+        known = next(each for each in self.parts[0] if each.unit)
+        self.deliver([replace(stricken[0], unit=known.unit.replace("u", "u-"), kind="failure", id="slip")])
+        self.deliver([each for part in [stricken, *later] for each in part])
+        self.wait_while_held("similar-units", wholly=True)
+        self.mark("retract", ref="slip")
 
     def hold(self, stricken, later):
         self.mark("hold")
@@ -254,7 +299,6 @@ def run_schedules(seeds):
         # Forecasts and warnings decide nothing, and would take much of the time.
         patches.enter_context(patch.object(assessment, "measure_progress", lambda *_: Progress()))
         patches.enter_context(patch.object(assessment, "diagnose", lambda *_: ()))
-        patches.enter_context(patch.object(assessment, "ledger_warnings", lambda *_: ()))
         for seed in seeds:
             run = Run(seed, empty_store, seen)
             try:

@@ -177,6 +177,7 @@ def chunks_of(records: Sequence[Any], rows: Ints, guesser: Guesser, is_whole: bo
 
 
 def _possible_envelopes(chunk: Chunk, guesser: Guesser, is_alone: bool) -> Iterator[int]:
+    yield from chunk.errors if is_alone else ()  # too many keys for a record
     for block in chunk.blocks:
         # An envelope can pass for an event, by its status and timestamp, or the from and to that were asked for.
         has_list = guesser.mapping.records in block.headings or any(map(_is_usual, block.headings))
@@ -191,8 +192,8 @@ def _is_usual(path: str) -> bool:
 def _unwrap(envelope: Any, guesser: Guesser, is_alone: bool) -> list[Any] | None:
     levels = _ENVELOPE_DEPTH + (guesser.mapping.records or "").count(".")
     lists = dict(_lists(envelope, "", levels)) if isinstance(envelope, dict) else {}
-    if not lists:
-        return None
+    if (keyed := _keyed_records(envelope, guesser)) or not lists:
+        return keyed
     outer = _layout(envelope, guesser)
     shared = _shared(envelope, guesser)
 
@@ -217,6 +218,20 @@ def _unwrap(envelope: Any, guesser: Guesser, is_alone: bool) -> list[Any] | None
     if any(not items and _is_usual(path) for path, items in lists.items()):
         return []
     return unwrapped(max(full.values(), key=len)) if full else None
+
+
+def is_keyed(record: Any) -> bool:
+    """Whether it could hold records, each under its id."""
+    return isinstance(record, dict) and bool(record) and all(isinstance(each, dict) for each in record.values())
+
+
+def _keyed_records(envelope: Any, guesser: Guesser) -> list[Any] | None:
+    """Each gets its key as the column "key", in case that names its unit."""
+    inner = envelope.items() if isinstance(envelope, dict) else ()
+    for keyed in (envelope, *(each for name, each in inner if _is_usual(name) or name == guesser.mapping.records)):
+        if is_keyed(keyed) and len(keyed) > 1 and _is_event(next(iter(keyed.values())), guesser):
+            return [record | {"key": record.get("key", key)} for key, record in keyed.items()]
+    return None
 
 
 def _lists(record: dict[str, Any], prefix: str, levels: int) -> Iterator[tuple[str, list[Any]]]:

@@ -18,7 +18,14 @@ import pyarrow.json
 import rapidjson
 
 from stream_monitor.inputs.formats.frames import columns_of, flattened
-from stream_monitor.inputs.formats.json_objects import TOO_DEEP, Unreadable, chunks_of, padded, reads_alike_with_nulls
+from stream_monitor.inputs.formats.json_objects import (
+    TOO_DEEP,
+    Unreadable,
+    chunks_of,
+    is_keyed,
+    padded,
+    reads_alike_with_nulls,
+)
 from stream_monitor.inputs.formats.rows import Block, Chunk, chunk_slices
 from stream_monitor.inputs.formats.text import TOO_LONG, LongLine, Text, TextError
 from stream_monitor.inputs.guessing.guesser import Guesser
@@ -113,7 +120,7 @@ def _lines_of(text: str, count: int) -> Ints:
 def _within_the_limit(record: Any) -> Any:
     """An envelope may be of any size."""
     content = msgspec.json.encode(record)
-    if len(content) <= limits.LINE_BYTES or b"[" in content:
+    if len(content) <= limits.LINE_BYTES or b"[" in content or is_keyed(record):
         return record
     return Unreadable(content[:1000].decode(errors="ignore"), TOO_LONG)
 

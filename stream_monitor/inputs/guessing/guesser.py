@@ -86,7 +86,8 @@ class Guesser:
         where = {name: next(iter(match.named(name)), None) for name in mapping.where}
         self.where_found.update(name for name, column in where.items() if column)
         absent = match.absent + [name for name, column in where.items() if column is None]
-        unused = [column for column in match.free() if column not in where.values()]
+        ignored = {column for name in mapping.ignore for column in match.named(name)}
+        unused = [column for column in match.free() if column not in where.values() and column not in ignored]
         misspelled = _misspelled([name for name in where if not where[name]], unused) if is_standard else None
         event = match.fields.get("event", ())
         has_loss = any(map(match.has, LOSSES))
@@ -114,6 +115,7 @@ class Guesser:
             may_be_counts=match.may_be_counts,
             unused=unused,
             unread_losses=[(column, _unread_loss(column.heading, mapping)) for column in losses],
+            unread_ends=[each for each in unused if mapping.states and match.headings.rank("end", each) is not None],
         )
 
     def _others_have(self, name: str) -> bool:

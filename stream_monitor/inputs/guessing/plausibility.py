@@ -1,7 +1,6 @@
 """What only a whole log shows: signs that it was read without an error, and still not as it was meant."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -14,6 +13,7 @@ import numpy as np
 from stream_monitor.inputs.formats.rows import Block
 from stream_monitor.inputs.guessing.evidence import SAMPLE_ROWS, Sample, text_of
 from stream_monitor.inputs.guessing.headings import headings_of
+from stream_monitor.inputs.guessing.unread import unread_columns
 from stream_monitor.inputs.guessing.vocabulary import heading_key, may_be_a_status, rank, says_closed, says_no_outage
 from stream_monitor.inputs.reading.fields import all_but
 from stream_monitor.inputs.reading.groups import RowGroup
@@ -21,7 +21,7 @@ from stream_monitor.inputs.reading.layout import Layout
 from stream_monitor.inputs.reading.reader import Reading
 from stream_monitor.inputs.values.cells import listed, shown
 from stream_monitor.inputs.values.dates import DATE_ALONE, is_open, is_time_of_day
-from stream_monitor.inputs.values.names import BETWEEN_NAMES, NO_VALUE
+from stream_monitor.inputs.values.names import ANY_SEPARATOR, BETWEEN_NAMES, NO_VALUE
 from stream_monitor.model.batches import Events
 from stream_monitor.model.events import STATES
 from stream_monitor.model.plan import InputMapping
@@ -75,7 +75,7 @@ class PlausibilityCheck:
         self._units.update(events.unit.take(from_a_unit).compacted().values)
         self._take_a_sample(group)
         self._look_at_statuses(group)
-        self._look_for_unset_clocks(events.only(reading.has_time))
+        self._look_for_unset_clocks(events.only(reading.has_time & ~events.of_kind("heartbeat")))
         if is_early:
             self._look_for_clocks(group)
         if group.is_outages:
@@ -96,6 +96,8 @@ class PlausibilityCheck:
                 fields, reasons = zip(*((doubt.field, doubt.why) for doubt in alike), strict=True)
                 cure = f"Name the {' and '.join(fields)} under [input] columns"
                 yield Caution(code, f"{' '.join(reasons)} {cure}{', or give unit = false' * ('unit' in fields)}.")
+            for unread in unread_columns(sample, self._mapping, headings_of(headings), layout.fields, layout.unused):
+                yield unread.warning
         yield from self._about_statuses()
         yield from self._about_times()
         yield from self._about_names()
@@ -144,17 +146,11 @@ class PlausibilityCheck:
 
     def _about_names(self) -> Iterator[Caution]:
         names = sorted(filter(None, self._units))
-        spellings = Counter(map(str.casefold, names))
-        if alike := [name for name in names if spellings[name.casefold()] > 1]:
-            yield Caution(
-                "similar-units",
-                f"These differ only in letter case, and are separate units unless the plan lists one: {listed(alike)}.",
-            )
         if lists := lists_among(names):
             yield Caution(
                 "several-units-in-a-name",
-                f"Each of these was read as one unit, but seems to list several: {listed(lists)}. List the plan's "
-                "units by name, and each will get the outage.",
+                f"Each of these was read as one unit, but seems to list several: {listed(list(lists))}. List the "
+                "plan's units by name, and each will get the outage.",
             )
         blanks = [name or "" for name in self._units if name in NO_VALUE or (name is None and not self._mapping.units)]
         if blanks and len(self._units) > len(blanks) + 1:
@@ -252,18 +248,25 @@ class PlausibilityCheck:
                 self._state_ends.add((unit, str(end)))
 
 
-def lists_among(names: list[str]) -> list[str]:
-    """The names that seem to be lists: a part of each is also a name by itself, or all of its parts are tags.
+def lists_among(names: list[str]) -> dict[str, list[str]]:
+    """The names that seem to be lists, with their parts: some part is also a name by itself, or all are tags.
 
-    >>> lists_among(["api", "api, web", "U1; U2", "Hall, east"])
-    ['api, web', 'U1; U2']
+    Spaces and slashes are in many a single name, so only parts that are alike are taken for a list by those.
+
+    >>> list(lists_among(["api", "api, web", "U1; U2", "Hall, east", "n1.org", "n1.org n2.org", "api gateway"]))
+    ['api, web', 'U1; U2', 'n1.org n2.org']
     """
-    known = set(names)
-    split = ((name, BETWEEN_NAMES.split(name)) for name in names)
-    return [name for name, parts in split if len(parts) > 1 and (known.intersection(parts) or _are_alike(parts))]
+    known, lists = set(names), {}
+    for name in names:
+        parts, loose = BETWEEN_NAMES.split(name), ANY_SEPARATOR.split(name.strip())
+        if len(parts) > 1 and (known.intersection(parts) or _are_alike(parts)):
+            lists[name] = parts
+        elif len(loose) > 1 and (known.issuperset(loose) or (known.intersection(loose) and _are_alike(loose))):
+            lists[name] = loose
+    return lists
 
 
 def _are_alike(parts: list[str]) -> bool:
     """As U1 and U12 are."""
-    stems = {part.rstrip("0123456789") for part in parts}
+    stems = {re.sub("[0-9]+", "", part) for part in parts}
     return len(stems) == 1 and stems.isdisjoint(("", *parts))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, cmp_to_key, partial
+from itertools import islice, pairwise
 
 from msgspec.structs import replace
 
@@ -19,11 +20,20 @@ from stream_monitor.inputs.values.numbers import unit_in
 from stream_monitor.model.plan import FILE_NAME, InputMapping
 
 _SAMPLE_ROWS = 200_000
+_TIMED_ROWS = 2000
 _MOST_WORDS = 30
+_MOST_RIVALS = 6
+_MOSTLY_FILLED = 0.7
+_MUCH_OVERLAP = 0.15
 _OF_TIME = re.compile("time|date|start|begin|end|stamp|second|minute|hour|day|^t$")
 _OF_THE_RECORD = re.compile("updated|modified|edited|exported|install")
 _OF_EVENTS = re.compile("event|stat|type|cond|code|result|mode|phase")
 _OF_SITES = re.compile("site|station|plant|facility|farm|park")
+_OF_PARTS = re.compile(
+    "^(connector|port|evse|outlet|socket|plug|bay|car|string|gpu|channel)(id|no|nr|num|number|index)?$"
+)
+_OF_THINGS = re.compile("(id|no|number|name)$")
+_OF_KINDS = re.compile("type|kind|class|categor|model|group|family|make$|manufacturer|vendor|tags$|labels$")
 _OF_CATEGORIES = re.compile("categor|class|type|cause|reason|level|impact|nature|kind")
 
 _LIKE_A_REPAIR = re.compile(
@@ -191,20 +201,76 @@ class Table:
             self.denied.append("id")
 
     def _guess_unit(self) -> None:
+        """It is the guess that matters most, so it is marked unless a heading and the values both say so plainly."""
         sample, headings = self.sample, self.headings
         is_unsure = any(doubt.field == "unit" for doubt in sample.doubts(headings, self.fields, self.free()))
         chosen = self.fields.get("unit", ())
-        likely = sample.likely_units(headings, [*chosen, *self.free()])
-        named = [column for column in likely if speaks_of_units(headings, column)]
+        likely = sorted(sample.likely_units(headings, [*chosen, *self.free()]), key=self._is_unfit)
+        named = [column for column in likely if speaks_of_units(headings, column) and not self._is_unfit(column)]
         if not chosen and not named and len({log.guesser.file_name for log in self.logs}) > 1:
             self._guess("unit", [ColumnRef(-1, FILE_NAME, constant="")], likely)
-        elif is_unsure:
-            varied = [column for column in likely if sample.values(column).distinct > 1]
-            best = chosen if chosen and not is_vague(chosen[0]) and chosen[0] in varied else varied[:1] or chosen
-            sites = [column for column in named if _OF_SITES.search(headings.name(column))]
-            parts = [column for column in (*best, *named) if column not in sites]
-            is_within = sites and parts and sample.splits(parts[0], sites[0])
-            self._guess("unit", [sites[0], parts[0]] if is_within else best, likely)
+            return
+        varied = [column for column in likely if sample.values(column).distinct > 1]
+        is_fit = bool(chosen) and not self._is_unfit(chosen[0])
+        keeps = is_fit and (not is_unsure or (not is_vague(chosen[0]) and chosen[0] in varied))
+        if not (best := list(chosen if keeps else varied[:1] or chosen)):
+            return
+        pairs = self._pairs(best[0], named, varied)
+        rivals = [*pairs, *([each] for each in varied if each not in best)][:_MOST_RIVALS]
+        overlap = self._overlap(best)
+        closer = [
+            each
+            for each in rivals
+            if overlap > _MUCH_OVERLAP and self._names_things(each) and self._overlap(each) < overlap / 2
+        ]
+        in_sites = [each for each in pairs if is_unsure and _OF_SITES.search(headings.name(each[0]))]
+        finer = [each for each in varied if sample.splits(best[0], each) and self._lies_within(each, best[0])]
+        is_plain = keeps and not (is_unsure or closer or pairs or finer or (is_vague(chosen[0]) and rivals))
+        if not is_plain:
+            picked = next(iter(in_sites or closer), best)
+            self.fields["unit"] = tuple(picked)
+            self.doubtful["unit"] = [tuple(it.heading for it in each) for each in (best, *rivals) if each != picked]
+
+    def _is_unfit(self, column: ColumnRef) -> bool:
+        """It is often blank, or it names a kind of thing."""
+        is_sparse = self.sample.values(column).filled < _MOSTLY_FILLED * self.sample.rows
+        return is_sparse or bool(_OF_KINDS.search(self.headings.name(column)))
+
+    def _lies_within(self, part: ColumnRef, whole: ColumnRef) -> bool:
+        """As each lift is of one kind, and in one building."""
+        return not (self.sample.values(part).never_repeats or self._is_unfit(part) or self.sample.splits(part, whole))
+
+    def _pairs(self, best: ColumnRef, named: list[ColumnRef], varied: list[ColumnRef]) -> list[list[ColumnRef]]:
+        """A number means little without its site, and a charger may have several connectors."""
+        name, splits = self.headings.name, self.sample.splits
+        sites = [each for each in named if _OF_SITES.search(name(each))]
+        things = [each for each in (best, *named) if each not in sites]
+        pairs = [[sites[0], things[0]]] if sites and things and splits(things[0], sites[0]) else []
+        parts = [each for each in varied if _OF_PARTS.search(name(each))]
+        whole = next((each for each in (best, *varied) if each not in parts), None)
+        return pairs + [[whole, each] for each in parts if whole and splits(whole, each) and [whole, each] not in pairs]
+
+    def _names_things(self, columns: Sequence[ColumnRef]) -> bool:
+        last = columns[-1]
+        is_named = speaks_of_units(self.headings, last) or _OF_THINGS.search(self.headings.name(last))
+        return bool(len(columns) > 1 or is_named) and not (
+            self._is_unfit(last) or self.sample.values(last).never_repeats
+        )
+
+    def _overlap(self, columns: Sequence[ColumnRef]) -> float:
+        """The share of outages that begin while their unit is down already. That is seldom, for a real unit."""
+        names = zip(*(map(text_of, self.sample.cells(column)) for column in columns), strict=True)
+        rows = sorted((name, *span) for name, span in zip(names, self._spans, strict=False) if span)
+        return sum(one[0] == other[0] and other[1] < one[2] for one, other in pairwise(rows)) / (len(rows) or 1)
+
+    @cached_property
+    def _spans(self) -> list[tuple[int, int] | None]:
+        if not self.has("start", "end"):
+            return []
+        pairs = islice(
+            zip(*(self.sample.instants(self.fields[it]) for it in ("start", "end")), strict=True), _TIMED_ROWS
+        )
+        return [None if start is None or end is None else (start, end) for start, end in pairs]
 
     def _guess_category(self) -> None:
         """It needs no mark, since every category counts as down until the plan says otherwise."""

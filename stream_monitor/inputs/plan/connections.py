@@ -11,7 +11,7 @@ import msgspec
 from stream_monitor.inputs.plan import values
 from stream_monitor.inputs.plan.table import Parser, PlanTable, spell
 from stream_monitor.model import limits
-from stream_monitor.model.plan import KafkaSettings, MqttSettings, Party, WebhookSettings
+from stream_monitor.model.plan import InputMapping, KafkaSettings, MqttSettings, Party, WebhookSettings
 
 S = TypeVar("S", bound=msgspec.Struct)
 
@@ -68,18 +68,34 @@ _CLIENT_OPTIONS: dict[str, Parser] = {
 _RETENTION = ("cleanup.policy", "retention.ms", "retention.bytes")
 
 
-def read_kafka(table: PlanTable) -> KafkaSettings:
+def read_kafka(table: PlanTable, sources: Mapping[str, InputMapping]) -> KafkaSettings:
     _refuse_credentials(table, "bootstrap_servers")
     parsers: dict[str, Parser] = {
         "bootstrap_servers": _servers,
-        "topic": _kafka_name,
-        "group": _kafka_name,
+        "topic": kafka_name,
+        "group": kafka_name,
         "partitions": values.whole(1, 10_000),
         "replication_factor": values.whole(1, 32_767),
         "topic_options": lambda _: _topic_options(_dotted(table.child("topic_options"))),
         "client_options": lambda _: _dotted(table.child("client_options")).read(_CLIENT_OPTIONS),
     }
-    return read_struct(table, KafkaSettings, parsers)
+    table.allow(key for key in KafkaSettings.__struct_fields__ if key != "of_sources")
+    settings = read_struct(table, KafkaSettings, parsers)
+    feeds = _feeds(table, {"": settings.topic} | {name: each.kafka for name, each in sources.items()})
+    return msgspec.structs.replace(settings, of_sources={topic: name for topic, name in feeds.items() if name})
+
+
+def _feeds(table: PlanTable, topics: Mapping[str, str | None]) -> dict[str, str]:
+    """From each source's topic to each topic's source."""
+    feeds: dict[str, str] = {}
+    for source, topic in topics.items():
+        if topic and feeds.setdefault(topic, source) != source:
+            raise table.error(
+                "topic", f"the source {source!r} has the topic {topic!r}, which another has too", quote=False
+            )
+    if not feeds:
+        raise table.error("topic", f'missing: give it, or give a source its own, as {table.path[-1]} = "..."')
+    return feeds
 
 
 def _dotted(table: PlanTable) -> PlanTable:
@@ -107,9 +123,11 @@ def _option(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def read_mqtt(table: PlanTable) -> MqttSettings:
+def read_mqtt(table: PlanTable, sources: Mapping[str, InputMapping]) -> MqttSettings:
     _refuse_credentials(table, "host")
-    return read_struct(table, MqttSettings, {"host": _host, "port": _port, "topic": _mqtt_filter})
+    settings = read_struct(table, MqttSettings, {"host": _host, "port": _port, "topic": mqtt_filter})
+    _feeds(table, {"": settings.topic} | {name: each.mqtt for name, each in sources.items()})
+    return settings
 
 
 def read_webhook(table: PlanTable) -> WebhookSettings:
@@ -151,7 +169,7 @@ def _servers(value: object) -> tuple[str, ...]:
     return servers
 
 
-def _kafka_name(value: object) -> str:
+def kafka_name(value: object) -> str:
     if not re.fullmatch(r"[\w.-]{1,249}", name := values.text(value), re.ASCII):
         raise ValueError('Kafka takes up to 249 letters, digits, ".", "_" and "-"')
     return name
@@ -163,7 +181,7 @@ def _host(value: object) -> str:
     return host
 
 
-def _mqtt_filter(value: object) -> str:
+def mqtt_filter(value: object) -> str:
     levels = (topic := values.text(value)).split("/")
     for level in levels:
         if re.search(r"[+#{}]", level) and level not in ("+", "#", "{unit}", "{trial}"):

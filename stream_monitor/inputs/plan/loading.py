@@ -11,13 +11,14 @@ from typing import Any
 from msgspec import structs
 
 from stream_monitor.inputs.plan.connections import read_kafka, read_mqtt, read_parties, read_struct, read_webhook
-from stream_monitor.inputs.plan.mapping import read_mapping, with_trials
+from stream_monitor.inputs.plan.mapping import read_mapping, read_sources, with_trials
 from stream_monitor.inputs.plan.table import PlanTable, entries_of
 from stream_monitor.inputs.plan.textfile import read_text
 from stream_monitor.inputs.plan.trials import read_trials, unnamed_methods
 from stream_monitor.inputs.values.cells import printable
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import Access, AlertMapping, InputMapping, Plan
+from stream_monitor.model.results import some_of
 from stream_monitor.model.settings import TrialSettings
 
 PlanSource = str | PathLike[str] | Mapping[str, Any] | None
@@ -60,30 +61,46 @@ def doubts_in(text: str) -> Iterator[str]:
 def plan_from_tables(mapping: Mapping[str, Any], source: str = "plan", folder: Path = Path()) -> Plan:
     plan = PlanTable(entries_of(mapping), source, folder)
     _refuse_strays(plan)
-    plan.allow([key for key in Plan.__struct_fields__ if key not in ("unnamed_methods", "doubts")])
-    input_mapping = read_mapping(plan.child("input"))
+    plan.allow(
+        ["sources", *(key for key in Plan.__struct_fields__ if key not in ("unnamed_methods", "doubts", "address"))]
+    )
+    sources = read_sources(plan)
+    input_mapping = structs.replace(read_mapping(plan.child("input")), sources=sources)
     trials, defaults = read_trials(replace(plan, encoding=input_mapping.encoding), input_mapping.timezone)
     loaded = Plan(
         trials=trials,
         defaults=defaults,
         input=input_mapping,
-        kafka=read_kafka(plan.child("kafka")) if "kafka" in plan.entries else None,
-        mqtt=read_mqtt(plan.child("mqtt")) if "mqtt" in plan.entries else None,
+        kafka=read_kafka(plan.child("kafka"), sources) if "kafka" in plan.entries else None,
+        mqtt=read_mqtt(plan.child("mqtt"), sources) if "mqtt" in plan.entries else None,
         alertmanager=read_struct(plan.child("alertmanager"), AlertMapping, {}),
         webhooks=tuple(map(read_webhook, plan.children("webhooks"))) if "webhooks" in plan.entries else (),
         parties=read_parties(plan) if "parties" in plan.entries else {},
         access=read_struct(plan.child("access"), Access, {}),
         unnamed_methods=unnamed_methods(plan),
     )
-    return structs.replace(loaded, input=with_trials(loaded, plan.child("input")))
+    _check_sources(loaded, plan)
+    sources = {name: with_trials(each, loaded, plan.child("sources").child(name)) for name, each in sources.items()}
+    input_mapping = with_trials(structs.replace(input_mapping, sources=sources), loaded, plan.child("input"))
+    return structs.replace(loaded, input=input_mapping)
+
+
+def _check_sources(loaded: Plan, plan: PlanTable) -> None:
+    tables = [(plan.child("defaults"), loaded.defaults)]
+    tables += zip(map(plan.child("trials").child, plan.child("trials").entries), loaded.trials.values(), strict=False)
+    for table, settings in tables:
+        for name in set(settings.sources or () if settings else ()) - loaded.input.sources.keys():
+            raise table.error(
+                "sources", f"there is no [sources.{name}]; the plan has {some_of(loaded.input.sources) or 'none'}"
+            )
 
 
 def _refuse_strays(plan: PlanTable) -> None:
     """A good key that was written above its table's heading."""
     for key in plan.entries:
-        if key in TrialSettings.__struct_fields__:
+        if key in TrialSettings.__struct_fields__ and not (key == "sources" and isinstance(plan.entries[key], Mapping)):
             raise plan.error(key, "belongs under a trial's heading, such as [trials.pumps], or under [defaults]")
-        if key in InputMapping.__struct_fields__:
+        if key in InputMapping.__struct_fields__ and key not in (*Plan.__struct_fields__, "sources"):
             raise plan.error(key, "belongs under the heading [input]")
         if key in Access.__struct_fields__:
             raise plan.error(key, "belongs under the heading [access]")

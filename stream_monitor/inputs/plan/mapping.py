@@ -1,5 +1,6 @@
 """The [input] table: how other people's logs are read."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -7,8 +8,10 @@ from typing import Any
 from msgspec import structs
 
 from stream_monitor.inputs.plan import values
+from stream_monitor.inputs.plan.connections import kafka_name, mqtt_filter
 from stream_monitor.inputs.plan.table import Parser, PlanTable
 from stream_monitor.inputs.plan.trials import state
+from stream_monitor.model import limits
 from stream_monitor.model.plan import (
     ALL_FIELDS,
     AMOUNTS,
@@ -26,7 +29,26 @@ TIME_UNITS = {"milliseconds": 1, "seconds": SECOND, "minutes": MINUTE, "hours": 
 _SHORT_UNITS = {"ms": 1, "s": SECOND, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY}
 
 
-def read_mapping(table: PlanTable) -> InputMapping:
+def read_sources(plan: PlanTable) -> dict[str, InputMapping]:
+    listed, sources = plan.child("sources"), {}
+    if len(listed.entries) > limits.SOURCES:
+        raise plan.error("sources", f"a plan has at most {limits.SOURCES} sources", quote=False)
+    for name, entries in listed.entries.items():
+        if not isinstance(entries, Mapping):
+            raise listed.error(name, "a source's keys go in a table with its name, such as [sources.scada]")
+        if not re.fullmatch(r"\w[\w-]{0,63}", name) or name == "test":
+            raise listed.error(
+                name, 'a source\'s name has up to 64 letters, digits, "_" and "-", and is not "test"', quote=False
+            )
+        table = listed.child(name)
+        for broker in table.entries.keys() & {"mqtt", "kafka"} - plan.entries.keys():
+            raise table.error(broker, f"the plan needs a [{broker}] table, which names the broker")
+        ways = {"files": values.some(values.text), "mqtt": mqtt_filter, "kafka": kafka_name}
+        sources[name] = structs.replace(read_mapping(table, ways), name=name)
+    return sources
+
+
+def read_mapping(table: PlanTable, more_keys: Mapping[str, Parser] | None = None) -> InputMapping:
     def each(key: str, parser: Parser) -> Parser:
         def read(_: object) -> dict[str, Any]:
             entries = _dotted((inner := table.child(key)).entries)
@@ -48,6 +70,8 @@ def read_mapping(table: PlanTable) -> InputMapping:
         "sheet": values.text,
         "encoding": _encoding,
         "records": values.text,
+        "ignore": values.some(values.name),
+        **(more_keys or {}),
     }
     mapping = InputMapping(**table.read(parsers))
     if mapping.events and mapping.states:
@@ -55,36 +79,36 @@ def read_mapping(table: PlanTable) -> InputMapping:
     return mapping
 
 
-def with_trials(plan: Plan, table: PlanTable) -> InputMapping:
+def with_trials(mapping: InputMapping, plan: Plan, table: PlanTable) -> InputMapping:
     """The mapping, and what the plan's trials tell the reader."""
-    trials = [each for each in (*plan.trials.values(), plan.defaults) if each]
+    trials = [each for each in (*map(plan.trials.get, plan.trials_fed_by(mapping.name)), plan.defaults) if each]
     varies = any(each.capacity_varies for each in trials)
     for field in AMOUNTS:
-        if plan.input.columns.get(field) and not plan.has_capacity:
+        if mapping.columns.get(field) and not plan.has_capacity:
             raise table.child("columns").error(field, "it needs each unit's size: give the trial a capacity")
-    if plan.input.columns.get("value") and not varies:
+    if mapping.columns.get("value") and not varies:
         raise table.child("columns").error("value", "it changes weights: give the trial capacity_varies = true")
-    if "capacity" in plan.input.events.values() and not varies:
+    if "capacity" in mapping.events.values() and not varies:
         raise table.error("events", "a capacity event needs capacity_varies = true in the trial", quote=False)
     names = {name for each in trials for name in (*each.parts, *(each.units if isinstance(each.units, tuple) else ()))}
     excused = {category.name for each in trials for category in each.categories if category.counts != "down"}
     return structs.replace(
-        plan.input if plan.input.timezone else _in_trials_zones(plan, table),
+        mapping if mapping.timezone else _in_trials_zones(mapping, plan, table),
         capacity=plan.has_capacity,
         capacity_varies=varies,
-        units=tuple(sorted(names)) or (trials[0].units if len(plan.trials) == 1 else None),
+        units=tuple(sorted(names)) or (trials[0].units if len(plan.trials_fed_by(mapping.name)) == 1 else None),
         categories=tuple(sorted(excused)),
     )
 
 
-def _in_trials_zones(plan: Plan, table: PlanTable) -> InputMapping:
+def _in_trials_zones(mapping: InputMapping, plan: Plan, table: PlanTable) -> InputMapping:
     """With no `timezone` of its own, a time that has no offset is in its trial's."""
-    zones = {name: each.zone for name, each in plan.trials.items()}
+    zones = {name: plan.trials[name].zone for name in plan.trials_fed_by(mapping.name)}
     unlisted = plan.defaults.zone if plan.defaults else next(iter(zones.values()), None)
-    of_unnamed = zones.get(plan.sole_trial, unlisted) if plan.sole_trial else next(iter(zones.values()))
+    of_unnamed = zones.get(plan.sole_trial, unlisted) if plan.sole_trial else next(iter(zones.values()), None)
     if len(set(zones.values())) > 1:
         of_unnamed = SEVERAL_ZONES
-    mapping = structs.replace(plan.input, usual_zone=unlisted)
+    mapping = structs.replace(mapping, usual_zone=unlisted)
     if of_unnamed != unlisted:
         mapping = structs.replace(mapping, trial_zones=zones | {"": of_unnamed})
     if "origin" in table.entries and of_unnamed != SEVERAL_ZONES:

@@ -13,13 +13,23 @@ from stream_monitor.inputs.plan.table import Parser, PlanTable
 from stream_monitor.inputs.values.names import without_point
 from stream_monitor.model import limits
 from stream_monitor.model.criteria import MONTHS_IN
+from stream_monitor.model.doubts import CODES
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.keys import keys_of
-from stream_monitor.model.settings import DEFAULT_SETTINGS, NO_CATEGORY, SILENT, Category, State, TrialSettings
+from stream_monitor.model.settings import DEFAULT_SETTINGS, NO_CATEGORY, SEEN, SILENT, Category, State, TrialSettings
 from stream_monitor.model.times import format_time
 from stream_monitor.rules.methods import method_named, method_names
 
 state = values.choice(*get_args(State))
+
+
+def _reason(value: object) -> str:
+    if not isinstance(value, str) or not 0 < len(value.strip()) <= limits.REASON_LENGTH:
+        raise ValueError("give the reason in words, in quotes. The report prints it")
+    return values.text(value)
+
+
+_WAIVERS = dict.fromkeys(CODES, _reason)
 
 
 def read_trials(plan: PlanTable, timezone: str | None) -> tuple[dict[str, TrialSettings], TrialSettings | None]:
@@ -81,6 +91,8 @@ def _read(table: PlanTable, beneath: TrialSettings, timezone: str | None) -> Tri
         "timezone": lambda _: own_zone,
         "run": lambda _: read_run(table.child("run")),
         "criteria": lambda _: (),
+        "waive": lambda _: tuple(sorted((dict(beneath.waive) | table.child("waive").read(_WAIVERS)).items())),
+        "sources": lambda value: () if value == [] else values.some(values.text)(value),
     }
     declared = {
         name: readers.get(name) or values.parser_of(each, zone) for name, each in keys_of(TrialSettings).items()
@@ -105,7 +117,7 @@ def _with_capacity(settings: TrialSettings, table: PlanTable, defaults: PlanTabl
         raise home.error("capacity", f"{advice}; judge the systems in one trial, and the capacity in another")
     fleet = table if table.entries.keys() & {"units", "roster"} else defaults
     capacity = read_capacity(home, fleet)
-    units = settings.units or (len(capacity) if isinstance(capacity, tuple) else None)
+    units = settings.units or (len(capacity) if isinstance(capacity, tuple) else settings.units)
     weighted = replace(settings, capacity=capacity, units=units)
     check_weights(home, weighted)
     return weighted
@@ -134,6 +146,8 @@ def _with_criteria(
 
 
 def _units(value: Any) -> tuple[str, ...] | int:
+    if value == "seen":
+        return SEEN
     if isinstance(value, str):
         raise ValueError('give a count, or a list such as ["p-1", "p-2"]; a file of names is roster = "units.txt"')
     return values.names(value) if hasattr(value, "__iter__") else values.whole(1, limits.UNITS)(value)

@@ -12,7 +12,7 @@ from stream_monitor.inputs.values.columns import Cells
 from stream_monitor.model import limits
 from stream_monitor.model.batches import KINDS, Detail, Events
 from stream_monitor.model.columns import Coded
-from stream_monitor.model.events import Origin, fingerprint
+from stream_monitor.model.events import EVERY_SOURCE, Origin, fingerprint
 from stream_monitor.model.marks import MARKS, PARTIES_WORDS, SETTLEMENTS, Span
 from stream_monitor.model.records import VOICE_KEY, FlatRecord, Voice
 from stream_monitor.model.times import NEVER
@@ -27,7 +27,7 @@ def sendable(event: FlatRecord) -> dict[str, object]:
     fields = event.exported()
     if origin := event.origin:
         numbers = origin.send, origin.row, origin.cells, origin.reading, int(origin.replaces)
-        fields[ORIGIN_KEY] = "/".join(map(str, (*numbers, origin.file, origin.folder, origin.path)))
+        fields[ORIGIN_KEY] = "/".join(map(str, (*numbers, origin.file, origin.folder, origin.path, origin.source)))
     return fields
 
 
@@ -80,14 +80,14 @@ def _own_column(group: RowGroup, key: str) -> Cells:
 
 
 def _origin(cell: object) -> Origin | None:
-    """A feed may still hold an earlier release's records, which stop at the file's name."""
+    """A feed may still hold an earlier release's records, which stop at the file's name, or at its path."""
     if cell is None:
         return None
     with suppress(ValueError):
         parts = str(cell).split("/")
         send, row, cells, reading, replaces = map(int, parts[:5])
-        file, folder, path = parts[5:] if len(parts) > 6 else (*parts[5:], "", "0")
+        file, folder, path, source = (*parts[5:], *("", "", "0", EVERY_SOURCE)[len(parts) - 5 :])
         is_named = file and len(file.encode()) + len(folder.encode()) <= 8 * limits.NAME_LENGTH
         if is_named and max(map(abs, (send, row, cells, reading, int(path)))) <= NEVER:
-            return Origin(file, send, row, cells, reading, bool(replaces), folder, int(path))
+            return Origin(file, send, row, cells, reading, bool(replaces), folder, int(path), source)
     raise ValueError("is not as `stream-monitor send` writes it")

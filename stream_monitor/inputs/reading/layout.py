@@ -103,6 +103,7 @@ class Layout(Struct, kw_only=True):
     may_be_counts: bool  # a number beside a date counts time_unit, and is no time of day
     unused: list[ColumnRef]
     unread_losses: list[tuple[ColumnRef, Caution]]  # the warning for each column that seems to hold a loss
+    unread_ends: list[ColumnRef]  # beside a state, which holds until the next
     labels: dict[str, str] = {}  # each field as a message names it
 
     def __post_init__(self) -> None:

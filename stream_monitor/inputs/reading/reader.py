@@ -16,12 +16,13 @@ from stream_monitor.inputs.reading.layout import Layouts
 from stream_monitor.inputs.reading.quantities import correction_details, unread_losses, with_sizes
 from stream_monitor.inputs.reading.times import TimeFields
 from stream_monitor.inputs.repeated_hour import SecondPasses, pass_of_arrival
-from stream_monitor.inputs.values.cells import RowErrors, shown, storable
+from stream_monitor.inputs.values.cells import RowErrors, quoted, shown, storable
 from stream_monitor.inputs.values.columns import Cells
+from stream_monitor.inputs.values.dates import is_open
 from stream_monitor.inputs.values.notation import AmbiguousError, Notation
 from stream_monitor.model import limits
 from stream_monitor.model.arrays import Flags, Floats, Ints, distinct
-from stream_monitor.model.batches import KIND_CODES, NAMES, Batch, Events, Refusal
+from stream_monitor.model.batches import KIND_CODES, KINDS, NAMES, Batch, Events, Gist, Refusal
 from stream_monitor.model.columns import Coded
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Origin
@@ -73,15 +74,21 @@ class Reader:
         self._times = TimeFields(layouts.mapping, self.notation, self._warnings.setdefault)
 
     def read(self, chunk: Chunk) -> Batch:
-        errors, trials = dict(chunk.errors), dict[int, str | None]()
-        found = [self._read_group(chunk, group, errors, trials) for group in row_groups(chunk, self._layouts, errors)]
+        errors, gists = dict(chunk.errors), dict[int, tuple[str | None, Gist]]()
+        found = [self._read_group(chunk, group, errors, gists) for group in row_groups(chunk, self._layouts, errors)]
         events, places = _in_order(found, errors)
         refusals = [
             Refusal(
-                int(chunk.rows[at]), why, self._source, storable(chunk.content(at)[: limits.LINE_BYTES]), trials.get(at)
+                int(chunk.rows[at]),
+                why,
+                self._source,
+                storable(chunk.content(at)[: limits.LINE_BYTES]),
+                trial,
+                gist=gist,
             )
             for at, why in sorted(errors.items())
             if not chunk.is_not_data(at)
+            for trial, gist in [gists.get(at, (None, Gist()))]
         ]
         if self._keeps_cells:
             origins = [Origin("", 0, 0, row_fingerprint(chunk.content(place)), 0) for place in places.tolist()]
@@ -90,10 +97,12 @@ class Reader:
             self.rows_left_out += sum(map(len, chunk.blocks)) + len(chunk.errors) - len(distinct(places)) - len(errors)
         warnings = list(self._warnings)
         self._warnings.clear()
-        return Batch(self._source, events, chunk.rows[places], refusals, warnings)
+        return Batch(
+            self._source, events, chunk.rows[places], refusals, warnings, source_name=self._layouts.mapping.name
+        )
 
     def _read_group(
-        self, chunk: Chunk, group: RowGroup, errors: RowErrors, trials: dict[int, str | None]
+        self, chunk: Chunk, group: RowGroup, errors: RowErrors, gists: dict[int, tuple[str | None, Gist]]
     ) -> tuple[Events, Ints]:
         wrong: RowErrors = {}
         try:
@@ -104,7 +113,7 @@ class Reader:
             observer(reading)
         for row, why in wrong.items():
             place = int(group.block.places[row])
-            errors[place], trials[place] = why, reading.events.trial[row]
+            errors[place], gists[place] = why, (reading.events.trial[row], _gist(reading, row))
         return reading.events, group.block.places
 
     def _reading_of(self, chunk: Chunk, group: RowGroup, errors: RowErrors) -> Reading:
@@ -136,6 +145,8 @@ class Reader:
         if details:
             events = replace(events, detail=Coded.of([details.get(row) for row in range(len(events))]))
         self._warnings |= dict.fromkeys(unread_losses(group))
+        if not self._is_log:  # a log's other rows show whether each state ends where the next begins
+            self._warnings |= dict.fromkeys(_unread_ends(group, events))
         return Reading(group, events, has_time, kinds)
 
     @cached_property
@@ -185,3 +196,20 @@ def _in_order(found: list[tuple[Events, Ints]], errors: RowErrors) -> tuple[Even
     order = places.argsort(kind="stable")
     order = order[~np.isin(places[order], list(errors))]
     return Events.joined([events for events, _ in found]).take(order), places[order]
+
+
+def _gist(reading: Reading, row: int) -> Gist:
+    events = reading.events
+    kind = KINDS[events.kind[row]] if reading.kinds[row] else None
+    return Gist(int(events.time[row]) if reading.has_time[row] else None, kind, events.unit[row])
+
+
+def _unread_ends(group: RowGroup, events: Events) -> Iterator[Caution]:
+    for column in group.layout.unread_ends:
+        if (events.of_kind("state-down", "state-excluded") & ~column.cells(group.block).where(is_open)).any():
+            yield Caution(
+                "state-ends-unused",
+                f"A record with an end in {shown(column.heading)} was read as a state, which holds until the unit's "
+                "next one. If it is a work order, send such records to a source of their own, and correct this one. "
+                f"If a state always follows, give ignore = [{quoted(column.heading)}] beside `states`.",
+            )

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from msgspec.structs import replace
 
-from stream_monitor.inputs.reading.fields import advise_leaving_out, leave_out
+from stream_monitor.inputs.reading.fields import advise_leaving_out, all_but, leave_out
 from stream_monitor.inputs.reading.groups import RowGroup
 from stream_monitor.inputs.values.cells import RowErrors, is_blank, shown
 from stream_monitor.inputs.values.columns import ReadAtOnce, plain_numbers
@@ -73,6 +73,7 @@ class TimeFields:
             is_down = self._are_open(group, field, rest, starts)
             closed = rest[~is_down]
             ends[closed] = counted_from[closed] + cells.one_by_one(closed, read, label, errors)
+            _advise_on_unknown_ends(group, field, closed[np.isnan(ends[closed])], errors)
             ends[rest[is_down]] = np.inf
             if is_log and not group.layout.is_exported:
                 _refuse_blank_durations(group, rest[is_down], errors)
@@ -130,6 +131,17 @@ class TimeFields:
             self._has_repeats = True
         else:
             self._warn(warning)
+
+
+def _advise_on_unknown_ends(group: RowGroup, field: str, refused: Ints, errors: RowErrors) -> None:
+    """A word such as "Unknown" is no slip in a date."""
+    cells, heading = group.cells(field), group.layout.fields[field][-1].heading if len(refused) else ""
+    for row in refused.tolist():
+        if isinstance(word := cells[row], str) and len(word) <= 40 and not any(map(str.isdigit, word)):
+            errors[row] = (
+                f"{group.layout.labels[field]} {shown(word)} does not say when the outage ended. Give that, or write "
+                f'"ongoing" if the unit is still down. To leave such rows out, give {all_but(heading, [word.strip()])}'
+            )
 
 
 def _refuse_blank_durations(group: RowGroup, open_rows: Ints, errors: RowErrors) -> None:

@@ -159,6 +159,21 @@ def _with_month_name(text: str) -> tuple[int, int, int] | None:
     return (_year(year), _MONTHS[words[0]], int(day)) if len(year) in (2, 4) and len(day) <= 2 else None
 
 
+def missing_part(day: str, text: str) -> str | None:
+    """Of a time whose `day` could not be read.
+
+    >>> [missing_part(day, f"{day} 10:15")[:11] for day in ("", "03/15", "Mar 15")]
+    ['has no date', 'has no year', 'has no year']
+    """
+    words = re.findall(r"[^\W\d]+|\d+", day.lower())
+    numbers = [each for each in words if each.isdecimal()]
+    if not words and is_time_of_day(text.strip()):
+        return 'has no date: name its column too under [input] columns, as in start = ["date", "time"]'
+    if len(numbers) + len(_MONTHS.keys() & set(words)) == 2 and all(len(each) <= 2 for each in numbers) and numbers:
+        return "has no year: write the dates with theirs, as in 2026-03-01 08:15"
+    return None
+
+
 def _year(digits: str) -> int:
     year = int(digits)
     return year if len(digits) == 4 else year + (2000 if year < 69 else 1900)

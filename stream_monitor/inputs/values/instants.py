@@ -303,7 +303,8 @@ class TimeReader:
         if midnight is None and self._format and self._iso_is_safe and not str(self._codes).startswith("%y"):
             midnight = self._midnight(day)  # in a usual notation, with the day and month in time_format's order
         if midnight is None:
-            raise ValueError(f"does not fit time_format {shown(self._codes)}" if self._format else dates.NOT_A_TIME)
+            misfit = f"does not fit time_format {shown(self._codes)}" if self._format else dates.NOT_A_TIME
+            raise ValueError(dates.missing_part(day, text) or misfit)
         return self.zone.instant_in(midnight + elapsed, zone) if zone else self.zone.instant(midnight + elapsed)
 
     def _midnight(self, text: str) -> int | None:

@@ -15,6 +15,7 @@ JOINER = "/"  # between the columns that make up one name
 NO_VALUE = frozenset({"NULL", "null", "None", "NA", "N/A", "n/a", "NaN", "nan", "\\N", "-"})  # as exports write it
 
 BETWEEN_NAMES = re.compile(r" ?[,;|\n] ?| [+&/] | and ")
+ANY_SEPARATOR = re.compile(r"[\s,;|/+&]+")
 _QUOTED = r"""(?:'[^']*'|"[^"]*")"""
 _WRITTEN_LIST = re.compile(rf"\[ ?(?:{_QUOTED}(?:, ?{_QUOTED})*)? ?\]")  # as pandas saves a list
 _NOT_TEXT = re.compile("[\0\ud800-\udfff]")
@@ -86,8 +87,11 @@ def several_names(cell: object, known: Collection[str]) -> list[str] | None:
         return None
     if _WRITTEN_LIST.fullmatch(cell.strip()):
         return [name[1:-1] for name in re.findall(_QUOTED, cell)]
-    parts = [part.strip() for part in BETWEEN_NAMES.split(cell)] if known else []
-    return parts if len(parts) > 1 and all(part.casefold() in known for part in parts) else None
+    for separator in (BETWEEN_NAMES, re.compile("[/+&]"), ANY_SEPARATOR) if known else ():
+        parts = [part.strip() for part in separator.split(cell) if part.strip()]
+        if len(parts) > 1 and all(part.casefold() in known for part in parts):
+            return parts
+    return None
 
 
 def read_key(cell: object) -> str | None:

@@ -1,6 +1,6 @@
 """Time that nobody saw: which gaps a trial has, which are settled, and how far the rules may go."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -8,11 +8,14 @@ import numpy as np
 
 from stream_monitor.ledger.coverage.strays import Strays, find_strays
 from stream_monitor.ledger.editions import Edition
+from stream_monitor.ledger.intervals.spans import NOTHING, Spans
+from stream_monitor.ledger.intervals.timeline import Lanes
 from stream_monitor.ledger.log.heartbeats import EventTimes
 from stream_monitor.ledger.log.table import TICKS, UNNAMED, EventTable
 from stream_monitor.ledger.reports.corrections import Corrected
+from stream_monitor.model.doubts import Doubt, is_a_gap
 from stream_monitor.model.events import CORRECTIONS
-from stream_monitor.model.marks import ALERT_EXPIRY, Cause, GapMark, SettlementMark, gap_id
+from stream_monitor.model.marks import ALERT_EXPIRY, GapMark, SettlementMark, gap_id
 from stream_monitor.model.proposals import is_agreed
 from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, HOUR, NEVER, SECOND
@@ -22,37 +25,30 @@ _LONGEST_PENDING = HOUR  # an alert that fires again after longer is taken to be
 
 
 @dataclass(frozen=True, slots=True)
-class Gap:
-    id: str
-    cause: str
-    start: int  # -NEVER where it is not known
-    end: int  # NEVER while it goes on
-    reason: str = ""
-    recorded: int | None = None  # None where it follows from the events
-    settlement: SettlementMark | None = None
-    strays: Sequence[int] = ()  # the dates that make it
-
-
-@dataclass(frozen=True, slots=True)
 class Coverage:
     """The time that a trial's feed has covered."""
 
     first: int  # these two leave out corrections, and any stray date that nobody has vouched for
     last: int  # -NEVER with no event
-    gaps: tuple[Gap, ...] = ()
+    doubts: tuple[Doubt, ...] = ()  # only the gaps, until the ledger has been audited
     doubtful: Sequence[int] = ()  # stray dates that the plan's period settles
 
     @property
     def judgeable(self) -> int:
-        """The last instant before an unsettled gap. A misdated event may belong anywhere, so it leaves none."""
-        unsettled = (each for each in self.gaps if not each.settlement)
+        """The last instant before an open doubt. A misdated event may belong anywhere, so it leaves none."""
+        unsettled = (each for each in self.doubts if each.is_open)
         return min((-NEVER if each.strays else max(each.start - 1, -NEVER) for each in unsettled), default=NEVER)
 
-    @property
-    def excluded(self) -> list[tuple[int, int]]:
+    def excluded(self, lanes: Lanes) -> Spans:
         """The time around a stray date needs no excluding, since it was never counted."""
-        chosen = (each.settlement for each in self.gaps if not each.strays)
-        return [each.span.edges for each in chosen if each and each.span and each.kind == "exclude"]
+        spans = NOTHING
+        for gap in self.doubts:
+            if (word := gap.settlement) and word.span and word.kind == "exclude" and gap.is_gap and not gap.strays:
+                spans |= lanes.spans(np.array(gap.lanes or range(lanes.count)), *word.span.edges)
+        return spans
+
+    def with_doubts(self, doubts: Iterable[Doubt]) -> "Coverage":
+        return replace(self, doubts=(*self.doubts, *doubts))
 
 
 def grace(settings: TrialSettings) -> int:
@@ -91,22 +87,21 @@ def find_coverage(corrected: Corrected, event_times: EventTimes, settings: Trial
     recorded = (
         replace(gap, settlement=settled.get(gap.id))
         for mark in table.marks
-        if isinstance(mark, GapMark)
+        if isinstance(mark, GapMark) and (is_a_gap(mark.cause) or table.edition < Edition.CURRENT)
         for gap in _as_it_stands(mark, corrected, heard(), vouched, settings)
         if gap.end > begins and gap.start <= ends
     )
-    return replace(coverage, gaps=(*coverage.gaps, *recorded))
+    return coverage.with_doubts(recorded)
 
 
 def _without_strays(
     coverage: Coverage, strays: Strays, settings: TrialSettings, settled: dict[str, SettlementMark]
 ) -> Coverage:
-    first, last, gaps, doubtful = coverage.first, coverage.last, list[Gap](), list[int]()
+    first, last, gaps, doubtful = coverage.first, coverage.last, list[Doubt](), list[int]()
 
     def counts(dates: list[int], start: int, end: int) -> bool:
-        cause: Cause = "stray-date"
-        name = gap_id(cause, dates[0] if start == dates[0] else dates[-1])
-        gaps.append(Gap(name, cause, start, end, settlement=settled.get(name), strays=dates))
+        name = gap_id("stray-date", dates[0] if start == dates[0] else dates[-1])
+        gaps.append(Doubt(name, "stray-date", start, end, settlement=settled.get(name), strays=dates))
         return name in settled and settled[name].kind != "exclude"
 
     if early := strays.early.tolist():
@@ -125,7 +120,7 @@ def _without_strays(
 
 def _as_it_stands(
     mark: GapMark, corrected: Corrected, heard: EventTimes, vouched: EventTimes, settings: TrialSettings
-) -> Iterator[Gap]:
+) -> Iterator[Doubt]:
     """Later events end a gap that was still going on, and some gaps they close altogether."""
     start, end = mark.span.edges
     if mark.cause == "nothing-heard" and heard.newest() > -NEVER:
@@ -143,7 +138,7 @@ def _as_it_stands(
         end = EventTimes(beats, heard.heartbeats).first_from(mark.time)
     elif end == NEVER:
         end = heard.first_from(mark.time)
-    yield Gap(mark.id, mark.cause, start, end, mark.reason or "", mark.time)
+    yield Doubt(mark.id, mark.cause, start, end, mark.reason or "", mark.time)
 
 
 def _while_alerts_lapsed(corrected: Corrected, restart: int) -> tuple[int, int]:

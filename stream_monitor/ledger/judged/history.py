@@ -1,5 +1,6 @@
 """What the rules see of a trial: its spells of downtime, and its running totals at any instant."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from stream_monitor.ledger.intervals.spans import RunningLength, Spans
 from stream_monitor.ledger.intervals.timeline import Lanes, Timeline
 from stream_monitor.ledger.log.heartbeats import EventTimes
 from stream_monitor.model.arrays import Floats, Ints, in_order, order_of, totals_before
+from stream_monitor.model.results import some_of
 from stream_monitor.model.times import NEVER
 
 
@@ -83,6 +85,10 @@ class History:
         up, edge = (self.timeline.up, spells.began) if self.timeline.masked else (self._observed, spells.ended)
         since = np.where(first, self.start, np.roll(edge, 1))
         return up.length_between(lanes.position(spells.unit, since), lanes.position(spells.unit, spells.began))
+
+    def units_named(self, lanes: Iterable[int]) -> str:
+        names = {self.timeline.names[lane] for lane in lanes}
+        return "the unit" if names == {""} else some_of(names)
 
     def downtime_at(self, spells: Ints, times: Ints) -> Ints:
         """The downtime that each of these spells (indexes) had by each time. The two arrays broadcast."""

@@ -9,7 +9,7 @@ from stream_monitor.ledger.reports.corrections import Corrected
 from stream_monitor.model.arrays import Flags, Ints
 from stream_monitor.model.events import CORRECTIONS
 from stream_monitor.model.results import Caution, some_of
-from stream_monitor.model.settings import TrialSettings
+from stream_monitor.model.settings import SEEN, TrialSettings
 from stream_monitor.model.times import NEVER
 
 NO_NAME = ""  # of the unit whose events name none
@@ -42,7 +42,7 @@ def draw_up_roster(corrected: Corrected, settings: TrialSettings) -> Roster:
     lane_of_name = {name: lane for lane, name in enumerate(names)}
     lane_of_code = np.array([lane_of_name.get(name, -1) for name in name_of_code])
     size = max(len(names), settings.units if isinstance(settings.units, int) else 0)
-    complete = bool(listed or settings.units) or (bool(seen) and seen == started)
+    complete = bool(listed) or settings.units is not None or (bool(seen) and seen == started)
 
     heard, start = np.full((2, size + 1), NEVER)  # the last place takes the units that are not counted
     np.minimum.at(heard, lane_of_code, first_heard)
@@ -96,7 +96,7 @@ def _warnings(settings: TrialSettings, strangers: set[str], size: int, complete:
             "Add them to `units`, or correct their names."
         )
         warnings.append(Caution("unlisted-units", message))
-    if isinstance(settings.units, int) and size > settings.units:
+    if isinstance(settings.units, int) and size > settings.units != SEEN:
         message = (
             f"The events name {size:,} units, more than the plan's {settings.units:,}, so all {size:,} are counted. "
             "Look for a unit spelled two ways, or raise `units`. If the log's column names no units, give [input] "

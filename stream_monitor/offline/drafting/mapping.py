@@ -11,6 +11,7 @@ from stream_monitor.inputs.formats.unpacking import File
 from stream_monitor.inputs.guessing import vocabulary
 from stream_monitor.inputs.guessing.evidence import text_of
 from stream_monitor.inputs.guessing.suggestions import Table, likely_kind
+from stream_monitor.inputs.guessing.unread import Meaning, Unread, unread_columns
 from stream_monitor.inputs.logs import Log
 from stream_monitor.inputs.plan import values
 from stream_monitor.inputs.plan.mapping import TIME_UNITS
@@ -58,7 +59,16 @@ class MappingDraft:
 
     @property
     def knows_times(self) -> bool:
-        return self.section.doubtful.isdisjoint(("time_unit", "origin", "time_format"))
+        columns = (("columns", name) for name in ("time", "start", "end", "duration"))
+        return self.section.doubtful.isdisjoint(("time_unit", "origin", "time_format", *columns))
+
+    @property
+    def knows_units(self) -> bool:
+        return ("columns", "unit") not in self.section.doubtful
+
+    @property
+    def knows_rows(self) -> bool:
+        return not any(key[0] == "where" for key in self.section.doubtful)
 
 
 def draft_mapping(paths: Sequence[str | Path], ask: Ask) -> MappingDraft:
@@ -68,6 +78,9 @@ def draft_mapping(paths: Sequence[str | Path], ask: Ask) -> MappingDraft:
     logs = [table for table in tables if table.layout.form != "weights"]
     foreign = [table for table in logs if any(map(partial(_needs_naming, table), table.fields))]
     if table := next(iter(foreign or logs), None):
+        for each in _unread(table, "cleared"):
+            _offer_as_end(table, each.column)
+        foreign = foreign or [each for each in logs if each.doubtful]
         _name_columns(table, foreign, draft.section)
         if unreadable := next((each for each in logs if not each.is_readable), None):
             raise InputError(
@@ -79,6 +92,7 @@ def draft_mapping(paths: Sequence[str | Path], ask: Ask) -> MappingDraft:
             _words(table, draft)
         _rows_to_leave_out(table, draft)
         _losses(table, draft)
+        _columns_in_doubt(table, draft.section)
     for weights in [each for each in tables if each not in logs][:1]:
         draft.capacity, draft.capacity_varies = _largest_by_unit(weights, weights.fields["value"][0]), True
         draft.section.state(("columns", "value"), weights.fields["value"][0].heading, "each unit's weight from then on")
@@ -116,6 +130,32 @@ def _name_columns(table: Table, foreign: list[Table], section: Section) -> None:
             choices = [*known, *([_NONE] if name == "unit" else [])]
             question = Question(_ABOUT[name], choices[0], choices, partial(_take_answer, table, name, known))
             section.guess(("columns", name), _one_or_list(headings), question)
+
+
+def _unread(table: Table, *meanings: Meaning) -> list[Unread]:
+    found = unread_columns(table.sample, InputMapping(), table.headings, table.fields, table.free())
+    return [each for each in found if each.meaning in meanings]
+
+
+def _offer_as_end(table: Table, cleared: ColumnRef) -> None:
+    others = [_headings(table, "end"), *table.doubtful.get("end", ())]
+    if table.sample.comes_first(table.fields["start"], table.fields["end"]) and table.texts("start") != table.texts(
+        "end"
+    ):
+        table.doubtful["end"] = [(cleared.heading,), *others]
+    else:
+        table.fields["end"], table.doubtful["end"] = (cleared,), others
+
+
+def _columns_in_doubt(table: Table, section: Section) -> None:
+    """With no line for it, such a column holds the trial."""
+    for each in _unread(table, "impact"):
+        text = f"Should rows be left out if {shown(each.column.heading)} is {' or '.join(map(shown, each.words[:3]))}?"
+        if section.propose(("where", each.column.heading), {"not": each.words}, text):
+            table.fields["where"] = (*table.fields.get("where", ()), each.column)
+    if unread := _unread(table, "left", "probe", "impact"):
+        about = " ".join(f"{shown(each.column.heading)} is not read, but {each.why}. {each.cure}" for each in unread)
+        section.propose("ignore", [each.column.heading for each in unread], f"{about} Can it be ignored?")
 
 
 def _take_answer(table: Table, name: str, known: dict[str, tuple[str, ...]], answer: str) -> object:
@@ -272,10 +312,11 @@ def _rows_to_leave_out(table: Table, draft: MappingDraft) -> None:
     for name in _never_blank(table):
         for column in table.fields.get(name, ())[:1]:
             cells = (cell for row, cell in enumerate(sample.cells(column)) if row not in left_out)
-            blanks = [text_of(cell) for cell in cells if _is_unknown(cell)] if column.constant is None else []
+            blanks = [text_of(cell) for cell in cells if _is_unknown(cell, name)] if column.constant is None else []
             if 0 < len(blanks) < sample.rows:
-                where = f"{shown(column.heading)} is blank in {len(blanks):,} of {sample.rows:,} rows"
-                propose(column, sorted(set(blanks)), f"{where}. Should they be left out?")
+                where = f"{shown(column.heading)} is blank or unknown in {len(blanks):,} of {sample.rows:,} rows"
+                advice = " If they stay, their units count as still down." * (name == "end")
+                propose(column, sorted(set(blanks)), f"{where}.{advice} Should they be left out?")
     if left_out and not table.has("trial"):
         names = (name for row, name in enumerate(table.texts("unit")) if row in left_out)
         draft.other_units = {same_spelling(name) for name in names if not (is_open(name) or BETWEEN_NAMES.search(name))}
@@ -283,7 +324,7 @@ def _rows_to_leave_out(table: Table, draft: MappingDraft) -> None:
 
 def _never_blank(table: Table) -> tuple[str, ...]:
     if table.has("start"):
-        return () if table.has("time") else ("unit", "start", "duration")
+        return () if table.has("time") else ("unit", "start", "duration", "end")
     return ("time", "event") if _needs_naming(table, "event") else ()
 
 
@@ -296,8 +337,10 @@ def _words_for_no_outage(table: Table, column: ColumnRef) -> list[str]:
     return sorted(odd)[:_MOST_WORDS]
 
 
-def _is_unknown(cell: object) -> bool:
-    return cell == [] or (is_open(cell) and text_of(cell).lower() not in STILL_DOWN)
+def _is_unknown(cell: object, field: str) -> bool:
+    text = text_of(cell)
+    is_a_word = field == "end" and not any(map(str.isdigit, text))
+    return cell == [] or ((is_open(cell) or is_a_word) and text.lower() not in STILL_DOWN)
 
 
 def _losses(table: Table, draft: MappingDraft) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from stream_monitor.engine.replay import ReplayMonitor
 from stream_monitor.inputs.formats.unpacking import File
 from stream_monitor.inputs.guessing.plausibility import lists_among
+from stream_monitor.inputs.guessing.unread import SLIGHT
 from stream_monitor.inputs.plan import parse_plan, values
 from stream_monitor.inputs.plan.loading import DOUBTFUL
 from stream_monitor.inputs.values.cells import listed, shown
@@ -25,11 +26,13 @@ from stream_monitor.model.times import DAY, SECOND, format_duration, round_up, s
 from stream_monitor.offline.drafting.lines import Ask, Question, Section, Verbatim
 from stream_monitor.offline.drafting.mapping import MappingDraft, draft_mapping
 from stream_monitor.offline.inspection import Inspection, inspect_file
+from stream_monitor.rules.diagnostics import ENOUGH_OUTAGES
 from stream_monitor.rules.methods.robust import least_up_time
 
 _MOST_NAMES = 20
 _MOST_CATEGORIES = 25
 _MANY_OUTAGES = 100
+_ROOM_TO_DECIDE = 2  # times as long as a test takes with no outage at all
 _YEAR = 365 * DAY
 _WHICH_GUARD = "What is the longest incident that an acceptance should allow for?"
 _OFTEN_EXCUSED = re.compile(
@@ -66,14 +69,18 @@ def draft_plan(paths: Sequence[str], ask: Ask, today: int) -> Draft:
             units = _units(section, ledger, mapping, were_split=bool(parts))
             _categories(section, ledger, mapping)
         _capacity(section, mapping)
-        if mapping.capacity is None:
-            _rule(section, ledger, units, mapping)
+        if mapping.capacity is not None:
+            _guarantee(section, "weighted_availability")
+        elif ledger and _wants_a_limit(section, ledger, units):
+            _guarantee(section, "availability")
         else:
-            _guarantee(section)
+            _rule(section, ledger, units, mapping)
     top = Section((), ask)
     top.remark(f"A first plan for {listed([Path(path).name for path in paths], 5)}.")
     if any(section.doubtful for section in sections):
-        top.remark(f"A line that is marked as {DOUBTFUL} is a guess, and brings a warning each time that it is used.")
+        top.remark(
+            f"A line that is marked as {DOUBTFUL} is a guess. While there is one, you get figures but no verdict."
+        )
         top.remark("Check the line, and then delete its comment.")
     return Draft("\n".join([*top.lines, "", *(str(each) for each in sections if each.lines)]), inspections)
 
@@ -92,14 +99,14 @@ def _listed_in_cells(names: list[str], ask: Ask) -> list[str]:
     """The units, where some cells list several."""
     if not (lists := lists_among(names)):
         return []
-    if ask(Question(f"Is {shown(lists[0])} a list of several units?", "yes", ("yes", "no"))) == "no":
+    if ask(Question(f"Is {shown(next(iter(lists)))} a list of several units?", "yes", ("yes", "no"))) == "no":
         return []
-    return sorted({part.strip() for name in names for part in BETWEEN_NAMES.split(name)} - {""})
+    return sorted({part.strip() for name in names for part in lists.get(name) or BETWEEN_NAMES.split(name)} - {""})
 
 
 def _period(section: Section, ledger: Ledger, draft: MappingDraft, mapping: InputMapping, today: int) -> None:
-    if not draft.knows_times:
-        section.remark("The trial runs from the first event to the last. Give start and end once the times are right.")
+    if not (draft.knows_times and draft.knows_rows):
+        section.remark("The trial runs from the first event to the last, until you give the contract's start and end.")
         return
     table = ledger.corrected.table
     times = np.concatenate([table.time, table.end, [ledger.start, ledger.until]])
@@ -131,6 +138,16 @@ def _units(section: Section, ledger: Ledger, mapping: MappingDraft, were_split: 
     names = sorted({*ledger.roster.names, *mapping.other_units} - {""})
     can_list = names and (were_split or len(names) <= _MOST_NAMES) and not _differ_only_in_case(names)
     units = names if can_list else max(len(names), 1)
+    if not mapping.knows_units and len(names) <= ledger.roster.size and not were_split:
+        text = (
+            f"Does the log name every unit? With the column above it names {len(names):,}. Otherwise, give their count."
+        )
+        section.guess(
+            "units",
+            "seen",
+            Question(text, "seen", read=lambda it: values.whole(1, limits.UNITS)(int(it)) if it != "seen" else it),
+        )
+        return max(len(names), 1)
     if not names or mapping.has_states or (ledger.roster.complete and not were_split):
         section.state("units", units)
         return max(len(names), 1)
@@ -162,7 +179,7 @@ def _categories(section: Section, ledger: Ledger, mapping: MappingDraft) -> None
     units, period = ledger.units, ledger.units.lanes.in_all(ledger.start, ledger.until)
     is_mostly_down = (units.down & period).lengths.sum() > 2 * (units.up & period).lengths.sum()  # are all rows faults?
     for name in names[:_MOST_CATEGORIES]:
-        if is_mostly_down or _OFTEN_EXCUSED.search(name):
+        if is_mostly_down or _OFTEN_EXCUSED.search(name) or SLIGHT.search(name.casefold()):
             question = Question(f"How does the contract count {shown(name)}?", "down", ("down", "up", "excluded"))
             section.guess(("categories", name), "down", question)
         else:
@@ -175,7 +192,9 @@ def _categories(section: Section, ledger: Ledger, mapping: MappingDraft) -> None
 
 
 def _capacity(section: Section, mapping: MappingDraft) -> None:
-    if mapping.knows_sizes:
+    if mapping.knows_sizes and isinstance(mapping.capacity, dict) and not mapping.knows_units:
+        section.propose("capacity", mapping.capacity, "These are by the unit's column above. Is that one right?")
+    elif mapping.knows_sizes:
         section.state("capacity", mapping.capacity)
     elif mapping.capacity is not None:
         guess = max(mapping.capacity.values()) if isinstance(mapping.capacity, dict) else mapping.capacity
@@ -190,9 +209,23 @@ def _size(answer: str) -> float:
     return float(answer)
 
 
-def _guarantee(section: Section) -> None:
-    section.state(("criteria", "guarantee", "measure"), "weighted_availability")
-    question = Question("Which weighted availability does the contract guarantee?", "97%", read=_percent)
+def _wants_a_limit(section: Section, ledger: Ledger, units: int) -> bool:
+    """A test of the long run would end as inconclusive on a short log."""
+    sizes = Incidents(ledger.history, ledger.settings.common_cause_window).downtime
+    soonest = least_up_time(round_up(sizes.max()), 0.97, DEFAULT_SETTINGS.consumer_risk) / units if sizes.any() else 0
+    is_short = len(sizes) < ENOUGH_OUTAGES or _ROOM_TO_DECIDE * soonest > ledger.until - ledger.start
+    if not (soonest and is_short and any(line.startswith("end =") for line in section.lines)):
+        return False
+    text = "This log is short for a test of the long run. Is the contract a limit on what was measured, or such a test?"
+    if (answer := section.ask(Question(text, "test", ("limit", "test")))) is None:
+        section.remark("This log is short for the test below. For a limit on what was measured, write in its place:")
+        section.remark('criteria.guarantee = { measure = "availability", at_least = "97%" }')
+    return bool(answer == "limit")
+
+
+def _guarantee(section: Section, measure: str) -> None:
+    section.state(("criteria", "guarantee", "measure"), measure)
+    question = Question(f"Which {measure.replace('_', ' ')} does the contract guarantee?", "97%", read=_percent)
     section.guess(("criteria", "guarantee", "at_least"), "97%", question)
 
 

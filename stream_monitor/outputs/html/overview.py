@@ -43,9 +43,11 @@ _COLUMNS = (
 )
 
 
-def overview_page(results: Results, plan: Plan, refusals: Sequence[Refusal], query: Query, welcome: Welcome) -> Page:
+def overview_page(
+    results: Results, plan: Plan, refusals: Sequence[Refusal], query: Query, welcome: Welcome, now: int
+) -> Page:
     """`q` is a part of a trial's name, or a standing's whole label."""
-    trials = [_row(result, plan.settings_of(result.trial) or TrialSettings()) for result in results.trials]
+    trials = [_row(result, plan.settings_of(result.trial) or TrialSettings(), now) for result in results.trials]
     counts = Counter(each.standing for each in trials)
     wanted = query["q"].strip().casefold()
     found = [
@@ -62,6 +64,6 @@ def overview_page(results: Results, plan: Plan, refusals: Sequence[Refusal], que
     return Page("overview.html", values, [Table("trials", _COLUMNS, found, TRIALS_A_PAGE), refusal_table(refusals)])
 
 
-def _row(result: TrialResult, settings: TrialSettings) -> _Row:
-    standing = standing_of(result, tests_acceptance=settings.target is not None)
+def _row(result: TrialResult, settings: TrialSettings, now: int) -> _Row:
+    standing = standing_of(result, settings, now)
     return _Row(result, standing, verdicts.has_ended(result, settings))

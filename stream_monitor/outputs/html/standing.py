@@ -1,9 +1,14 @@
 """Where a trial stands, in a word or two, and how much attention that calls for."""
 
+import shlex
 from enum import Enum
 
 from stream_monitor.engine.decisions import under_review
+from stream_monitor.ledger.coverage.gaps import grace
+from stream_monitor.model.doubts import WAITS
 from stream_monitor.model.results import TrialResult
+from stream_monitor.model.settings import TrialSettings
+from stream_monitor.model.times import format_time, from_datetime
 
 _LEANING = 0.5  # of the way to a rejection
 
@@ -13,6 +18,7 @@ class Standing(Enum):
 
     REVIEW = "Under review", "warn"
     HELD = "Held", "warn"
+    SHORT = "Log stops short", "warn"
     REJECTED = "Rejected", "bad"
     INCONCLUSIVE = "Inconclusive", "warn"
     PENDING = "Decision pending", "warn"
@@ -31,10 +37,29 @@ TONES: dict[str | None, str] = {"accept": "good", "reject": "bad", "inconclusive
 _OF_OUTCOME = {"accept": Standing.ACCEPTED, "reject": Standing.REJECTED, "inconclusive": Standing.INCONCLUSIVE}
 
 
-def standing_of(result: TrialResult, *, tests_acceptance: bool) -> Standing:
+def shortfall(result: TrialResult, settings: TrialSettings, now: int, address: str | None = None) -> str | None:
+    """Where the trial's end has passed, and its log has not come so far."""
+    if settings.end is None or now < settings.end + grace(settings) or result.outcome or not result.as_of:
+        return None
+    waits = [each.message for each in result.warnings if each.code in WAITS]
+    if not waits and from_datetime(result.as_of) >= settings.end:
+        return None
+    end, url = format_time(settings.end), ["--url", address] if address else []
+    stops = (
+        waits[0]
+        if waits
+        else (
+            f"It stops at {format_time(from_datetime(result.as_of))}. Send the rest. If nothing more happened, run "
+            f"`stream-monitor {shlex.join(['send', '--until', end, f'--trial={result.trial}', *url])}`."
+        )
+    )
+    return f"The trial ended at {end}, but its log stops short of that. {stops}"
+
+
+def standing_of(result: TrialResult, settings: TrialSettings, now: int) -> Standing:
     """One period is not the verdict, and a stop does not settle a trial that awaits one.
 
-    A gap that comes after the verdict does not put it in doubt.
+    A doubt that comes after the verdict does not put it in doubt.
     """
     first = {each.subject: each.outcome for each in reversed(result.decisions)}
     if under_review(result.decisions):
@@ -48,10 +73,12 @@ def standing_of(result: TrialResult, *, tests_acceptance: bool) -> Standing:
         return _OF_OUTCOME[verdict]
     if result.pending:
         return Standing.PENDING
+    if (stop := first.get(("precision", "", 0))) and not (settings.target or result.criteria):
+        return _OF_OUTCOME.get(stop, Standing.PRECISE)
+    if shortfall(result, settings, now):
+        return Standing.SHORT
     if (result.progress.reject or 0) >= _LEANING:
         return Standing.FAILING
-    if (stop := first.get(("precision", "", 0))) and not (tests_acceptance or result.criteria):
-        return _OF_OUTCOME.get(stop, Standing.PRECISE)
     return Standing.RUNNING if result.as_of else Standing.WAITING
 
 

@@ -16,7 +16,7 @@ from stream_monitor.outputs.html.outages import open_table, outage_table
 from stream_monitor.outputs.html.query import Query
 from stream_monitor.outputs.html.refusals import refusal_table
 from stream_monitor.outputs.html.rendering import Page
-from stream_monitor.outputs.html.standing import standing_of
+from stream_monitor.outputs.html.standing import shortfall, standing_of
 from stream_monitor.outputs.html.statements import statement_table
 from stream_monitor.outputs.html.tables import NAME, Column, Table
 from stream_monitor.outputs.html.timeline import timeline
@@ -48,7 +48,8 @@ def trial_page(view: TrialView, refusals: Sequence[Refusal], welcome: Welcome, n
         Table("plan", _PLAN_COLUMNS, plan_rows, size=len(plan_rows) or 1),
     ]
     values = {
-        "standing": standing_of(result, tests_acceptance=settings.target is not None),
+        "standing": standing_of(result, settings, now),
+        "shortfall": shortfall(result, settings, now, view.statement.plan.address),
         "sentences": [sentence for sentence, _ in verdicts.verdict_sentences(result, settings)],
         "disputes": open_disputes(view),
         "cards": criteria,

@@ -5,7 +5,7 @@ No other module imports from the two folders here.
 
 import hashlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -15,7 +15,6 @@ from stream_monitor.engine.assessment import Assessment
 from stream_monitor.engine.until import are_later, are_named
 from stream_monitor.model import limits
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.marks import GapMark, Mark, Span
 from stream_monitor.model.plan import Plan
 from stream_monitor.model.records import flat
 from stream_monitor.model.results import Caution
@@ -62,13 +61,13 @@ def draft_report(
     live: bool,
     until: int | None = None,
     period: str | None = None,
-    notes: Sequence[Caution] = (),
+    present: int = NEVER,
 ) -> Draft:
     """`assessment` is as its monitor gives it: where `live`, with the decisions as they were published."""
     ledger, result = assessment.ledger, assessment.result
     for fault in (each for each in result.warnings if each.code == "no-figures"):
         raise InputError(f"{result.trial!r} has no report. {fault.message}")
-    until, cautions = _cut_of_record(assessment, until) if live else (until, [])
+    until, cautions = _cut_of_record(assessment, until, present) if live else (until, [])
     published = map(plain_decision, result.decisions if live else ())
     record = Record(
         made_by=_this_build(),
@@ -80,7 +79,7 @@ def draft_report(
         versions=[Version(each.recorded, pack_settings(each.settings)) for each in assessment.amendments],
         published=[each for each in published if until is None or each.time <= until],
         format=_NEWEST_FORMAT,
-        notes=[Note(each.code, each.message) for each in (*assessment.notes, *notes, *cautions)],
+        notes=[Note(each.code, each.message) for each in (*assessment.notes, *cautions)],
     )
     return Draft(_inputs(assessment, until), record, cautions)
 
@@ -112,9 +111,11 @@ def verify(content: bytes, source: str = "report") -> Verification:
     return Verification(*check_format_1(content.decode("utf-8-sig", "replace").rstrip("\n"), _this_build()))
 
 
-def _cut_of_record(assessment: Assessment, until: int | None) -> tuple[int | None, list[Caution]]:
+def _cut_of_record(assessment: Assessment, until: int | None, present: int) -> tuple[int | None, list[Caution]]:
     """Whoever asks for a report may shorten a service's record, but cannot vouch for time that it has not seen."""
     reported = assessment.ledger.reported
+    if present < min(reported, NEVER if until is None else until):  # some clock runs fast
+        return present, []
     if until is not None and until > reported:
         stops = (
             "has no event yet" if reported == -NEVER else f"stops at {format_time(reported)}, and so does this report"
@@ -132,18 +133,8 @@ def _inputs(assessment: Assessment, until: int | None) -> Inputs:
         (unit, kind == "tick", (times := day.times())[times + (kind == "tick") <= last])
         for kind, unit, day in table.packed_heartbeats()
     )
-    marks = list(map(flat, _marks(assessment)))
+    marks = list(map(flat, [*assessment.unrecorded, *assessment.marks]))
     return pack(assessment.result.trial, assessment.settings, until, marks, events.flat_records(), days)
-
-
-def _marks(assessment: Assessment) -> Iterator[Mark]:
-    """A fault in loading files is no mark, so it goes as a gap, as in an export."""
-    known = {each.id for each in assessment.marks} | {each.id for each in assessment.basis.coverage.gaps}
-    for hold in assessment.result.holds:
-        if not hold.settled and hold.id not in known:
-            time = assessment.last_received or 0
-            yield GapMark(None, time, hold.id, hold.cause, Span(), hold.reason)
-    yield from assessment.marks
 
 
 @cache

@@ -12,7 +12,8 @@ from rich.text import Text
 from stream_monitor.engine.replay import ReplayMonitor
 from stream_monitor.inputs.logs import Columns
 from stream_monitor.inputs.values.cells import listed, shown
-from stream_monitor.ledger.statements.warnings import ledger_warnings
+from stream_monitor.ledger.doubts.audit import audit
+from stream_monitor.model.doubts import OF_READING
 from stream_monitor.model.plan import ALL_FIELDS, Plan
 from stream_monitor.model.records import FlatRecord
 from stream_monitor.model.settings import TrialSettings
@@ -101,7 +102,12 @@ def fit_lines(monitor: ReplayMonitor) -> Iterator[Line]:
     yield f"In all: {count(counts.read, 'row')} read, {duplicates}, {counts.refused:,} refused.", "bold"
     for name in list(monitor.trials)[:_TRIALS_SHOWN] if counts.read > counts.refused else ():
         ledger = monitor.assess(name).ledger
-        for warning in (*ledger_warnings(ledger), *unseen_categories(ledger)):
+        for warning in (
+            *audit(ledger.table, ledger.settings, to_end=ledger.until == ledger.settings.end).warnings,
+            *unseen_categories(ledger),
+        ):
+            if warning.code in OF_READING:  # each file has shown its own
+                continue
             yield f"  warning ({warning.code}) for {shown(name)}: {warning.message}", "yellow"
 
 

@@ -1,5 +1,7 @@
 """Results as a person wants them in a terminal. Every string goes in as `Text`, so none is read as markup."""
 
+import re
+
 from rich.console import Console
 from rich.text import Text
 
@@ -20,7 +22,11 @@ def print_trial(console: Console, result: TrialResult, settings: TrialSettings) 
         say(console, plain_text(verdicts.interval_sentence(result, settings), "dim"))
     for hold in result.holds:
         label = (f"settled ({hold.cause}): ", "dim") if hold.settled else (f"held ({hold.cause}): ", "bold yellow")
-        say(console, Text.assemble(plain_text(*label), plain_text(hold_sentence(hold))))
+        words = f"{hold_sentence(hold)} {hold.cure or ''}".rstrip()
+        sentence, *lines = re.split(r";? Line (?=\d+: )", words) if hold.cause == "doubtful-plan" else [words]
+        say(console, Text.assemble(plain_text(*label), plain_text(sentence)))
+        for line in lines:
+            say(console, plain_text(f"  Line {line.rstrip('.')}"))
     for sentence, outcome in verdicts.verdict_sentences(result, settings):
         say(console, plain_text(sentence, outcome_style(outcome)))
     for sentence in (
@@ -30,7 +36,8 @@ def print_trial(console: Console, result: TrialResult, settings: TrialSettings) 
     ):
         say(console, plain_text(sentence))
     print_criteria(console, result, settings)
-    for warning in result.warnings:
+    held = {hold.cause for hold in result.holds if not hold.settled}
+    for warning in (each for each in result.warnings if each.code not in held):
         say(console, Text.assemble((f"warning ({warning.code}): ", "yellow"), plain_text(warning.message)))
 
 

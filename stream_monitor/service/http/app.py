@@ -1,6 +1,7 @@
 """The routes."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from itertools import chain
 from threading import Lock
 from typing import NoReturn
@@ -20,6 +21,7 @@ from stream_monitor.engine.statement import Statement, read_keys
 from stream_monitor.inputs.alertmanager import read_alerts
 from stream_monitor.inputs.messages import read_message
 from stream_monitor.inputs.until import read_trial_time
+from stream_monitor.model.batches import Batch
 from stream_monitor.model.errors import NotFoundError
 from stream_monitor.model.plan import Plan
 from stream_monitor.outputs import metrics
@@ -53,7 +55,13 @@ def application(
     signing_in = SigningIn(plan, access, intake)
 
     async def events(request: Request) -> Response:
-        receipt = await intake.take(request, lambda body: read_message(body, plan.input, "POST /events"))
+        name = request.path_params.get("source", "")
+
+        def read(body: bytes) -> Batch:
+            batch = read_message(body, plan.input.of_source(name), f"POST /events/{name}".rstrip("/"))
+            return replace(batch, source_name=name)
+
+        receipt = await intake.take(request, read)
         return _answer(receipt, 422 if receipt.refused else 200)
 
     async def alerts(request: Request) -> Response:
@@ -73,6 +81,7 @@ def application(
     routes = [
         Route("/events", events, methods=["POST"]),
         rehearsal_route(plan, intake),
+        Route("/events/{source}", events, methods=["POST"]),
         Route("/alertmanager", alerts, methods=["POST"]),
         Route("/-/healthy", healthy),
         Route("/-/ready", ready),
@@ -115,7 +124,9 @@ def _api_routes(backend: Backend, plan: Plan, access: Access) -> list[Route]:
         name, period = request.path_params["name"], request.query_params.get("period") or None
         until = read_trial_time(request.query_params.get("until") or None, plan, "until", name)
         with one_at_a_time:
-            made = make_report(draft_report(assessment(request), plan, live=True, until=until, period=period))
+            made = make_report(
+                draft_report(assessment(request), plan, live=True, until=until, period=period, present=wall_clock())
+            )
         return Response(made.page, 200, attachment(name, period or "", "report", ending="html"), "text/html")
 
     def sent(request: Request) -> Response:

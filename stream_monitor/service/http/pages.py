@@ -87,7 +87,7 @@ class Pages:
 
     def _overview(self, request: Request, query: Query) -> Page:
         first = self._welcome(request, None)
-        return overview_page(self._backend.results(), self._plan, self._backend.refusals(), query, first)
+        return overview_page(self._backend.results(), self._plan, self._backend.refusals(), query, first, wall_clock())
 
     def _trial(self, request: Request, query: Query) -> Page:
         refusals, first = self._refusals(query["name"]), self._welcome(request, query["name"])

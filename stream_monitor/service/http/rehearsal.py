@@ -25,7 +25,7 @@ def rehearsal_route(plan: Plan, intake: Intake) -> Route:
         events, refused = list[FlatRecord](), list[RefusedEvent]()
 
         def read(body: bytes) -> Batch:
-            batch = read_message(body, plan.input, _SOURCE)
+            batch = read_message(body, plan.input.of_source(request.query_params.get("source", "")), _SOURCE)
             parts, refusals = route(batch, plan, latest=wall_clock() + limits.FUTURE, parties=plan.parties)
             events.extend(event for part in parts.values() for event in part.events.flat_records())
             refused.extend(RefusedEvent(each.index, each.reason) for each in refusals)

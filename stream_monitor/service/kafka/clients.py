@@ -103,9 +103,9 @@ def _explained(error: Exception, settings: KafkaSettings, needs: str | None) -> 
         return InputError(f'{kafka} does not offer kafka.sasl_mechanism = "{settings.sasl_mechanism}"')
     if isinstance(error, errors.AuthorizationError):
         needs = needs or (
-            f"Read on the topic {settings.topic} and the group {settings.group}; DescribeConfigs on that topic; Read, "
-            f"Write and DescribeConfigs on the topics that begin {settings.group}.; and Write on the transactional ids "
-            "that begin the same"
+            f"Read on the topic {', '.join(settings.feeds)} and the group {settings.group}; DescribeConfigs on that "
+            f"topic; Read, Write and DescribeConfigs on the topics that begin {settings.group}.; and Write on the "
+            "transactional ids that begin the same"
         )
         return InputError(f"{kafka} denied access ({error}). This user needs {needs}")
     if isinstance(error, errors.KafkaConfigurationError):

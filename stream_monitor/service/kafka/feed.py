@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from kafka import KafkaAdminClient
 
 from stream_monitor.clock import steady_clock, wall_clock
 from stream_monitor.engine.live import entry_of
+from stream_monitor.engine.lost_events import with_marks
 from stream_monitor.engine.routing import route
 from stream_monitor.inputs.messages import read_messages
 from stream_monitor.inputs.reading.exports import sendable
@@ -58,8 +60,21 @@ class Router:
         self._plan, self._topics, self.header, self._status = plan, topics, header, status
 
     def from_feed(self, feed: Sequence[ConsumerRecord]) -> Routed:
+        by_topic: dict[str, list[ConsumerRecord]] = {}
+        for record in feed:
+            by_topic.setdefault(record.topic, []).append(record)
+        parts = list(map(self._from_topic, by_topic.values()))
+        records, refusals = (
+            [it for each in parts for it in each.records],
+            [it for each in parts for it in each.refusals],
+        )
+        return Routed(records, sum(each.accepted for each in parts), refusals)
+
+    def _from_topic(self, feed: Sequence[ConsumerRecord]) -> Routed:
+        assert self._plan.kafka
+        mapping = self._plan.input.of_source(self._plan.kafka.feeds[feed[0].topic])
         values = [each.value[_SCHEMA_PREFIX:] if _has_schema_prefix(each.value) else each.value for each in feed]
-        routed = self._route(read_messages(values, self._plan.input, feed[0].topic))
+        routed = self._route(replace(read_messages(values, mapping, feed[0].topic), source_name=mapping.name))
         for index, refusals in groupby(routed.refusals, attrgetter("index")):
             record = feed[index]
             place = (record.topic, record.partition, record.offset)
@@ -88,8 +103,8 @@ class Router:
             is_new=lambda name: name not in begun,
         )
         entries = [
-            entry_of(name, wall, part.events, None if name in begun else plan.settings_of(name), part.warnings)
-            for name, part in parts.items()
+            entry_of(name, wall, events, None if name in begun else plan.settings_of(name), notes, batch.source_name)
+            for name, events, notes in with_marks(parts, refusals, plan, batch.source_name, begun, wall)
         ]
         records = list(entry_records(self._topics.log, self.header, entries))
         if refusals:
@@ -123,15 +138,17 @@ class FeedProgress:
     def __init__(self, admin: KafkaAdminClient, settings: KafkaSettings, vouch: Callable[[int], int | None]) -> None:
         self._admin, self._settings, self._vouch = admin, settings, vouch
         self._awaited: FeedEnds | None = None
+        self._absent: set[str] = set()
         self.reached: FeedEnds | None = None  # everything that the feed held by then is in the log
 
     def advance(self) -> FeedEnds:
         """Gives the feed's ends as they are now."""
         steady, vouched = steady_clock(), self._vouch(wall_clock())
-        ends = written_ends(self._admin, partitions_of(self._admin, self._settings.topic))
-        if not ends and (self._awaited is None or self._awaited.ends):
-            logger.warning("the topic %s does not exist yet. It will be read once it does", self._settings.topic)
-        newest = FeedEnds(steady, ends, vouched if ends else None)
+        ends = feed_ends(self._admin, self._settings)
+        absent = self._settings.feeds.keys() - {partition.topic for partition in ends}
+        for topic in sorted(absent - self._absent):
+            logger.warning("the topic %s does not exist yet. It will be read once it does", topic)
+        newest, self._absent = FeedEnds(steady, ends, None if absent else vouched), absent
         committed = group_offsets(self._admin, self._settings.group)
         for noted in filter(None, (self._awaited, newest)):
             if not _unread(noted.ends, committed):
@@ -139,6 +156,10 @@ class FeedProgress:
         if self._awaited is None or self._awaited.ends.keys() != newest.ends.keys():
             self._awaited = newest
         return newest
+
+
+def feed_ends(admin: KafkaAdminClient, settings: KafkaSettings) -> Offsets:
+    return written_ends(admin, [partition for topic in settings.feeds for partition in partitions_of(admin, topic)])
 
 
 def lost_records(settings: KafkaSettings, committed: Offsets, starts: Offsets) -> GapMark | None:
@@ -149,25 +170,28 @@ def lost_records(settings: KafkaSettings, committed: Offsets, starts: Offsets) -
     skipped = {partition: start for partition, start in starts.items() if start != committed[partition]}
     if not skipped:
         return None
+    topics = ", ".join(sorted({each.topic for each in skipped}))
     places = [f"partition {each.partition} goes on at {at:,}, not {committed[each]:,}" for each, at in skipped.items()]
     reason = (
-        f"Kafka no longer has records of {settings.topic} that this group is not known to have read: "
+        f"Kafka no longer has records of {topics} that this group is not known to have read: "
         f"{'; '.join(places[:3])}{'; and others' if len(places) > 3 else ''}."
     )
     logger.error("%s Send the missing events again", reason)
     now, is_trimmed = wall_clock(), all(start > committed[partition] for partition, start in skipped.items())
     end = min(first_written(settings, skipped) or now, now) if is_trimmed else now
-    return gap_record("kafka-records-lost", Span(None, end), reason, now, settings.topic, *places)
+    return gap_record("kafka-records-lost", Span(None, end), reason, now, topics, *places)
 
 
 def await_routing(settings: KafkaSettings) -> None:
     """Returns once the log has all that the feed holds now. Raises UnavailableError if no worker sees to that."""
     with plain_errors(settings), admin_client(settings) as admin:
-        ends = written_ends(admin, partitions_of(admin, settings.topic))
+        ends = feed_ends(admin, settings)
         deadline = steady_clock() + transaction_patience(settings)
         while _unread(ends, group_offsets(admin, settings.group)):
             if steady_clock() > deadline:
-                raise UnavailableError(f"no worker has read all of {settings.topic}. Start one, and send this again")
+                raise UnavailableError(
+                    f"no worker has read all of {', '.join(settings.feeds)}. Start one, and send this again"
+                )
             time.sleep(0.2)
 
 
@@ -175,30 +199,34 @@ def _unread(ends: Offsets, committed: Offsets) -> bool:
     return any(committed.get(partition, 0) < end for partition, end in ends.items())
 
 
-def compacted_records(admin: KafkaAdminClient, settings: KafkaSettings) -> GapMark | None:
+def compacted_records(admin: KafkaAdminClient, settings: KafkaSettings, topic: str) -> GapMark | None:
     """The gap, where a compacted feed has records that the group has not read. It outlasts a change of the policy."""
     committed = group_offsets(admin, settings.group)
-    if not _unread(written_ends(admin, partitions_of(admin, settings.topic)), committed):
+    if not _unread(written_ends(admin, partitions_of(admin, topic)), committed):
         return None
-    reason = f"{settings.topic} was compacted, so Kafka may have deleted records that this group had not read."
-    read = sorted((each.partition, offset) for each, offset in committed.items() if each.topic == settings.topic)
+    reason = f"{topic} was compacted, so Kafka may have deleted records that this group had not read."
+    read = sorted((each.partition, offset) for each, offset in committed.items() if each.topic == topic)
     now = wall_clock()
-    return gap_record("kafka-records-lost", Span(None, now), reason, now, settings.topic, "compacted", read)
+    return gap_record("kafka-records-lost", Span(None, now), reason, now, topic, "compacted", read)
 
 
 @contextmanager
 def feed_writer(settings: KafkaSettings) -> Iterator[Callable[[Sequence[FlatRecord]], None]]:
-    """Gives a function that returns once the plan's topic holds some events. It creates the topic if need be."""
-    needs = f"Write on the topic {settings.topic}, and Create unless it exists"
+    """Gives a function that returns once the plan's topic holds some events. It creates the topic if need be.
+
+    Any source's topic will do, since what `send` writes needs no mapping, and names its own source.
+    """
+    topic = next(iter(settings.feeds))
+    needs = f"Write on the topic {topic}, and Create unless it exists"
 
     def send(events: Sequence[FlatRecord]) -> None:
         with plain_errors(settings, needs=needs):
-            write(producer, _feed_records(settings.topic, events))
+            write(producer, _feed_records(topic, events))
 
     with plain_errors(settings, needs=needs):
         with admin_client(settings) as admin:
             spec = TopicSpec(settings.partitions, {"cleanup.policy": "delete"})  # whatever the broker's default is
-            create_missing(admin, settings, {settings.topic: spec})
+            create_missing(admin, settings, {topic: spec})
         with producer_client(settings) as producer:
             yield send
 

@@ -40,7 +40,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self.committed: Offsets = {}  # of each partition that it holds
 
     def join(self, log_topic: str) -> None:
-        self._consumer.subscribe([self._settings.topic, log_topic], listener=self)
+        self._consumer.subscribe([*self._settings.feeds, log_topic], listener=self)
         # This fetches the topics' partitions, without which a leader would hand out none.
         self._consumer.end_offsets([TopicPartition(log_topic, 0)])
 
@@ -79,7 +79,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def feed_starts(self, admin: KafkaAdminClient) -> Offsets:
         """The committed offset, or else the first, where Kafka no longer has that one."""
-        feed = [partition for partition in self.committed if partition.topic == self._settings.topic]
+        feed = [partition for partition in self.committed if partition.topic in self._settings.feeds]
         starts, ends = first_offsets(admin, feed), written_ends(admin, feed)
         for partition in feed:
             committed, first = self.committed[partition], starts[partition]
@@ -93,7 +93,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
             self._consumer.resume(partition)
 
     def pause_feed(self, paused: bool) -> None:
-        feed = [partition for partition in self.committed if partition.topic == self._settings.topic]
+        feed = [partition for partition in self.committed if partition.topic in self._settings.feeds]
         (self._consumer.pause if paused else self._consumer.resume)(*feed)
 
     def position(self, partition: TopicPartition) -> int:

@@ -45,8 +45,8 @@ class Topics(NamedTuple):
     @classmethod
     def of(cls, settings: KafkaSettings) -> "Topics":
         topics = cls(*(f"{settings.group}.{purpose}" for purpose in cls._fields))
-        if settings.topic in (*topics, f"{settings.group}.checkpoints"):
-            raise InputError(f'kafka.topic = "{settings.topic}" is one of the service\'s own topics. Name the feed')
+        for feed in settings.feeds.keys() & {*topics, f"{settings.group}.checkpoints"}:
+            raise InputError(f'kafka.topic = "{feed}" is one of the service\'s own topics. Name the feed')
         return topics
 
 

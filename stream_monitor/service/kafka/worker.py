@@ -191,14 +191,13 @@ class _Connection:
     def _check_feed(self) -> None:
         """Refuses a compacted feed. What it may have lost already is recorded first, so mending it hides nothing."""
         worker, self._next_feed_check = self._worker, steady_clock() + _FEED_CHECK_INTERVAL
-        if not partitions_of(self._admin, worker.settings.topic):
-            return
-        try:
-            require_whole_feed(self._admin, worker.settings.topic)
-        except InputError:
-            if gap := compacted_records(self._admin, worker.settings):
-                worker.producer.write(gap_records(worker.topics.log, self._router.header, gap))
-            raise
+        for topic in (each for each in worker.settings.feeds if partitions_of(self._admin, each)):
+            try:
+                require_whole_feed(self._admin, topic)
+            except InputError:
+                if gap := compacted_records(self._admin, worker.settings, topic):
+                    worker.producer.write(gap_records(worker.topics.log, self._router.header, gap))
+                raise
 
     def _compare_plans(self) -> None:
         differ = not self._worker.peers.share_one_plan(steady_clock())

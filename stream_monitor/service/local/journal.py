@@ -4,11 +4,13 @@ from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 
+from msgspec import UNSET
 from msgspec.structs import replace
 
 from stream_monitor.engine.cases import Finding
 from stream_monitor.engine.checkpoints import CheckpointError, spare_work
 from stream_monitor.engine.live import LiveMonitor
+from stream_monitor.engine.lost_events import with_marks
 from stream_monitor.engine.routing import route
 from stream_monitor.ledger.log.event_log import Admission
 from stream_monitor.ledger.log.heartbeats import Shelf
@@ -59,11 +61,12 @@ class Journal:
             parties=plan.parties,
             is_new=monitor.is_new,
         )
-        entries = [monitor.entry(name, part.events, wall, part.warnings) for name, part in parts.items()]
+        marked = with_marks(parts, refusals, plan, batch.source_name, monitor.trials, wall)
+        entries = [monitor.entry(name, events, wall, notes, batch.source_name) for name, events, notes in marked]
         admissions = self.write(now, entries, _dated(refusals, wall))
         conflicts = [
             part.refusal(*refused)
-            for part, admission in zip(parts.values(), admissions, strict=True)
+            for part, admission in zip(parts.values(), admissions, strict=False)
             for refused in admission.refused
         ]
         self.write(now, refusals=_dated(conflicts, wall))
@@ -77,7 +80,7 @@ class Journal:
         self.recover(now)
         self.write(now, [Entry(EVERY_TRIAL, gap.time, Events.of([gap]))])
 
-    def publish(self, finding: Finding, now: int, wall: int = 0) -> list[Decision]:
+    def publish(self, finding: Finding, now: int, wall: int) -> list[Decision]:
         """Writes what is due of a finding. If that fails, the trial is judged again."""
         if not self.writable:
             self.monitor.look_again(finding)
@@ -138,4 +141,4 @@ class Journal:
 
 
 def _dated(refusals: Sequence[Refusal], wall: int) -> list[Refusal]:
-    return [replace(each, received=to_datetime(wall)) for each in refusals]
+    return [replace(each, received=to_datetime(wall), gist=UNSET) for each in refusals]

@@ -159,7 +159,7 @@ def test_sheets_with_the_same_header_are_all_read():
     header = ["unit", "start", "end"]
     book = workbook(jan=[header, ["a", 1, 2]], feb=[header, ["b", 3, 4]], plan=[["job", "start", "end"], ["c", 5, 6]])
     batch = read(book, time_unit="hours")
-    assert ([event.unit for event in batch.events], codes(batch)) == (["a", "b"], ["several-sheets"])
+    assert ([event.unit for event in batch.events], codes(batch)) == (["a", "b"], ["several-sheets", "unread-sheets"])
     assert [event.unit for event in events(book, sheet="Feb")] == ["b"]
     with pytest.raises(InputError, match='no sheet is named "mar"; it has "jan", "feb", "plan"'):
         read(book, sheet="mar")

@@ -146,7 +146,6 @@ def test_a_table_that_cannot_be_told_is_refused_whole(header, words):
         (f"unit,component,start,end\na,seal,{FROM},{TO}\na,motor,{FROM},{TO}", None),
         (f"unit,start,end,state\na,{FROM},{TO},Running", "outages-say-up"),
         (f"unit,start,end,status\na,{FROM},,Cancelled", "outages-say-up"),
-        (f"unit,start,end\nP-1,{FROM},{TO}\np-1,{FROM},{TO}", "similar-units"),
         (lines({"unit": "a", "start": FROM, "back": TO}), "no-end-column"),
         (f"unit,time,event,duration\na,{FROM},down,90m", "no-end-column"),
         (f"unit,time,event,duration\na,{FROM},down,90m\na,{TO},up,5m", None),

@@ -87,6 +87,7 @@ def test_random_trials_come_back_whole():
     ]
     for seed in range(100):
         settings, events = random_trial(seed)
+        settings = replace(settings, waive=())
         events = [flat(each) for each in events + rare if each.id or each.kind != "heartbeat"]
         spelled = in_order(Inputs("t", spell_settings(settings), None, list(map(inputs._spell_event, events)), []))
         (read,) = read_events(spelled)

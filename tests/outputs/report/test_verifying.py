@@ -17,7 +17,9 @@ from support.reports import PLAN, document_of, event, forged, outages, report_of
 
 @pytest.fixture(scope="module")
 def report():
-    made = report_of([*outages(), event("heartbeat", 81), event("retract", 9, ref="nothing", reason="a\r\nb")])
+    made = report_of(
+        [*outages(), event("heartbeat", 81), event("reclassify", 9, ref="f1", category="seal", reason="a\r\nb")]
+    )
     assert verify(made.page).faults == []
     return made
 
@@ -126,7 +128,7 @@ def test_another_versions_warnings_stand_and_ours_are_told(report, monkeypatch):
     checked = verify(older)
     assert checked.faults == []
     assert "only the seal covers them" in checked.caveats[0]
-    assert any(caveat.startswith("This version warns: Corrections name ids") for caveat in checked.caveats)
+    assert any(caveat.startswith("This version warns: Outages were reclassified") for caveat in checked.caveats)
     assert verify(older.replace(b"Words of", b"Lies of")).faults
 
 

@@ -23,6 +23,7 @@ TEST = {
 
 def assessed(rows, until, criterion, **keys):
     trial = {"start": INPUT["origin"], "capacity": {"big": 300, "small": 100}, "criteria": {"c": criterion}} | keys
+    trial["waive"] = {"no-weights": "They stay as the plan has them"}
     plan = plan_from({"input": INPUT, "trials": {"t": trial}})
     records = [dict(zip(("unit", "start", "end", "loss"), row, strict=True)) for row in rows]
     return replay_batches(read_records(records, plan.input), plan, until=until * HOUR)[0].assess("t")

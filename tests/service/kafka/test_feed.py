@@ -12,6 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from stream_monitor.service.kafka.clients import producer_client
 from stream_monitor.service.kafka.records import ProducerRecord, partitions_of, write
+from stream_monitor.service.kafka.topics import TopicSpec, create_missing
 from support.kafka_group import PATIENCE
 from support.kafka_trials import event, thirty_trials
 from support.waiting import eventually
@@ -156,3 +157,20 @@ def test_schema_registrys_json_is_read_and_the_plans_options_are_used(group, bro
 def test_export_says_so_where_no_worker_has_run(group, cli):
     finished = cli("export", "--config", group.plan)
     assert (finished.returncode, "no worker has run" in finished.stderr) == (2, True)
+
+
+def test_each_source_has_its_own_topic_and_clock(group):
+    topic = f"{group.settings.topic}-orders"
+    limit = 'criteria.daily = { measure = "availability", at_least = "90%", period = "1d" }\nlateness = "0s"\n'
+    group.write_plan(f'{PUMPS}{limit}[sources.orders]\nkafka = "{topic}"\ncolumns.unit = "Asset"')
+    group.create_feed()
+    create_missing(group.admin, group.settings, {topic: TopicSpec(2, {})})
+    worker = group.start().await_ready()
+    kcat_produce(group, encoded(event("pumps", "p-1", 24 * 5, "heartbeat")))
+    eventually(lambda: "'orders' has sent nothing" in (worker.results()["trials"][0]["held"] or ""), PATIENCE)
+    order = {"Asset": "p-2", "start": "2024-01-02T00:00:00Z", "end": "2024-01-03T01:00:00Z"}
+    with producer_client(group.settings) as producer:
+        write(producer, [ProducerRecord(topic, *encoded(order), b"p-2")])
+    eventually(lambda: len(worker.results()["trials"][0]["decisions"]) == 3, PATIENCE)
+    periods = worker.results()["trials"][0]["criteria"][0]["periods"]
+    assert [each["outcome"] for each in periods if each["outcome"]] == ["accept", "reject"]

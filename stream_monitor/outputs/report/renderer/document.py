@@ -167,7 +167,7 @@ class Hold(_Data, frozen=True):
     cause: str
     start: int | None
     end: int | None
-    reason: str  # empty for stray dates, which follow from the events
+    reason: str  # empty where it follows from the events
     settled: str | None
     settled_at: int | None
     settled_reason: str | None
@@ -270,6 +270,7 @@ class Commentary(_Data, frozen=True, omit_defaults=True):
     labels: dict[str, str]  # of each measure
     remarks: list[str]  # one for each row of the ledger
     overruns: list[str] = []  # of `max_outage`
+    doubts: list[str] = []  # the reason for each hold, where some follow from the events
 
 
 class Document(_Data, frozen=True):

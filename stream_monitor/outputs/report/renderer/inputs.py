@@ -192,7 +192,7 @@ def _rules_of(settings: TrialSettings) -> Iterator[tuple[str, bool]]:
     start, end, units = settings.start, settings.end, settings.units
     yield "start", start is None or EARLIEST <= start <= LATEST
     yield "end", end is None or (EARLIEST if start is None else start) < end <= LATEST
-    yield "units", 0 < (units if isinstance(units, int) else len(units or "1")) <= _MOST_UNITS
+    yield "units", 0 <= (units if isinstance(units, int) else len(units or "1")) <= _MOST_UNITS
     yield "units", not isinstance(units, tuple) or len(set(units)) == len(units)
     for name, (key, _, _) in keys_of(TrialSettings).items():
         if (value := getattr(settings, name)) is not None and isinstance(key.kind, Probability):

@@ -15,6 +15,7 @@ from msgspec.structs import replace
 
 from stream_monitor.engine.decisions import as_published
 from stream_monitor.engine.holds import holds_of, is_held_by_operator
+from stream_monitor.engine.provenance import UNKNOWN
 from stream_monitor.engine.trial import Trial
 from stream_monitor.ledger.editions import Edition
 from stream_monitor.ledger.judged.history import observed_availability
@@ -97,6 +98,7 @@ def recompute(inputs: Inputs, record: Record, edition: Edition | None = None) ->
     versions = (settings, *(read_settings(each.settings) for each in record.versions))
     used = {name: measures()[name] for name in sorted(measures()) if any(name in _measures(v) for v in versions)}
     mission, mission_band = result.interval_reliability, result.interval_reliability_band
+    holds = holds_of(ledger, UNKNOWN)
     findings = Findings(
         period=period,
         observed=span if result.as_of else None,
@@ -110,7 +112,7 @@ def recompute(inputs: Inputs, record: Record, edition: Edition | None = None) ->
         criteria=[_criterion(ledger, *each, period) for each in zip(settings.criteria, result.criteria, strict=True)],
         overall_producer_risk=rounded(result.overall_producer_risk),
         decisions=decisions,
-        holds=[_hold(each) for each in holds_of(ledger, lambda _: None)],
+        holds=list(map(_hold, holds)),
         corrections=[_change(each) for _, each in in_order(ledger.corrected.table)],
         disputes=[_dispute(each) for each in Proposals(ledger.corrected.table.marks).values()],
         curve=curve,
@@ -127,6 +129,9 @@ def recompute(inputs: Inputs, record: Record, edition: Edition | None = None) ->
         labels={name: each.label for name, each in used.items()},
         remarks=[remark for _, remark in entries.rows],
         overruns=overrun_sentences(result, settings) if record.format > 2 else [],
+        doubts=[each.reason for each in holds]
+        if any(each.recorded is None and each.cause != "stray-date" for each in holds)
+        else [],
     )
     return findings, commentary
 

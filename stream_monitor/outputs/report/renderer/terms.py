@@ -135,6 +135,8 @@ def _spelled(key: str, value: object, kind: str, *, nested: bool = False) -> str
             return f"{value['name']} ({text})" if value.get("name") else f"({text})" if nested else text
         case [str(unit), float(weight)]:
             return f"{unit} {number(weight)}"
+        case [str(code), str(reason)] if key == "waive" and nested:
+            return f"{code} ({reason})"
         case list():
             more = f" and {len(value) - _MOST_LISTED:,} more" if len(value) > _MOST_LISTED else ""
             return ", ".join(_spelled(key, each, kind, nested=True) for each in value[:_MOST_LISTED]) + more
@@ -147,6 +149,8 @@ def _spelled(key: str, value: object, kind: str, *, nested: bool = False) -> str
 
 def _figure(key: str, value: float, kind: str) -> str:
     whole = int(value)
+    if (key, value) == ("units", 0):
+        return "those that the log names"
     if key in ("start", "end"):
         return f"{timestamp(whole)}{f'.{whole % SECOND:03}' if whole % SECOND else ''} UTC"
     if key in ("opens", "closes"):

@@ -1,0 +1,1 @@
+"""Where the account may be wrong. `audit.py` gathers the doubts, and the other modules find them."""
