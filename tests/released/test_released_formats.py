@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -62,6 +63,19 @@ def test_a_data_folder_with_disputes_opens_whole_and_its_export_replays(tmp_path
     (trial,) = json.loads(cli("replay", fixture / "export.jsonl", "--config", "plan.toml", "--json").stdout)["trials"]
     assert trial["down_seconds"] == (24 + 12 + 3) * 3600  # the storm was agreed to be the grid's
     assert trial["lost_capacity_hours"] == (24 + 12 + 3 + 21 / 4) * 2.5  # 3 h of the derating were a whole outage
+
+
+def test_a_data_folder_with_sources_and_doubts_opens_whole(tmp_path, cli, assert_kept):
+    fixture = FIXTURES / "store-with-doubts"
+    shutil.copytree(fixture / "data", tmp_path / "data")
+    with Service(tmp_path, (fixture / "plan.toml").read_text()) as service:
+        served = re.sub(r"http://127\.0\.0\.1:\d+", service.url, (fixture / "served.json").read_text())
+        for path, document in json.loads(served).items():
+            assert_kept(service.get(path), document, path)
+        assert service.http.get("/").text.count(">held<") == 1  # beside its verdict
+        assert service.http.get("/trial?name=refused").text.count("An event was refused") == 1
+    exported = cli("export", "--config", "plan.toml", "--data", "data").stdout
+    assert exported == gzip.decompress((fixture / "export.jsonl.gz").read_bytes()).decode()
 
 
 def test_a_data_folder_whose_plan_named_no_method_opens_whole(tmp_path, cli, assert_kept, upgraded_plan):
