@@ -326,7 +326,7 @@ def converse(folder, log, *answers):
 
 @pytest.mark.slow
 def test_on_a_terminal_it_asks(tmp_path):
-    answers = ("Europe/Berln\n", "Europe/Berlin\n", "3\n", "6\n", "excl\n", "\n", "98\n", "y\n", "3d\n")
+    answers = ("Europe/Berln\n", "Europe/Berlin\n", "3\n", "6\n", "excl\n", "\n", "test\n", "98\n", "y\n", "3d\n")
     shown = converse(tmp_path, EXAMPLES / "work-orders.csv", *answers)
     assert 'did you mean "Europe/Berlin"?' in shown
     assert "outage from 2026-01-19T06:40:00Z" in shown

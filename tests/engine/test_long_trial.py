@@ -17,6 +17,7 @@ from stream_monitor.model.events import Correction, Event
 from stream_monitor.model.plan import Plan
 from stream_monitor.model.times import DAY, HOUR, MINUTE
 from support import random_trials
+from support.feeds import without_cures
 from support.reports import PLAN, START, Live, event, first_page_of, outages
 
 CONTRACT = """
@@ -29,6 +30,7 @@ unacceptable = 0.955
 target = 0.975
 half_width = 0.006
 max_outage = "12h"
+waive.hidden-fault = "Outages are drawn at random, so some overlap."
 categories = { grid = "excluded", service = { counts = "up", allowance = "9h", per = "month" } }
 [trials.t.criteria]
 monthly = { measure = "weighted_availability", at_least = "95%", period = "month", damages.per_point = 10 }
@@ -77,7 +79,7 @@ def check(finding, whole):
         assert set(result.decisions) <= set(whole.decisions)
         assert ended_periods(result) <= ended_periods(whole)
     else:
-        assert result == whole
+        assert without_cures(result) == without_cures(whole)
 
 
 def feed(settings, events, chance, seen):
@@ -103,7 +105,7 @@ def feed(settings, events, chance, seen):
             check(finding, whole.assess().result)
             seen["segment" if finding.trails else "whole"] += 1
     assert live.case(0).judge().computed.ledger.until == whole.assess().ledger.until
-    assert live.case(DAY).judge().computed.result == whole.assess().result
+    assert without_cures(live.case(DAY).judge().computed.result) == without_cures(whole.assess().result)
 
 
 def tangled_trial(seed):

@@ -123,7 +123,11 @@ def test_a_worker_carries_on_from_released_records(
 
         exported = cli("export", "--config", "plan.toml")
         assert exported.returncode == 0, exported.stderr
-        assert_kept(json_lines(exported.stdout), json_lines(in_todays_format(stored("export.jsonl"))), "export")
+        records = json_lines(exported.stdout)
+        [clash] = [each for each in records if each.get("category") == "clashing-events"]
+        assert "'p-3-f1'" in clash["reason"]  # the release refused that event too, and kept no mark of it
+        records.remove(clash)
+        assert_kept(records, json_lines(in_todays_format(stored("export.jsonl"))), "export")
 
         service.post(NEW_EVENTS).raise_for_status()
         eventually(lambda: any(decision["trial"] == "new" for decision in webhook.received))

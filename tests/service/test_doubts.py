@@ -76,7 +76,7 @@ def test_a_log_that_stops_short_says_so_on_the_page_and_in_the_list(tmp_path, cl
         eventually(lambda: "Log stops short" in service.http.get("/").text)
         page = service.http.get("/trial", params={"name": "farm"}).text
         assert "but its log stops short of that" in page
-        run_as_printed(cli, re.sub("</?code>", "`", page.partition('id="shortfall"')[2]))
+        run_as_printed(cli, re.sub("<.*?>", "", re.sub("</?code>", "`", page.partition('id="shortfall"')[2])))
         eventually(lambda: farm(service)["outcome"] == "accept")
         assert "stops short" not in service.http.get("/").text
 

@@ -94,7 +94,7 @@ def test_an_operators_word_needs_the_token_a_reason_and_something_to_speak_of(tm
         assert tell("hold/T", {"reason": "x"}) == (404, "there is no trial 'T'")
         assert "say why" in tell("hold/t", {"reason": " "})[1]
         assert "`reason`" in tell("release/t", {})[1]
-        assert "no gap to settle" in tell("vouch/t", {"reason": "x"})[1]
+        assert "no doubt to settle" in tell("vouch/t", {"reason": "x"})[1]
         assert "STREAM_MONITOR_TOKEN" in cli("hold", "t", "--url", service.url, "--reason", "x").stderr
         assert trial(service)["holds"] == []
         word = {"time": START, "event": "hold", "id": "x"}  # only an export has marks
@@ -144,7 +144,7 @@ def test_a_file_that_is_sent_again_with_a_time_zone_stops_the_send_until_it_repl
         assert figures == [TRUTH.outages, TRUTH.up_seconds, TRUTH.down_seconds]
         assert f"withdrew {len(EVENTS) + 3} of its" in json.dumps(trial(service)["warnings"])
         exported = cli("export", "-c", "plan.toml", "--data", "data").stdout.splitlines()
-        assert len(exported) == len(EVENTS) + 3 + 1 + 3  # the other feed's heartbeat stays, and there are three marks
+        assert len(exported) == len(EVENTS) + 3 + 1 + 4  # the other feed's heartbeat stays, and there are four marks
 
 
 def test_a_stray_date_holds_the_service_until_it_is_excluded(tmp_path, cli):
@@ -165,7 +165,7 @@ def test_the_wall_clock_accepts_no_time_from_before_the_service_until_someone_an
         outlast_lateness(service)
         assert (trial(service)["decisions"], causes(service)) == ([], ["not-started", "nothing-heard"])
         settle = ["--url", service.url, "--reason", "No records were kept"]
-        assert "several gaps" in cli("settle", "t", "exclude", *settle).stderr
+        assert "several doubts" in cli("settle", "t", "exclude", *settle).stderr
         service.post({"trial": "t", "time": format_time(round(time.time()) * SECOND + SECOND), "event": "heartbeat"})
         eventually(lambda: causes(service) == ["not-started"])
         assert "not held" in cli("settle", "t", "exclude", *settle).stdout

@@ -45,6 +45,9 @@ def test_a_trials_page_follows_it_to_a_verdict(browser, tmp_path):
         page.get_by_text("The plan", exact=True).press("Enter")
 
         service.post([*outages(), event("failure", 81, "p-3"), event("heartbeat", 81.5), event("mend", 1, "p-1")])
+        expect(page.locator(".verdict h2")).to_have_text("Held")
+        for doubt in service.trials()["pumps"]["holds"]:
+            service.http.post("/api/vouch/pumps", json={"reason": "Checked", "gap": doubt["id"]}).raise_for_status()
         expect(page.locator(".verdict")).to_contain_text("Equipment as bad as 95% passes at most 5% of the time")
         expect(page.get_by_text("The plan", exact=True)).to_be_focused()
         result = service.trials()["pumps"]

@@ -27,7 +27,7 @@ from stream_monitor.model.results import Progress
 from stream_monitor.model.times import HOUR, MINUTE, SECOND
 from stream_monitor.service.local import folder, journal
 from stream_monitor.service.local.store import Store
-from support.feeds import PLAN, batch_of, export_of, fleet_events, replayed
+from support.feeds import PLAN, batch_of, export_of, fleet_events, replayed, without_cures
 
 RULES = PLAN.format(lateness="1m").replace("half_width = 0.02\n", "").replace("calibrated", "exponential")
 CRITERIA = """
@@ -112,7 +112,7 @@ def publish(journal, name, now):
 
 
 def essentials(result):
-    return replace(result, warnings=(), holds=())
+    return replace(without_cures(result), warnings=(), holds=())
 
 
 class Run:

@@ -92,7 +92,7 @@ def _read(table: PlanTable, beneath: TrialSettings, timezone: str | None) -> Tri
         "run": lambda _: read_run(table.child("run")),
         "criteria": lambda _: (),
         "waive": lambda _: tuple(sorted((dict(beneath.waive) | table.child("waive").read(_WAIVERS)).items())),
-        "sources": lambda value: () if value == [] else values.some(values.text)(value),
+        "sources": lambda value: () if isinstance(value, list) and not value else values.some(values.text)(value),
     }
     declared = {
         name: readers.get(name) or values.parser_of(each, zone) for name, each in keys_of(TrialSettings).items()
@@ -146,9 +146,9 @@ def _with_criteria(
 
 
 def _units(value: Any) -> tuple[str, ...] | int:
-    if value == "seen":
-        return SEEN
     if isinstance(value, str):
+        if value == "seen":
+            return SEEN
         raise ValueError('give a count, or a list such as ["p-1", "p-2"]; a file of names is roster = "units.txt"')
     return values.names(value) if hasattr(value, "__iter__") else values.whole(1, limits.UNITS)(value)
 

@@ -65,9 +65,14 @@ def _may_be_another_zone(ledger: Ledger) -> bool:
     return bool((before < after).any())
 
 
+def _may_not_mean_1970(ledger: Ledger) -> bool:
+    """A start shows whether 1970 is meant. Among later dates it is a stray, which is a doubt of its own."""
+    return ledger.settings.start is None and not any(each.strays for each in ledger.coverage.doubts)
+
+
 _MATTERS: dict[str, Callable[[Ledger], bool]] = {
     "no-time-zone": _may_be_another_zone,
-    "times-near-1970": lambda ledger: ledger.settings.start is None,  # a start shows whether 1970 is meant
+    "times-near-1970": _may_not_mean_1970,
     "no-unit-column": lambda ledger: ledger.roster.size > 1 or not ledger.roster.complete,
     "no-rows-kept": lambda ledger: not len(ledger.outages.start),
 }

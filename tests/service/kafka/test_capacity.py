@@ -19,12 +19,12 @@ def test_a_new_worker_restores_a_wind_farms_losses_and_weights(group, cli):
     group.write_plan((EXAMPLES / "wind-energy.toml").read_text())
     group.create_feed()
     logs = [EXAMPLES / "wind-energy.csv", EXAMPLES / "wind-energy-power.csv"]
-    replayed = cli("replay", *logs, "--config", group.plan, "--until", "2025-03-09T23:00Z", "--json")
+    logs += ["--config", group.plan, "--until", "2025-03-09T23:00Z"]
+    replayed = cli("replay", *logs, "--json")
     (expected,) = json.loads(replayed.stdout)["trials"]
     assert expected["lost_capacity_hours"] > 44
-    assert cli("send", *logs, "--config", group.plan).returncode == 0
+    assert cli("send", *logs).returncode == 0
     for _ in range(2):
         worker = group.start().await_ready()
-        worker.await_read(510)
         eventually(lambda worker=worker: worker.results()["trials"] == [expected], PATIENCE)
         worker.stop(signal.SIGKILL)

@@ -1,5 +1,6 @@
 """A new owner goes on from a checkpoint, and one that is harmed costs only time."""
 
+import json
 import signal
 import zlib
 
@@ -61,7 +62,7 @@ def test_a_checkpoint_changes_nothing(group, cli):
     assert USED in second.log.read_text()
     exported = cli("export", "--config", group.plan)
     assert (exported.stderr, len(exported.stdout.splitlines())) == ("", len(EVENTS + BEATS) + 1)
-    expected = second.results()
+    expected, address = json.dumps(second.results()), second.http.base_url.netloc.decode()
     second.stop(signal.SIGKILL)
 
     # An index that names a part which is not there is found out only midway, when much has been restored.
@@ -69,6 +70,8 @@ def test_a_checkpoint_changes_nothing(group, cli):
     contents["wholes"][-1][1][0] += 1
     put_index(group, index, zlib.compress(msgspec.msgpack.encode(contents)))
     third = group.start().await_ready()
+    # A hold's command names the worker that gave it.
+    expected = json.loads(expected.replace(address, third.http.base_url.netloc.decode()))
     assert third.results() == expected
     assert USED not in third.log.read_text()
     assert group.decisions()[: len(decisions)] == decisions

@@ -3,6 +3,7 @@
 import base64
 import json
 import os
+import re
 import subprocess
 from collections import Counter
 
@@ -96,6 +97,12 @@ def test_what_cannot_be_read_is_set_aside_once_and_blocks_nothing(group):
     assert len(second.http.get("/api/refused").json()["refused"]) == 9
 
 
+def uncured(trials):
+    """A service gives a command for each doubt, and `replay` a line for the plan."""
+    cure = r" ?If (the figures are right|the record is right|nothing else happened)(\\.|[^\"])*"
+    return re.sub(cure, "", json.dumps(trials))
+
+
 def test_any_worker_takes_events_and_answers_for_every_trial(group, cli):
     events = thirty_trials()[:2000]
     workers = group.start(), group.start()
@@ -111,15 +118,17 @@ def test_any_worker_takes_events_and_answers_for_every_trial(group, cli):
         assert worker.await_read(2101)["events"] == {"read": 2101, "duplicate": 100, "refused": 1}
 
     exported = cli("export", "--config", group.plan).stdout
-    assert len(exported.splitlines()) == 2000
+    records = [json.loads(line) for line in exported.splitlines()]
+    doubts = [(each["trial"], each["category"]) for each in records if each["event"] == "gap"]
+    assert (len(records) - len(doubts), doubts[0]) == (2000, ("default", "refused-events"))
     replayed = json.loads(cli("replay", "-", "--config", group.plan, "--json", stdin=exported).stdout)["trials"]
-    eventually(lambda: all(worker.results()["trials"] == replayed for worker in workers))
+    eventually(lambda: all(uncured(worker.results()["trials"]) == uncured(replayed) for worker in workers))
 
     owned = [
         {each.labels["trial"] for each in metrics_of(worker) if each.name == "stream_monitor_availability_ratio"}
         for worker in workers
     ]
-    assert sorted([*owned[0], *owned[1]]) == [trial["trial"] for trial in replayed]
+    assert sorted([*owned[0], *owned[1]]) == [trial["trial"] for trial in replayed[1:]]  # "default" has no figure
     for route in ("/api/ledger/{}", "/api/breakdown/{}?by=unit,month&format=csv"):
         owner, other = (worker.http.get(route.format(min(owned[0]))) for worker in workers)
         assert (other.status_code, other.text) == (200, owner.text)
