@@ -4,13 +4,14 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks import kafka_rate, long_trial, peers, replay_speed, service_speed
+from benchmarks import formulas, kafka_rate, long_trial, peers, replay_speed, service_speed
 from benchmarks.harness import MILLION, fleet_rows, open_rules, replay_cost, show, write_lines
 
 COMPARISONS = {
     "peers": peers.contract,
     "formats": replay_speed.formats,
     "criteria": replay_speed.criteria,
+    "formulas": formulas.against_plain_limits,
     "weights": replay_speed.weights,
     "planning": replay_speed.planning,
     "scaling": replay_speed.scaling,

@@ -30,6 +30,7 @@ from stream_monitor.model.times import to_datetime
 from stream_monitor.offline.replay import replay_batches
 from stream_monitor.outputs.verdicts import verdict_sentence
 from stream_monitor.outputs.wording import terminal_safe
+from stream_monitor.outputs.workings import working_rows
 
 Record = dict[str, Any]
 
@@ -72,6 +73,10 @@ class Monitor:
             for judged in each.result.criteria
             for number, period in enumerate(judged.periods, 1)
         ]
+
+    def workings(self) -> list[Record]:
+        """Each line of each limit: the value, limit, outcome and amount of the fleet, a unit, a group or a ticket."""
+        return [_of(each, row) for each in self._assessments() for rows in working_rows(each) for row in rows]
 
     def decisions(self) -> list[Record]:
         """Each rule's decision, with the figures at the time that it was reached."""

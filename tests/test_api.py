@@ -32,7 +32,18 @@ def test_the_public_surface():
         "add": "(self, event=None, /, **fields)",
         "breakdown": "(self, by='unit')",
         **dict.fromkeys(
-            ["results", "criteria", "periods", "decisions", "warnings", "holds", "ledger", "counts", "skipped"],
+            [
+                "results",
+                "criteria",
+                "periods",
+                "decisions",
+                "warnings",
+                "holds",
+                "ledger",
+                "counts",
+                "skipped",
+                "workings",
+            ],
             "(self)",
         ),
     }

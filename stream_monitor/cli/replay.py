@@ -42,6 +42,12 @@ from stream_monitor.outputs.wording import count, terminal_safe
 @click.option("--csv", metavar="FILE.csv", type=Path, help="Write the breakdown, in hours.")
 @click.option("--ledger", metavar="FILE.csv", type=Path, help="Write each outage, and how it counted.")
 @click.option(
+    "--workings",
+    metavar="FILE.csv",
+    type=Path,
+    help="Write each period's, unit's or ticket's value, limit, outcome and amount. FILE.json is written as JSON.",
+)
+@click.option(
     "--require",
     type=click.Choice(["accept", "reject", "stop"]),
     help="Exit with status 1 unless every trial has this outcome.",
@@ -57,11 +63,12 @@ def run(
     by: Sequence[str],
     csv: Path | None,
     ledger: Path | None,
+    workings: Path | None,
     require: str | None,
     skip_bad: bool,
     as_json: bool,
 ) -> None:
-    _check_outputs({"--ledger": ledger, "--csv": csv}, [*files, config or "-"])
+    _check_outputs({"--ledger": ledger, "--csv": csv, "--workings": workings}, [*files, config or "-"])
     by = list(dict.fromkeys(by or ["unit"] * bool(csv)))
     if csv and len(by) > 1:
         raise InputError("--csv holds one breakdown: give --by once. Join several keys with commas, as in unit,month")
@@ -77,6 +84,8 @@ def run(
     statements = [Statement(each, plan, first) for each in assessments]
     if ledger:
         _write_ledger(ledger, assessments)
+    if workings:
+        _write_workings(workings, assessments)
     if csv:
         _write_csv(csv, statements, breakdowns[0])
     (_print_json if as_json else _print_tables)(statements, breakdowns, monitor.counts)
@@ -152,6 +161,15 @@ def _write_ledger(path: Path, assessments: Sequence[Assessment]) -> None:
     with whole_file(path) as file:
         file.write(codecs.BOM_UTF8)  # without the mark, Excel garbles accents
         file.writelines(map(str.encode, ledger_csv((each.result.trial, each.ledger) for each in assessments)))
+
+
+def _write_workings(path: Path, assessments: Sequence[Assessment]) -> None:
+    from stream_monitor.outputs.workings import workings_csv, workings_json
+
+    with whole_file(path) as file:
+        file.writelines(
+            map(str.encode, (workings_json if path.suffix.lower() == ".json" else workings_csv)(assessments))
+        )
 
 
 def _write_csv(path: Path, statements: Sequence[Statement], keys: Keys) -> None:

@@ -17,6 +17,7 @@ UPGRADE = "This version of stream-monitor corrects a rule of counting that the p
 _NAMED = 3
 _NO_OTHER = "Heartbeats came late, or a later event changed which units the trial has."
 _NOUNS = {"state-up": "state", "state-down": "state", "state-excluded": "state", "capacity": "weight"}
+_NOUNS |= {"meter": "meter record"}
 
 
 class Causes:

@@ -27,6 +27,7 @@ from stream_monitor.ledger.log.event_log import Admission
 from stream_monitor.ledger.log.heartbeats import Shelf
 from stream_monitor.model.batches import Events
 from stream_monitor.model.entries import Entry
+from stream_monitor.model.errors import InputError
 from stream_monitor.model.marks import EVERY_TRIAL, MARKS, GapMark
 from stream_monitor.model.plan import Plan
 from stream_monitor.model.records import Record, flat, typed
@@ -79,7 +80,13 @@ class LiveMonitor:
         return entry_of(name, wall, events, settings, warnings, source)
 
     def amendments(self, wall: int) -> list[Entry]:
-        """The entries that record the plan's new amendments. Ask once the log has been restored."""
+        """The entries that record the plan's new amendments. Ask once the log has been restored.
+
+        Raises InputError for a listed trial that has yet to begin, and whose months are ambiguous.
+        """
+        for name in self.plan.ambiguous.keys() & self.trials.keys():
+            if not self.trials[name].record.amendments:
+                raise InputError(self.plan.ambiguous[name])
         return [
             Entry(name, wall, settings=live.planned)
             for name, live in self.trials.items()

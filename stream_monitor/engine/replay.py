@@ -172,6 +172,8 @@ class ReplayMonitor:
         return Results(tuple(self.assess(name).result for name in self.names()), structs.replace(self.counts))
 
     def _begin(self, name: str, settings: TrialSettings) -> Trial:
+        if ambiguity := self.plan.ambiguity_of(name):
+            raise InputError(ambiguity)
         files = self._files[name] = _Files(self.plan)
         trial = self.trials[name] = Trial(name, settings, provenance=files)
         if self._until is not None:

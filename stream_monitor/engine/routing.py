@@ -1,6 +1,6 @@
 """Sorts events by trial, and refuses those that no trial can take. It needs no trial's history, so any worker can."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from operator import attrgetter
@@ -62,10 +62,13 @@ def route(
         if name is None or settings is None:
             part.refuse_all(_no_such_trial(name, plan))
             continue
+        if name not in begun and (ambiguity := plan.ambiguity_of(name)):
+            part.refuse_all(ambiguity, is_lost=False)
         _check_sources(part, name, plan.sources_of(settings))
         _check_times(part, latest)
         _check_units(part, name, settings)
         _check_weights(part, name, settings)
+        _keep_declared(part, name, [settings, plan.settings_of(name) or settings])
         if parties and not batch.is_signed:
             _check_parties(part, parties, is_new(name))
         if len(part.events):
@@ -114,8 +117,8 @@ class _Part:
             self._refusals += (each if is_lost else structs.replace(each, gist=HARMLESS) for each in refusals)
             self.batch = self.batch.only(~chosen)
 
-    def refuse_all(self, reason: str) -> None:
-        self.refuse(np.ones(len(self.events), dtype=bool), lambda _: reason)
+    def refuse_all(self, reason: str, *, is_lost: bool = True) -> None:
+        self.refuse(np.ones(len(self.events), dtype=bool), lambda _: reason, is_lost=is_lost)
 
 
 def _no_such_trial(name: str | None, plan: Plan) -> str:
@@ -155,7 +158,7 @@ def _check_units(part: _Part, name: str, settings: TrialSettings) -> None:
     events, units = part.events, settings.units or 1
     if None not in events.unit.values:
         return
-    names_an_outage = events.detail.where(lambda detail: detail and detail.outage_start is not None)
+    names_an_outage = events.extra.where(lambda extra: extra and extra.outage_start is not None)
     lacks_unit = events.unit.missing() & (~events.of_kind(*NEED_NO_UNIT) | names_an_outage)
     if settings.systems or (units if isinstance(units, int) else len(units)) > 1:
         part.refuse(lacks_unit, lambda _: f"unit is missing, and trial {name!r} has more than one. {_NO_UNIT}")
@@ -180,6 +183,19 @@ def _check_weights(part: _Part, name: str, settings: TrialSettings) -> None:
         would_count & units.where(lambda unit: unit and unit not in weights),
         lambda place: f"unit {units[place]!r} has no weight: add it to the `capacity` of trial {name!r}",
     )
+
+
+def _keep_declared(part: _Part, name: str, versions: Sequence[TrialSettings]) -> None:
+    """One file may serve several trials. The plan's newest settings count too, since they may yet be amended in."""
+    if part.events.details:
+        declared = {detail.key for settings in versions for detail in settings.details}
+        part.events = replace(
+            part.events, details={key: it for key, it in part.events.details.items() if key in declared}
+        )
+    if (is_meter := part.events.of_kind("meter")).any():
+        meters, named = {meter.name for settings in versions for meter in settings.meters}, part.events.category
+        is_unknown = is_meter & named.where(lambda meter: meter not in meters)
+        part.refuse(is_unknown, lambda place: f"trial {name!r} has no meter {named[place]!r}", is_lost=False)
 
 
 def _check_parties(part: _Part, parties: Collection[str], is_new: bool) -> None:

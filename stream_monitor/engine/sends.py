@@ -17,7 +17,7 @@ from stream_monitor.ledger.log.event_log import Admission, EventLog
 from stream_monitor.model.arrays import Flags, Ints, distinct, ranks_of
 from stream_monitor.model.batches import Events
 from stream_monitor.model.doubts import doubt_mark
-from stream_monitor.model.events import CORRECTIONS, Origin
+from stream_monitor.model.events import CORRECTIONS, MEASUREMENTS, Origin
 from stream_monitor.model.marks import GapMark, ReplaceMark
 from stream_monitor.model.records import FlatRecord
 from stream_monitor.model.sends import EarlierSend
@@ -146,7 +146,8 @@ class Sends:
 
     def rows(self) -> SentRows:
         if self._rows is None:
-            standing = (each for each in self._sends if each.units and not each.successor)
+            current = [each for each in self._sends if not each.successor]
+            standing = [each for each in current if each.units] or current[:1]  # measurements alone vouch for nothing
             words = tuple(FileWord(each.origin.source, each.word, frozenset(each.units)) for each in standing)
             paths = np.array([each.origin.path for each in self._sends], dtype=np.int64)
             self._rows = SentRows(tuple(self._parts), tuple(self._files), paths, words)
@@ -233,7 +234,7 @@ class Sends:
         send = self._sends[place]
         send.word = send.word.after(events)
         send.units = send.units | set(
-            events.unit.take(np.flatnonzero(~events.of_kind(*CORRECTIONS, "capacity"))).compacted().values
+            events.unit.take(np.flatnonzero(~events.of_kind(*CORRECTIONS, *MEASUREMENTS))).compacted().values
         )
         same_file = (each for each in reversed(self._sends[:place]) if each.origin.path == send.origin.path)
         if (

@@ -16,7 +16,7 @@ from stream_monitor.ledger.statements.periods import (
     one_period,
     sliver_warnings,
 )
-from stream_monitor.model.criteria import MONTHS_IN
+from stream_monitor.model.calendars import MONTHS_IN
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import Plan
 from stream_monitor.model.results import Band, Caution, Interval, TrialResult, some_of

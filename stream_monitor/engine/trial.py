@@ -83,6 +83,9 @@ class Assessor:
         ledger = audited.ledger
         method, through = method_for(ledger.history, self.settings), judgeable_through(ledger)
         settlement = settle(ledger, through, method, self._earlier(method.history, through))
+        if settlement.doubts:
+            audited = audited.with_doubts(settlement.doubts)
+            ledger = audited.ledger
         self._verdicts, self.judged_through = settlement.verdicts, through
         totals = Totals.of(ledger, method.history)
         result = summarise(self.name, ledger, totals, method, settlement, through)

@@ -130,8 +130,9 @@ class LogReader:
             self._has_states |= self._guesser.sample.has_states(headings, layout.fields["event"][0])
         for field, columns in layout.fields.items():
             names = tuple(column.heading for column in columns)
-            if names not in self.columns.get(field, ()) and not group.columns(field)[-1].is_absent:
-                self.columns.setdefault(field, []).append(names)
+            name = group.meter if group.meter and field == "value" else field
+            if names not in self.columns.get(name, ()) and not group.columns(field)[-1].is_absent:
+                self.columns.setdefault(name, []).append(names)
 
 
 def _gathered(small: Iterable[Batch]) -> Iterator[Batch]:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 import numpy as np
+from msgspec import structs
 
 from stream_monitor.ledger.counting.calendar import closed_spans
 from stream_monitor.ledger.counting.deratings import Deratings, claim_capacity, find_losses
@@ -40,8 +41,10 @@ from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.ledger.reports.corrections import Corrected, apply_corrections
 from stream_monitor.ledger.reports.naming import Named, correct_silences, name_reports
 from stream_monitor.ledger.reports.pairing import Pairing, Reports
+from stream_monitor.ledger.reports.repeats import join_repeats, variants_of
 from stream_monitor.ledger.reports.roster import Roster, draw_up_roster
 from stream_monitor.model.arrays import Flags, Ints, distinct
+from stream_monitor.model.calendars import Calendar
 from stream_monitor.model.doubts import Doubt
 from stream_monitor.model.events import CORRECTIONS
 from stream_monitor.model.settings import NO_CATEGORY, SILENT, TrialSettings
@@ -81,6 +84,8 @@ class Ledger:
     pending: PendingOutages
     deratings: Deratings | None  # only with `capacity`; on `units.lanes`
     spending: dict[int, Levels]  # of each allowance, by its category's rank; on `units.lanes`
+    cut: int  # these two as they were given to `account`
+    to_end: bool
     _in_use: WeakValueDictionary[tuple[str, ...], History] = field(default_factory=WeakValueDictionary, init=False)
 
     @property
@@ -105,6 +110,13 @@ class Ledger:
 
     def outages_in(self, categories: tuple[str, ...]) -> Flags:
         return _in_categories(self.corrected.table, self.outages, categories)
+
+    def under(self, calendar: Calendar | None) -> "Ledger":
+        """The same trial, counted by another calendar. Its months keep their time zone."""
+        if calendar == self.settings.calendar:
+            return self
+        settings = structs.replace(self.settings, calendar=calendar, timezone=self.settings.zone or "UTC")
+        return account(self.table, settings, cut=self.cut, to_end=self.to_end, silences=self.coverage.doubts)
 
 
 def account(
@@ -190,6 +202,8 @@ def account(
         pending=pending,
         deratings=faults.deratings,
         spending={rank: each.spending for rank, each in enumerate(claims) if each.spending},
+        cut=cut,
+        to_end=to_end,
     )
 
 
@@ -214,6 +228,8 @@ class _Faults:
 
     def claim(self, free: Spans, allowances: Allowances) -> list[Claim]:
         settings, lanes = self._settings, self._lanes
+        renewing = (rank for rank, category in enumerate(settings.categories) if category.per == "outage")
+        allowances = allowances._replace(outages={rank: self._outages_of(rank) for rank in renewing})
         if settings.capacity is None:
             by_rank = [self.reports.spans(lanes, self.ranks == rank) for rank in range(len(settings.categories) + 1)]
             return list(claim_time([*by_rank, self._silences], settings, lanes, free, allowances))
@@ -227,6 +243,12 @@ class _Faults:
         chosen = _in_categories(self._corrected.table, self.reports, categories)
         own = self.deratings.outages(chosen) if self.deratings else self.reports.spans(self._lanes, chosen)
         return own | self._silences if SILENT in categories or not categories else own
+
+    def _outages_of(self, rank: int) -> Reports:
+        table, reports = self._corrected.table, self.reports.only(self.ranks == rank)
+        variants = [] if self._settings.capacity is None else [variants_of(table, reports)]
+        firsts, ends, _ = join_repeats(table, reports, *variants)
+        return Reports.without_events(reports.lane[firsts], reports.start[firsts], ends)
 
 
 def account_outages(outages: Reports, settings: TrialSettings, units: int, start: int, until: int) -> Timeline:

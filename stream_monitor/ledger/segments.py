@@ -82,6 +82,8 @@ class Seal:
 def seal_past(whole: Ledger) -> tuple[Seal, Ledger] | None:
     """With the last segment as it stands. None where the past cannot be sealed, as while it has an open doubt."""
     settings, times = whole.settings, whole.corrected.table.time
+    if any(each.per == "outage" for each in settings.categories):  # what each open outage has spent is not handed on
+        return None
     # Any event may end a wait, so the last segment goes as if it had.
     coverage = replace(whole.coverage, doubts=tuple(each for each in whole.coverage.doubts if each.code not in WAITS))
     recent = np.partition(times, -SEGMENT_ROWS)[-SEGMENT_ROWS] if len(times) > SEGMENT_ROWS else -NEVER

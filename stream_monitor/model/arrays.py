@@ -46,6 +46,20 @@ def order_of(values: Ints) -> Ints:
     return packed
 
 
+def lexical_order(first: Ints, *others: Ints) -> Ints:
+    """As `np.lexsort`, but that the first column counts most. It is far quicker where that one has few ties.
+
+    >>> lexical_order(np.array([7, 3, 7]), np.array([2, 9, 1])).tolist()
+    [1, 2, 0]
+    """
+    order = order_of(first)
+    is_repeat = np.append(False, np.diff(first[order]) == 0)[: len(order)]
+    tied = np.flatnonzero(is_repeat | np.roll(is_repeat, -1))
+    rows = order[tied]
+    order[tied] = rows[np.lexsort([each[rows] for each in (*reversed(others), first)])]
+    return order
+
+
 def ranks_of(*columns: Ints | Floats) -> Ints:
     """Each row's place among the distinct rows, from 0. `np.unique` along an axis is far slower.
 

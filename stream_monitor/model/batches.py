@@ -1,6 +1,6 @@
 """Records in bulk, as columns: the form in which they go from a source to a trial's log."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
@@ -12,7 +12,7 @@ from msgspec import UNSET, Struct, UnsetType, json, structs
 from stream_monitor.model import limits
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.columns import Coded
-from stream_monitor.model.events import Origin
+from stream_monitor.model.events import Origin, holds_text
 from stream_monitor.model.marks import Span
 from stream_monitor.model.records import FlatRecord, Kind, Record, Voice, flat, quantities_of, typed
 from stream_monitor.model.results import Caution
@@ -23,12 +23,15 @@ KIND_CODES: dict[Kind, int] = {kind: code for code, kind in enumerate(KINDS)}
 
 NAMES = ("trial", "unit", "id", "outage", "category", "ref", "reason")
 SIZES = ("value", "loss", "lost_capacity")
-CODED = (*NAMES, "detail", "origin")
+CODED = (*NAMES, "extra", "origin")
 _ARRAYS = ("time", "kind", "end", *SIZES)
 _ROWS_AT_ONCE = 4096  # that become Python objects
 
 
-class Detail(Struct, frozen=True, omit_defaults=True):
+DetailColumn = Floats | Coded[str | None]  # a number that was left out is NaN
+
+
+class Extra(Struct, frozen=True, omit_defaults=True):
     """The fields that only a correction or a mark has."""
 
     new_start: int | None = None
@@ -38,7 +41,7 @@ class Detail(Struct, frozen=True, omit_defaults=True):
     voice: Voice | None = None
 
 
-_NO_DETAIL = Detail()
+_NO_EXTRA = Extra()
 
 
 @cache
@@ -63,8 +66,9 @@ class Events:
     category: Coded[str | None]
     ref: Coded[str | None]
     reason: Coded[str | None]
-    detail: Coded[Detail | None]
+    extra: Coded[Extra | None]
     origin: Coded[Origin | None]
+    details: Mapping[str, DetailColumn] = field(default_factory=dict)  # by `Detail.key`
 
     @staticmethod
     def from_columns(time: Ints, kind: Ints, **others: Any) -> "Events":
@@ -85,9 +89,11 @@ class Events:
             if any(cells := [getattr(row, name) for row in rows]):
                 columns[name] = Coded.of(cells)
         if any(row.quantities or row.span or row.voice for row in rows):
-            columns["detail"] = Coded.of(list(map(_detail_of, rows)))
+            columns["extra"] = Coded.of(list(map(_extra_of, rows)))
             for name in SIZES:
                 columns[name] = np.array([getattr(row.quantities, name, None) for row in rows], dtype=np.float64)
+        keys = sorted({key for row in rows for key in row.details or ()})
+        columns["details"] = {key: detail_column(key, [(row.details or {}).get(key) for row in rows]) for key in keys}
         times = np.array([row.time for row in rows], dtype=np.int64)
         kinds = np.array([KIND_CODES[row.kind] for row in rows], dtype=np.int64)
         ends = np.array([NEVER if row.end is None else row.end for row in rows], dtype=np.int64)
@@ -102,7 +108,10 @@ class Events:
         for name in {name for part in parts for name in part.used_columns()}:
             join = Coded.joined if name in CODED else np.concatenate
             columns[name] = join([getattr(part, name) for part in parts])
-        return Events.from_columns(**columns)
+        keys = sorted({key for part in parts for key in part.details})
+        joins: dict[bool, Any] = {True: Coded.joined, False: np.concatenate}
+        details = {key: joins[holds_text(key)]([part.detail(key) for part in parts]) for key in keys}
+        return Events.from_columns(**columns, details=details)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -114,14 +123,20 @@ class Events:
         return map(typed, self.flat_records())
 
     def used_columns(self) -> dict[str, Any]:
-        """All but those that are known to be blank."""
+        """All but the details, and those that are known to be blank."""
         arrays = {name: getattr(self, name) for name in _ARRAYS}
         columns = {name: column for name, column in arrays.items() if not _is_left_out(column)}
         return columns | {name: column for name in CODED if not (column := getattr(self, name)).is_blank}
 
     def take(self, rows: Ints | slice) -> "Events":
-        used = self.used_columns().items()
-        return Events.from_columns(**{name: each.take(rows) if name in CODED else each[rows] for name, each in used})
+        def taken(columns: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: each.take(rows) if isinstance(each, Coded) else each[rows] for name, each in columns.items()}
+
+        return Events.from_columns(**taken(self.used_columns()), details=taken(self.details))
+
+    def detail(self, key: str) -> DetailColumn:
+        blank = Coded([None], constant(_NO_CODE, len(self))) if holds_text(key) else constant(_NO_SIZE, len(self))
+        return self.details.get(key, blank)
 
     def only(self, chosen: Flags) -> "Events":
         return self if chosen.all() else self.take(np.flatnonzero(chosen))
@@ -150,14 +165,18 @@ class Events:
         labels = self.id, self.outage, self.category, ends, self.ref, self.reason
         rows = list(map(FlatRecord, self.trial, self.unit, self.time.tolist(), kinds, *labels))
         sizes = np.array([self.value, self.loss, self.lost_capacity])
-        for place in np.flatnonzero(~(np.isnan(sizes).all(axis=0) & self.detail.missing())).tolist():
-            row, detail = rows[place], self.detail[place] or _NO_DETAIL
+        for place in np.flatnonzero(~(np.isnan(sizes).all(axis=0) & self.extra.missing())).tolist():
+            row, extra = rows[place], self.extra[place] or _NO_EXTRA
             given = (size if size == size else None for size in sizes[:, place].tolist())
-            row.quantities = quantities_of(*given, detail.new_start, detail.new_end, detail.outage_start)
-            row.span, row.voice = detail.span, detail.voice
+            row.quantities = quantities_of(*given, extra.new_start, extra.new_end, extra.outage_start)
+            row.span, row.voice = extra.span, extra.voice
         if not self.origin.is_blank:
             for row, origin in zip(rows, self.origin, strict=True):
                 row.origin = origin
+        for key, column in sorted(self.details.items()):
+            for row, value in zip(rows, column if isinstance(column, Coded) else column.tolist(), strict=True):
+                if value is not None and value == value:
+                    row.details = (row.details or {}) | {key: value}
         return rows
 
 
@@ -171,15 +190,19 @@ def constant(one: Any, length: int) -> Any:
     return np.ndarray(length, one.dtype, one, 0, (0,))
 
 
+def detail_column(key: str, values: Sequence[Any]) -> DetailColumn:
+    return Coded.of(values) if holds_text(key) else np.array(values, dtype=np.float64)
+
+
 def _is_left_out(column: Ints | Floats) -> bool:
     return column.base is _NO_END or column.base is _NO_SIZE
 
 
-def _detail_of(row: FlatRecord) -> Detail | None:
+def _extra_of(row: FlatRecord) -> Extra | None:
     given = row.quantities
     times = (given.new_start, given.new_end, given.outage_start) if given else (None, None, None)
-    detail = Detail(*times, row.span, row.voice)
-    return None if detail == _NO_DETAIL else detail
+    extra = Extra(*times, row.span, row.voice)
+    return None if extra == _NO_EXTRA else extra
 
 
 class Gist(Struct, frozen=True):

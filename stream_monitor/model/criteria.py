@@ -8,14 +8,25 @@ from typing import Literal
 
 from msgspec import Struct, structs
 
-Months = Literal["month", "quarter", "year"]
-MONTHS_IN: dict[Months, int] = {"month": 1, "quarter": 3, "year": 12}
+from stream_monitor.model.calendars import Calendar, CalendarMonths, Months
+
 Relation = Literal["at_least", "at_most", "above", "below"]
+FigureKind = Literal["share", "duration", "count", "number"]  # how a figure is shown
 
 
-class Limit(Struct, frozen=True):
+class Term(Struct, frozen=True, omit_defaults=True):
+    """One value of a name that formulas use."""
+
+    name: str
+    value: str  # as a formula writes it; a time is in ISO 8601, and text has no quotes
+    since: int | None = None
+    unit: str | None = None
+
+
+class Limit(Struct, frozen=True, omit_defaults=True):
     relation: Relation
     level: float
+    formula: str | None = None  # in place of the level
 
     @property
     def is_floor(self) -> bool:
@@ -37,10 +48,11 @@ class SequentialTest(Struct, frozen=True, kw_only=True, omit_defaults=True):
     max_outage: int | None = None
     # For MTBF and repair times. The table is recorded with the trial, so that no later version or machine moves it.
     standard: str | None = None
-    max_exposure: int | None = None
+    max_exposure: int | float | None = None
     own_table: bool = False
     accept_at: tuple[float, ...] = ()
     reject_by: tuple[float, ...] = ()
+    exposure: str | None = None  # a meter, in place of up time. The levels are then in its units
 
     @property
     def as_written(self) -> "SequentialTest":
@@ -59,25 +71,36 @@ class Damages(Struct, frozen=True, kw_only=True, omit_defaults=True):
     cap: float | None = None
     currency: str | None = None
     per_capacity_hour: float | None = None
+    amount: str | None = None  # a formula, in place of those three prices
+    yearly_cap: float | None = None
+    total_cap: float | None = None
 
 
 class CriterionSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """It has a limit or a test, and never both."""
 
     name: str
-    measure: str
+    measure: str  # a name, or a formula
     limit: Limit | None = None
     test: SequentialTest | None = None
-    period: Literal["month", "quarter", "year", "run"] | int | None = None  # None: the whole trial
+    period: Months | CalendarMonths | Literal["run"] | int | None = None  # None: the whole trial
     window: int = 1
-    each: Literal["unit"] | None = None
+    each: str | None = None  # "unit", "ticket", or a column of the roster
     categories: tuple[str, ...] = ()  # none means all
     within: int | None = None
     damages: Damages | None = None
+    only: str | None = None  # a formula
+    calendar: Calendar | Literal["always"] | None = None  # in place of the trial's
+    kind: FigureKind | None = None  # only where the measure is a formula
 
     @property
     def as_written(self) -> "CriterionSettings":
         return structs.replace(self, test=self.test and self.test.as_written)
+
+    @property
+    def has_formulas(self) -> bool:
+        """Whether the plan wrote any. The prices of `Damages` are short ways to write one, and do not count."""
+        return any((self.kind, self.limit and self.limit.formula, self.only, self.damages and self.damages.amount))
 
 
 class RunSettings(Struct, frozen=True, omit_defaults=True):

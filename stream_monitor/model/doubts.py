@@ -29,7 +29,9 @@ OF_THE_LOG = (
     *("unmatched-correction", "adjusted-to-nothing", "misdated-rows"),
     *("losses-without-capacity", "repeated-derating", "no-weights", "two-weights"),
 )
-CODES = (*GAPS, *WAITS, *OF_LOADING, *OF_READING, *OF_THE_LOG)
+# Each of these holds only the period of the criterion that met it.
+OF_FORMULAS = ("missing-value", "two-values", "division-by-zero", "falling-meter")
+CODES = (*GAPS, *WAITS, *OF_LOADING, *OF_READING, *OF_THE_LOG, *OF_FORMULAS)
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,6 +5,9 @@ from typing import Literal, get_args
 
 from msgspec import Struct
 
+from stream_monitor.model import limits
+from stream_monitor.model.times import EARLIEST, LATEST
+
 EventKind = Literal[
     "failure",
     "repair",
@@ -19,12 +22,46 @@ EventKind = Literal[
     "state-excluded",
     "tick",  # a heartbeat of the service's own: it moves the clock, but hears from no unit
     "capacity",  # a unit's weight from then on; with no unit, every unit's
+    "meter",  # its category is the meter's name
 ]
+MEASUREMENTS: tuple[EventKind, ...] = ("capacity", "meter")  # they do not show that a unit's outages are reported
 CorrectionKind = Literal["reclassify", "retract", "adjust"]
 CORRECTIONS: tuple[CorrectionKind, ...] = get_args(CorrectionKind)
 STATES: tuple[EventKind, ...] = ("state-up", "state-down", "state-excluded")
 EVERY_SOURCE = "*"  # in place of a source's name: an export, or what an earlier release sent, speaks for them all
 TICK_REASON = "wall clock"  # an export writes a tick as a heartbeat with this reason
+
+
+DetailKind = Literal["time", "duration", "number", "text"]
+DetailValues = dict[str, float | str]  # by `Detail.key`. Times and durations are in milliseconds
+
+
+class Detail(Struct, frozen=True):
+    """A further field of an outage, which the plan declares."""
+
+    name: str
+    kind: DetailKind
+
+    @property
+    def key(self) -> str:
+        """It is stored under this, so that a plan which changes its kind cannot misread it."""
+        return f"{self.name}:{self.kind}"
+
+
+def holds_text(detail_key: str) -> bool:
+    return detail_key.endswith(":text")
+
+
+def are_details(details: DetailValues) -> bool:
+    """Whether a reader could have given these."""
+
+    def is_sound(key: str, value: float | str) -> bool:
+        if isinstance(value, str):
+            return holds_text(key) and len(value) <= limits.REASON_LENGTH
+        low, high = (EARLIEST, LATEST) if key.endswith(":time") else (-limits.COUNT, limits.COUNT)
+        return key.endswith((":time", ":duration", ":number")) and low <= value <= high
+
+    return len(details) <= limits.COLUMNS and all(map(is_sound, details, details.values()))
 
 
 class Event(Struct, gc=False):
@@ -40,10 +77,11 @@ class Event(Struct, gc=False):
     end: int | None = None  # only for the kind "outage", where None means still down
     ref: str | None = None
     reason: str | None = None
-    value: float | None = None  # on a "capacity": the weight
+    value: float | None = None  # on a "capacity" or a "meter"
     # A failure, a whole outage or a "state-down" may have one of these two. With neither, it takes the whole unit.
     loss: float | None = None  # from 0 to 1
     lost_capacity: float | None = None  # in the weight's units
+    details: DetailValues | None = None
 
 
 class Correction(Struct, gc=False):
@@ -64,6 +102,7 @@ class Correction(Struct, gc=False):
     new_end: int | None = None
     loss: float | None = None
     lost_capacity: float | None = None
+    details: DetailValues | None = None
 
 
 class Origin(Struct, frozen=True, array_like=True, gc=False):

@@ -7,6 +7,7 @@ from msgspec import Struct, structs
 
 from stream_monitor.model.doubts import doubt_mark
 from stream_monitor.model.errors import InputError, NotFoundError
+from stream_monitor.model.events import Detail
 from stream_monitor.model.marks import GapMark
 from stream_monitor.model.results import some_of
 from stream_monitor.model.settings import DEFAULT_SETTINGS, TrialSettings
@@ -50,6 +51,8 @@ class InputMapping(Struct, frozen=True, kw_only=True, omit_defaults=True):
     capacity_varies: bool = False
     units: tuple[str, ...] | int | None = None  # evidence for the column that names them
     categories: tuple[str, ...] = ()  # those that do not count as down
+    details: tuple[Detail, ...] = ()
+    meters: tuple[str, ...] = ()
     usual_zone: str | None = None  # with no `timezone`: that of the trials, but for those in `trial_zones`
     trial_zones: dict[str, str | None] = {}  # only where they differ. "" stands for rows that name no trial
     # A named source is a mapping too, with the ways by which its events come.
@@ -70,6 +73,11 @@ class InputMapping(Struct, frozen=True, kw_only=True, omit_defaults=True):
         if len(fitting) > 1:
             raise InputError(f"{path}: it fits the `files` of both {fitting[0].name!r} and {fitting[1].name!r}")
         return fitting[0] if fitting else self
+
+    @property
+    def own_fields(self) -> tuple[str, ...]:
+        """Those that the trials declare."""
+        return (*(each.name for each in self.details), *self.meters)
 
     @property
     def zone(self) -> str | None:
@@ -153,6 +161,8 @@ class Plan(Struct, frozen=True, kw_only=True):
     access: Access = Access()
     # The rest are no keys of the plan.
     unnamed_methods: dict[str, tuple[str, ...]] = {}  # by trial, or "" for the unlisted: see `keeping_methods_of`
+    # By trial, or "" for the unlisted: why its months could be read two ways. Only a stored trial may go on so.
+    ambiguous: dict[str, str] = {}
     doubts: tuple[str, ...] = ()  # its lines that are marked as doubtful
     address: str | None = None  # of the service that runs it, for the commands that a hold gives
 
@@ -163,6 +173,9 @@ class Plan(Struct, frozen=True, kw_only=True):
 
     def unnamed_methods_of(self, trial: str) -> tuple[str, ...]:
         return self.unnamed_methods.get(trial if trial in self.trials else "", ("",))
+
+    def ambiguity_of(self, trial: str) -> str | None:
+        return self.ambiguous.get(trial if trial in self.trials else "")
 
     def input_for(self, trial: str | None) -> InputMapping:
         """The mapping, where the rows that name no trial are for this one."""

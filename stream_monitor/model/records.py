@@ -1,7 +1,7 @@
 """Every kind of record in one flat form, which is how logs, reports and exports hold them.
 
 The code works on typed records: an `Event`, a `Correction` or a mark. `flat` and `typed` go between the two forms.
-What has been stored depends on the flat form, so its fields can never change.
+What has been stored depends on the flat form, so a field can be added at its end, but never changed.
 """
 
 from typing import Literal, cast
@@ -14,6 +14,7 @@ from stream_monitor.model.events import (
     TICK_REASON,
     Correction,
     CorrectionKind,
+    DetailValues,
     Event,
     EventKind,
     Origin,
@@ -43,6 +44,7 @@ NEED_NO_UNIT: tuple[Kind, ...] = ("heartbeat", "tick", "capacity", *CORRECTIONS,
 FORMAT = 5  # of exports, and of the service's log
 FORMAT_KEY = "stream_monitor"  # on an exported record. It tells a reader that no mapping applies
 VOICE_KEY = "stream_monitor_voice"
+DETAILS_KEY = "stream_monitor_details"
 
 
 class Quantities(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -81,11 +83,13 @@ class FlatRecord(Struct, array_like=True, omit_defaults=True, gc=False):
     span: Span | None = None
     origin: Origin | None = None
     voice: Voice | None = None
+    details: DetailValues | None = None
 
     def fingerprint(self) -> int:
         """It is of what the record says, whichever trial that is for."""
         said = self.unit, self.time, self.kind, self.id, self.outage, self.category, self.end, self.ref, self.reason
-        return fingerprint(msgpack.encode((said, self.quantities)))
+        details = [sorted(self.details.items())] if self.details else []
+        return fingerprint(msgpack.encode((said, self.quantities, *details)))
 
     def exported(self) -> dict[str, object]:
         """The record under the documented names."""
@@ -103,6 +107,8 @@ class FlatRecord(Struct, array_like=True, omit_defaults=True, gc=False):
             fields |= {name: "" if time is None else format_time(time) for name, time in edges.items()}
         if self.voice:
             fields[VOICE_KEY] = json.encode(self.voice).decode()
+        if self.details:
+            fields[DETAILS_KEY] = json.encode(self.details, order="sorted").decode()
         fields[FORMAT_KEY] = FORMAT
         if self.kind == "tick":
             fields |= {"event": "heartbeat", "reason": TICK_REASON}
@@ -126,7 +132,7 @@ def flat(record: Record) -> FlatRecord:
     if not isinstance(record, Event | Correction):
         return _flat_mark(record)
     row = FlatRecord(record.trial, record.unit, record.time, record.kind, record.id, record.outage, record.category)
-    row.ref, row.reason = record.ref, record.reason
+    row.ref, row.reason, row.details = record.ref, record.reason, record.details
     if isinstance(record, Event):
         row.end, row.quantities = record.end, quantities_of(record.value, record.loss, record.lost_capacity)
     else:
@@ -167,10 +173,10 @@ def typed(row: FlatRecord) -> Record:
             given.new_start,
             given.new_end,
         )
-        correction.loss, correction.lost_capacity = given.loss, given.lost_capacity
+        correction.loss, correction.lost_capacity, correction.details = given.loss, given.lost_capacity, row.details
         return correction
     kind, sizes = cast("EventKind", row.kind), (given.value, given.loss, given.lost_capacity)
-    return Event(row.trial, row.unit, row.time, kind, *labels, row.end, row.ref, row.reason, *sizes)
+    return Event(row.trial, row.unit, row.time, kind, *labels, row.end, row.ref, row.reason, *sizes, row.details)
 
 
 def _typed_mark(row: FlatRecord) -> Mark:

@@ -121,7 +121,7 @@ class PeriodForecast(Struct, frozen=True):
 
 
 class PeriodResult(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """A period that has begun. Under `each`, its value and its budget are the worst unit's."""
+    """A period that has begun. Under `each`, its value is that of the one which stands worst against its limit."""
 
     start: datetime
     end: datetime | None  # None for a whole trial that has no end
@@ -130,6 +130,7 @@ class PeriodResult(Struct, frozen=True, kw_only=True, omit_defaults=True):
     decided: datetime | None
     damages: float | None
     failed_units: tuple[str, ...]
+    limit: float | None = None  # only where it is a formula
     budget_seconds: float | None = None  # these three only until it ends
     spent_seconds: float | None = None  # of the whole budget
     forecast: PeriodForecast | None = None
@@ -144,6 +145,7 @@ class SequentialResult(Struct, frozen=True, kw_only=True, omit_defaults=True):
     # While it is open, what would accept it, if there were no further failure or slow repair:
     further_up_seconds: float | None = None
     further_repairs: int | None = None
+    further_exposure: float | None = None
     guarded_outage_seconds: float | None = None  # as in `Progress`
     guard: Guard | None = None
 

@@ -5,7 +5,9 @@ from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Struct, structs
 
-from stream_monitor.model.criteria import CriterionSettings, Months, RunSettings, SequentialTest
+from stream_monitor.model.calendars import Calendar, CalendarMonths, Months
+from stream_monitor.model.criteria import CriterionSettings, RunSettings, SequentialTest, Term
+from stream_monitor.model.events import Detail
 from stream_monitor.model.keys import Duration, Key, Kind, Probability, Topic, Whole
 from stream_monitor.model.results import DecisionRule, Rule
 from stream_monitor.model.times import MINUTE
@@ -19,30 +21,18 @@ class Category(Struct, frozen=True, omit_defaults=True):
     name: str
     counts: State
     allowance: int | None = None  # for each unit; time past it is down
-    per: Months | None = None  # how often the allowance renews
+    per: Months | CalendarMonths | Literal["outage"] | None = None  # how often the allowance renews
+
+
+class Meter(Struct, frozen=True):
+    name: str
+    kind: Literal["reading", "amount"]  # a running total, or what was added at one time
 
 
 class System(Struct, frozen=True):
     name: str
     parts: tuple[str, ...]  # units, or systems listed before this one
     need: int
-
-
-class Window(Struct, frozen=True, omit_defaults=True):
-    """A stretch of local time that recurs. Where `closes` is not after `opens`, it runs past midnight."""
-
-    opens: int  # since local midnight
-    closes: int
-    weekdays: tuple[int, ...] = ()  # Monday is 0; none means every day
-    weeks: tuple[int, ...] = ()  # which of those in the month: 1 is the first, -1 the last; none means all
-    dates: tuple[str, ...] = ()  # only on these ISO dates; none means any
-
-
-class Calendar(Struct, frozen=True, omit_defaults=True):
-    timezone: str
-    service_hours: tuple[Window, ...] = ()  # time outside them is closed; none means always in service
-    maintenance: tuple[Window, ...] = ()  # time inside them is closed
-    counts: Literal["excluded", "up"] = "excluded"  # closed time
 
 
 class TrialSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -182,8 +172,8 @@ class TrialSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
             Topic.ACCOUNTING,
             Kind.OTHER,
             "How each category counts (any other is down)",
-            '`"down"`, `"up"` or `"excluded"`, with an optional `allowance` for each unit, which `per` renews. '
-            "The first listed wins",
+            '`"down"`, `"up"` or `"excluded"`, with an optional `allowance` for each unit, which `per` renews: '
+            'each `"outage"`, or each period such as `"year"`. The first listed wins',
         ),
     ] = ()  # in order of precedence
     systems: Annotated[
@@ -281,6 +271,33 @@ class TrialSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
             "A list of [named sources](sources.md). With none, it has them all",
         ),
     ] = None
+    terms: Annotated[
+        tuple[Term, ...],
+        Key(
+            Topic.CRITERIA,
+            Kind.OTHER,
+            "Named values for formulas",
+            "A table, a list of tables or a file: see [terms](formulas.md#terms)",
+        ),
+    ] = ()  # with the roster's columns that formulas use
+    details: Annotated[
+        tuple[Detail, ...],
+        Key(
+            Topic.CRITERIA,
+            Kind.OTHER,
+            "Further fields of an outage",
+            'Each is a `"time"`, `"duration"`, `"number"` or `"text"`: see [tickets](formulas.md#tickets)',
+        ),
+    ] = ()
+    meters: Annotated[
+        tuple[Meter, ...],
+        Key(
+            Topic.CRITERIA,
+            Kind.OTHER,
+            "What units count besides time",
+            'Each is a `"reading"` or an `"amount"`: see [meters](formulas.md#meters)',
+        ),
+    ] = ()
 
     @property
     def rules(self) -> tuple[Rule, ...]:

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
-from stream_monitor.model.batches import CODED, KIND_CODES, KINDS, SIZES, Detail, Events
+from stream_monitor.model.batches import CODED, KIND_CODES, KINDS, SIZES, Events, Extra, detail_column
 from stream_monitor.model.columns import Coded
 from stream_monitor.model.entries import Entry, Publication
 from stream_monitor.model.errors import InputError
@@ -41,8 +41,9 @@ class StoredEvents(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=Fa
     category: _Coded[str | None] | None = None
     ref: _Coded[str | None] | None = None
     reason: _Coded[str | None] | None = None
-    detail: _Coded[Detail | None] | None = None
+    extra: _Coded[Extra | None] | None = msgspec.field(default=None, name="detail")
     origin: _Coded[Origin | None] | None = None
+    details: dict[str, list[float | str | None]] = {}
 
     @staticmethod
     def of(events: Events) -> "StoredEvents":
@@ -53,6 +54,9 @@ class StoredEvents(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=Fa
                 columns[name] = used[name].tolist()  # JSON has a NaN as null
         if "end" in used and (has_end := events.end < NEVER).any():
             columns["end"] = np.where(has_end, events.end, np.array(None)).tolist()
+        if events.details:
+            details = events.details.items()
+            columns["details"] = {key: list(it) if isinstance(it, Coded) else it.tolist() for key, it in details}
         return StoredEvents(events.time.tolist(), _stored(Coded(KINDS, events.kind)), **columns)
 
     def events(self) -> Events:
@@ -66,6 +70,9 @@ class StoredEvents(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=Fa
                 columns[name] = np.array(column, dtype=np.float64).reshape(length)
         if self.end is not None:
             columns["end"] = np.array([NEVER if end is None else end for end in self.end]).reshape(length)
+        if any(len(column) != length for column in self.details.values()):
+            raise ValueError("a detail has another number of rows")
+        columns["details"] = {key: detail_column(key, column) for key, column in self.details.items()}
         kinds = _restored(self.kind or _Coded([]), length)
         kind_codes = np.array([KIND_CODES[kind] for kind in kinds.values], dtype=np.int64)
         return Events.from_columns(np.array(self.time, dtype=np.int64), kind_codes[kinds.codes], **columns)

@@ -13,7 +13,7 @@ NEVER = 2**62  # the end of whatever is still open; -NEVER comes before everythi
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
-_DURATION_UNITS = {"ms": 1, "s": SECOND, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY, "w": 7 * DAY}
+DURATION_UNITS = {"ms": 1, "s": SECOND, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY, "w": 7 * DAY}
 _DURATION_PART = r"\s*(\d{1,15}(?:\.\d*)?|\.\d+)\s*(ms|min|s|m|h|d|w)\s*"
 
 
@@ -40,7 +40,7 @@ def parse_duration(text: str) -> int:
     """Reads "90s", "0.25h" or "1h30m". Raises ValueError with advice on anything else."""
     if not re.fullmatch(f"(?>{_DURATION_PART})+", text):
         raise ValueError('a duration is a number and a unit, such as "90s", "5m", "0.25h" or "30d"')
-    return round(sum(float(number) * _DURATION_UNITS[unit] for number, unit in re.findall(_DURATION_PART, text)))
+    return round(sum(float(number) * DURATION_UNITS[unit] for number, unit in re.findall(_DURATION_PART, text)))
 
 
 def format_duration(duration: float) -> str:

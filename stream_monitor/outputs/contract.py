@@ -7,12 +7,13 @@ from stream_monitor.model.results import CriterionResult, Decision, Outcome, Per
 from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import SECOND
 from stream_monitor.outputs.risks import guard_sentence
-from stream_monitor.outputs.terms import figure, hours, level, limit_in_words, local_moment, money
+from stream_monitor.outputs.terms import figure, hours, level, limit_in_words, local_moment, money, noun_of, period_noun
 from stream_monitor.outputs.wording import and_more, chance, count, moment, percent
-from stream_monitor.rules.measures import measures
+from stream_monitor.rules.formulas.clause import outline_of
 
 OUTCOME_WORDS: dict[Outcome | None, str] = {"accept": "accepted", "reject": "rejected", "inconclusive": "inconclusive"}
-_MOST_UNITS = 4
+_OF_A_LIMIT = OUTCOME_WORDS | {"accept": "met", "reject": "missed"}
+_MOST_UNITS, _MOST_PERIODS = 4, 3
 
 
 def contract_sentence(result: TrialResult, settings: TrialSettings) -> str:
@@ -26,10 +27,39 @@ def contract_sentence(result: TrialResult, settings: TrialSettings) -> str:
     when = f" on {local_moment(record[-1].time, settings)}" if record else ""
     if result.outcome == "accept":
         return f"The contract was accepted{when}: all its conditions were met."
+    if only_misses_limits(result, settings):
+        return _misses_and_money(result, settings)
     cause = alike or "the long-run test"
     if result.outcome == "reject":
         return f"The contract was rejected{when}. Not met: {cause}."
     return f"The contract ended inconclusive{when}. No condition was rejected, but not shown: {cause}."
+
+
+def only_misses_limits(result: TrialResult, settings: TrialSettings) -> bool:
+    """A missed period is money owed, and the contract goes on. A test or a run that fails rejects the equipment."""
+    runs = {each.name for each in settings.criteria if each.period == "run"}
+    rejected = [each for each in result.criteria if each.outcome == "reject"]
+    fails_own_test = any(each.rule == "acceptance" and each.outcome == "reject" for each in result.decisions)
+    are_limits = all(each.test is None and each.name not in runs for each in rejected)
+    return result.outcome == "reject" and bool(rejected) and are_limits and not fails_own_test
+
+
+def _misses_and_money(result: TrialResult, settings: TrialSettings) -> str:
+    """Such as "Year 2 of 'yearly' was missed, and 12,785.39 GBP is owed."."""
+    subjects, misses = [], 0
+    for criterion, judged in zip(settings.criteria, result.criteria, strict=False):
+        numbers = [str(number) for number, each in enumerate(judged.periods, 1) if each.outcome == "reject"]
+        if numbers and judged.outcome == "reject":
+            noun, misses = period_noun(criterion), misses + len(numbers)
+            which = f"{noun}{'s' if numbers[1:] else ''} {_listed(numbers)}"
+            which = count(len(numbers), noun) if len(numbers) > _MOST_PERIODS else which
+            subjects.append(f"{which if criterion.period else 'the limit'} of {criterion.name!r}")
+    sentence = f"{_listed(subjects)} {'was' if misses == 1 else 'were'} missed"
+    return f"{sentence[:1].upper()}{sentence[1:]}{f', and {owed(result)} is owed' if owed(result) else ''}."
+
+
+def _listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
 
 
 def missed_sentences(result: TrialResult, settings: TrialSettings) -> list[str]:
@@ -44,15 +74,15 @@ def missed_sentences(result: TrialResult, settings: TrialSettings) -> list[str]:
 
 
 def _missed_sentence(criterion: CriterionSettings, period: PeriodResult, settings: TrialSettings) -> str:
-    subject = measures()[criterion.measure].label
+    subject = outline_of(criterion).label
     if criterion.each:
-        subject += f" of the worst {settings.noun}"
-    found = figure(criterion, period.value)
+        subject += f" of the worst {noun_of(criterion, settings)}"
+    found = figure(criterion, period.value, period.limit)
     if criterion.period:
         stretch = "attempt" if criterion.period == "run" else "period"
         found += f" in the {stretch} from {local_moment(period.start, settings, with_zone=False)}"
     if criterion.test is None:
-        asked = f"the limit is {limit_in_words(criterion)}"
+        asked = f"the limit is {limit_in_words(criterion, period)}"
     elif criterion.test.target:
         asked = f"the target is {level(criterion, criterion.test.target)}"
     else:
@@ -61,9 +91,9 @@ def _missed_sentence(criterion: CriterionSettings, period: PeriodResult, setting
 
 
 def tally(result: TrialResult) -> str:
-    """Such as "1 rejected, 2 open", of the criteria."""
+    """Such as "1 missed, 2 open", of the criteria."""
     words = [criterion_outcome(each) for each in result.criteria]
-    kinds = ("rejected", "inconclusive", "pending", "open", "accepted")
+    kinds = ("rejected", "missed", "inconclusive", "pending", "open", "met", "accepted")
     return ", ".join(f"{words.count(each)} {each}" for each in kinds if each in words)
 
 
@@ -73,17 +103,23 @@ def owed(result: TrialResult) -> str:
     for each in result.criteria:
         if each.damages:
             totals[each.currency] = totals.get(each.currency, 0) + each.damages
-    return " and ".join(money(amount, currency) for currency, amount in totals.items())
+    return " and ".join(_sum(amount, currency) for currency, amount in totals.items())
+
+
+def _sum(amount: float, currency: str | None) -> str:
+    return f"a bonus of {money(-amount, currency)}" if amount < 0 else money(amount, currency)
 
 
 def criterion_outcome(result: CriterionResult) -> str:
-    return OUTCOME_WORDS.get(result.outcome, "pending" if _is_pending(result) else "open")
+    return (OUTCOME_WORDS if result.test else _OF_A_LIMIT).get(
+        result.outcome, "pending" if _is_pending(result) else "open"
+    )
 
 
 def criterion_damages(result: CriterionResult) -> str:
     """While any may be pending, a bare 0.00 would say that nothing is owed."""
     if not _is_pending(result):
-        return money(result.damages or 0, result.currency)
+        return _sum(result.damages or 0, result.currency)
     return f"{money(result.damages, result.currency)}, with a change pending" if result.damages else "pending"
 
 
@@ -94,8 +130,9 @@ def _is_pending(result: CriterionResult) -> bool:
 def period_outcome(period: PeriodResult, number: int, criterion: CriterionSettings) -> str:
     if period.pending and not period.outcome:
         return "pending"
-    is_judged = number >= criterion.window and period.value is not None
-    return OUTCOME_WORDS.get(period.outcome, "open" if is_judged else "not judged")
+    has_counted_time = period.value is not None or criterion.kind or (criterion.test and criterion.test.exposure)
+    is_judged = number >= criterion.window and has_counted_time
+    return (OUTCOME_WORDS if criterion.test else _OF_A_LIMIT).get(period.outcome, "open" if is_judged else "not judged")
 
 
 def failed_units(names: Sequence[str]) -> str:
@@ -105,7 +142,8 @@ def failed_units(names: Sequence[str]) -> str:
 def period_sentence(decision: Decision) -> str:
     """One decision under the rule "criterion" or "contract", with nothing else at hand."""
     subject = f"Period {decision.period} of {decision.criterion!r}" if decision.criterion else "The contract"
-    return f"{subject} was {OUTCOME_WORDS[decision.outcome]} on {moment(decision.time)}."
+    words = _OF_A_LIMIT if decision.criterion else OUTCOME_WORDS
+    return f"{subject} was {words[decision.outcome]} on {moment(decision.time)}."
 
 
 def standing(result: CriterionResult, criterion: CriterionSettings, settings: TrialSettings) -> str:
@@ -118,6 +156,9 @@ def standing(result: CriterionResult, criterion: CriterionSettings, settings: Tr
         if test.further_up_seconds is not None:
             up_time = hours(test.further_up_seconds * SECOND)
             sentences.append(f"It accepts after {up_time} more of up time with no failure.")
+        if test.further_exposure is not None:
+            further = figure(criterion, test.further_exposure)
+            sentences.append(f"It accepts after {further} more {criterion.test.exposure} with no failure.")
         if test.further_repairs is not None:
             sentences.append(f"It accepts after {count(test.further_repairs, 'more repair')} in time, with none late.")
         if test.guarded_outage_seconds is not None:
@@ -127,7 +168,7 @@ def standing(result: CriterionResult, criterion: CriterionSettings, settings: Tr
 
 def prospects(period: PeriodResult, criterion: CriterionSettings) -> str:
     """Of a period that has not ended."""
-    worst, sentences = "the worst unit" if criterion.each else "it", []
+    worst, sentences = f"the worst {criterion.each}" if criterion.each else "it", []
     if period.budget_seconds is not None and period.outcome != "reject":
         whose = whose_budget(criterion)
         budget = hours(period.budget_seconds * SECOND)
@@ -141,5 +182,5 @@ def prospects(period: PeriodResult, criterion: CriterionSettings) -> str:
 
 def whose_budget(criterion: CriterionSettings) -> str:
     """A fleet's budget of lost capacity is counted in hours of its largest unit."""
-    is_of_a_fleet = measures()[criterion.measure].is_weighted and not criterion.each
+    is_of_a_fleet = outline_of(criterion).is_weighted and criterion.each != "unit"
     return " of the largest unit" if is_of_a_fleet else ""

@@ -16,7 +16,7 @@ from stream_monitor.engine.assessment import Assessment
 from stream_monitor.model.criteria import CriterionSettings
 from stream_monitor.model.results import CriterionResult, KafkaVitals, Outcome, PeriodResult, Vitals
 from stream_monitor.model.times import HOUR, SECOND, from_datetime
-from stream_monitor.rules.measures import measures
+from stream_monitor.rules.formulas.clause import outline_of
 from stream_monitor.rules.methods import method_named
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -250,13 +250,16 @@ def _by_outcome(outcomes: Sequence[Outcome | None]) -> Iterable[_Sample]:
 
 
 def _value(kind: str) -> _Samples[_Criterion]:
-    return lambda each: (("", each.period.value),) if measures()[each.settings.measure].kind == kind else ()
+    return lambda each: (("", each.period.value),) if outline_of(each.settings).kind == kind else ()
 
 
 def _limit(kind: str, unit: int = 1) -> _Samples[_Criterion]:
     def samples(criterion: _Criterion) -> Iterable[_Sample]:
-        limit, measure = criterion.settings.limit, measures()[criterion.settings.measure]
-        return ((f',relation="{limit.relation}"', limit.level / unit),) if limit and measure.kind == kind else ()
+        limit, periods = criterion.settings.limit, criterion.result.periods
+        if limit is None or outline_of(criterion.settings).kind != kind:
+            return ()
+        current = periods[-1].limit if periods else None
+        return ((f',relation="{limit.relation}"', current if limit.formula else limit.level / unit),)
 
     return samples
 
@@ -264,7 +267,7 @@ def _limit(kind: str, unit: int = 1) -> _Samples[_Criterion]:
 _OF_A_CRITERION: _Families[_Criterion] = {
     "criterion_info": (
         "Always 1; its label gives the measure.",
-        lambda each: [(f',measure="{each.settings.measure}"', 1)],
+        lambda each: [(f',measure="{_escaped(each.settings.measure)}"', 1)],
     ),
     "criterion_outcome": ("1 for the whole criterion's outcome.", lambda each: _by_outcome([each.result.outcome])),
     "criterion_periods": (
@@ -278,6 +281,7 @@ _OF_A_CRITERION: _Families[_Criterion] = {
     "criterion_limit_ratio": ("The limit on a share.", _limit("share")),
     "criterion_limit_seconds": ("The limit on a duration.", _limit("duration", SECOND)),
     "criterion_limit_outages": ("The limit on the number of outages.", _limit("count")),
+    "criterion_limit_number": ("The limit on any other number.", _limit("number")),
     "criterion_consumer_risk_ratio": ("A test's chance of a wrong acceptance.", _part("result.test", "consumer_risk")),
     "criterion_guarded_outage_seconds": (
         "The longest incident that a test's evidence already guards against.",
@@ -293,6 +297,7 @@ _OF_THE_CURRENT_PERIOD: _Families[_Criterion] = {
     "period_value_ratio": ("Its figure so far, where that is a share.", _value("share")),
     "period_value_seconds": ("Its figure so far, where that is a duration.", _value("duration")),
     "period_value_outages": ("Its figure so far, where that is a number of outages.", _value("count")),
+    "period_value_number": ("Its figure so far, where that is any other number.", _value("number")),
     "period_budget_seconds": ("The downtime that it can still take.", _field("period.budget_seconds")),
     "period_budget_ratio": ("The share of its whole budget that is left.", _field("budget_share")),
     "period_chance_ratio": ("The chance that it meets its limit.", _part("period.forecast", "chance")),

@@ -7,7 +7,7 @@ from stream_monitor.model.times import SECOND
 from stream_monitor.outputs.terms import level
 from stream_monitor.outputs.wording import chance, count, duration, stated_percent
 from stream_monitor.rules.criteria.demonstration import risks_of
-from stream_monitor.rules.measures import measures
+from stream_monitor.rules.formulas.clause import outline_of
 from stream_monitor.rules.methods import method_named
 
 SECOND_HAND = (
@@ -23,7 +23,7 @@ def risk_sentences(clause: Clause) -> list[str]:
     named = clause.named
     if clause.terms:
         sentences = [risk_sentence("accept", clause.terms), risk_sentence("reject", clause.terms)]
-        if named and measures()[named.measure].is_weighted:
+        if named and outline_of(named).is_weighted:
             sentences.append(_EQUIVALENT_DOWNTIME)
         return sentences
     if named is None or named.test is None:

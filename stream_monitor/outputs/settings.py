@@ -1,17 +1,19 @@
 """A trial's settings, spelled as a plan spells them, and in plain words for a reader."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from msgspec.structs import asdict
 
-from stream_monitor.model.criteria import CriterionSettings, SequentialTest
+from stream_monitor.model.calendars import Calendar, Window
+from stream_monitor.model.criteria import CriterionSettings, FigureKind, SequentialTest, Term
 from stream_monitor.model.keys import Declared, Duration, Probability, keys_of
 from stream_monitor.model.keys import Kind as KeyKind
-from stream_monitor.model.settings import SEEN, Calendar, Category, TrialSettings, Window
+from stream_monitor.model.settings import SEEN, Category, TrialSettings
 from stream_monitor.model.times import SECOND, format_time, spell_duration
+from stream_monitor.outputs.terms import spell_period
 from stream_monitor.outputs.wording import and_more, stated_percent
-from stream_monitor.rules.measures import measures
-from stream_monitor.rules.measures.measure import Kind
+from stream_monitor.rules.formulas.clause import outline_of
 
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _MOST_LISTED = 500
@@ -30,9 +32,12 @@ def describe_settings(settings: TrialSettings) -> dict[str, Any]:
         "calendar": _calendar(settings.calendar) if settings.calendar else None,
         "run": settings.run and {"length": spell_duration(settings.run.length), "restarts": settings.run.restarts},
         "capacity": dict(settings.capacity) if isinstance(settings.capacity, tuple) else settings.capacity,
+        "terms": _terms(settings.terms),
+        "details": {each.name: each.kind for each in settings.details},
+        "meters": {each.name: each.kind for each in settings.meters},
         "waive": dict(settings.waive),
         "sources": None if settings.sources is None else list(settings.sources),
-        "criteria": {criterion.name: _criterion(criterion) for criterion in settings.criteria},
+        "criteria": {criterion.name: _criterion(criterion, settings) for criterion in settings.criteria},
     }
     plain = {name: spelled(getattr(settings, name), each) for name, each in keys_of(TrialSettings).items()}
     return _given(plain | tables)
@@ -91,10 +96,18 @@ def _category(category: Category) -> str | dict[str, str]:
     return {"counts": category.counts, "allowance": spell_duration(category.allowance)} | _given({"per": category.per})
 
 
-def _criterion(criterion: CriterionSettings) -> dict[str, Any]:
+def _terms(terms: Iterable[Term]) -> list[dict[str, str]]:
+    rows: dict[tuple[str | None, int | None], dict[str, str]] = {}
+    for term in terms:
+        whose = _given({"unit": term.unit, "from": None if term.since is None else format_time(term.since)})
+        rows.setdefault((term.unit, term.since), whose)[term.name] = term.value
+    return list(rows.values())
+
+
+def _criterion(criterion: CriterionSettings, settings: TrialSettings) -> dict[str, Any]:
     """Shares are spelled as percentages, which leaves no doubt beside amounts and multiples."""
     kind, period, limit, damages = (
-        measures()[criterion.measure].kind,
+        outline_of(criterion).kind,
         criterion.period,
         criterion.limit,
         criterion.damages,
@@ -102,12 +115,14 @@ def _criterion(criterion: CriterionSettings) -> dict[str, Any]:
     keys: dict[str, Any] = {
         "measure": criterion.measure,
         "within": criterion.within and spell_duration(criterion.within),
-        **({str(limit.relation): spell_level(limit.level, kind)} if limit else {}),
+        **({str(limit.relation): limit.formula or spell_level(limit.level, kind)} if limit else {}),
         **(_test(criterion.test, kind) if criterion.test else {}),
-        "period": spell_duration(period) if isinstance(period, int) else period,
+        "period": spell_duration(period) if isinstance(period, int) else period and spell_period(period, settings),
         "window": criterion.window if criterion.window > 1 else None,
         "each": criterion.each,
+        "only": criterion.only,
         "categories": list(criterion.categories),
+        "calendar": _calendar(own) if isinstance(own := criterion.calendar, Calendar) else own,
     }
     if damages:
         steps = [{"below": stated_percent(step.below), "amount": step.amount} for step in damages.steps]
@@ -115,8 +130,8 @@ def _criterion(criterion: CriterionSettings) -> dict[str, Any]:
     return _given(keys)
 
 
-def _test(test: SequentialTest, kind: Kind) -> dict[str, Any]:
-    keys: dict[str, Any] = {"unacceptable": spell_level(test.unacceptable, kind)}
+def _test(test: SequentialTest, kind: FigureKind) -> dict[str, Any]:
+    keys: dict[str, Any] = {"exposure": test.exposure, "unacceptable": spell_level(test.unacceptable, kind)}
     if test.standard:
         return keys | {"standard": test.standard}
     return keys | {
@@ -125,16 +140,18 @@ def _test(test: SequentialTest, kind: Kind) -> dict[str, Any]:
         "producer_risk": stated_percent(test.producer_risk),
         "method": test.method,
         "max_outage": test.max_outage and spell_duration(test.max_outage),
-        "max_exposure": test.max_exposure and spell_duration(test.max_exposure),
+        "max_exposure": test.max_exposure and spell_level(test.max_exposure, kind),
         "accept_at": list(test.as_written.accept_at),
         "reject_by": list(test.as_written.reject_by),
     }
 
 
-def spell_level(level: float, kind: Kind) -> str | int:
+def spell_level(level: float, kind: FigureKind) -> str | float:
     if kind == "share":
         return stated_percent(level)
-    return spell_duration(round(level)) if kind == "duration" else int(level)
+    if kind == "duration":
+        return spell_duration(round(level))
+    return int(level) if level == int(level) else level
 
 
 def _given(keys: dict[str, Any]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from datetime import UTC, datetime
 
 import pytest
@@ -46,7 +47,7 @@ def replay(cli, files):
 
 def test_a_statement_for_a_spreadsheet(replay, tmp_path):
     run = replay(*UNTIL, "--by", "unit,month", "--csv", "out.csv")
-    assert "The contract was rejected" in run.stdout
+    assert re.search("(was|were) missed", run.stdout)
     assert "b, 2025-02" in run.stdout
     content = (tmp_path / "out.csv").read_bytes()
     assert content.startswith(b"\xef\xbb\xbftrial,")

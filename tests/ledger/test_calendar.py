@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from stream_monitor.ledger.counting.calendar import closed_spans
-from stream_monitor.model.settings import Calendar, Window
+from stream_monitor.model.calendars import Calendar, Window
 from stream_monitor.model.times import DAY, EARLIEST, HOUR, LATEST, MINUTE, from_datetime
 
 STEP = 30 * MINUTE

@@ -78,7 +78,7 @@ def test_a_refusal_has_its_time_its_field_and_all_its_text(service):
 
 
 def test_every_link_leads_somewhere_and_every_table_opens_in_excel(service):
-    soon(service, "=Süd", [*bad_january(), storm(category="=1+1", outage_start="2025-01-04T00:00:00Z")], "Rejected")
+    soon(service, "=Süd", [*bad_january(), storm(category="=1+1", outage_start="2025-01-04T00:00:00Z")], "Limit missed")
     seen, waiting, files = set(), ["/trial?name==Süd"], {}
     while waiting:
         answer = service.http.get(address := waiting.pop()).raise_for_status()

@@ -4,10 +4,11 @@ import random
 
 from msgspec.structs import replace
 
+from stream_monitor.model.calendars import Calendar, Window
 from stream_monitor.model.criteria import CriterionSettings, Damages, Limit, RunSettings, Step
 from stream_monitor.model.doubts import CODES
 from stream_monitor.model.events import Correction, Event
-from stream_monitor.model.settings import Calendar, Category, System, TrialSettings, Window
+from stream_monitor.model.settings import Category, System, TrialSettings
 from stream_monitor.model.times import DAY, HOUR, MINUTE
 
 # Each start is shortly before a month ends or the clocks change in Berlin.

@@ -30,6 +30,7 @@ from stream_monitor.service.local.store import Store
 from support.feeds import PLAN, batch_of, export_of, fleet_events, replayed, without_cures
 
 RULES = PLAN.format(lateness="1m").replace("half_width = 0.02\n", "").replace("calibrated", "exponential")
+RULES += 'waive.lost-repair = "A part that is excluded takes its repairs with it"\n'
 CRITERIA = """
 [trials.t]
 criteria.daily = { measure = "availability", at_least = "80%", period = "6h", damages = { per_point = 1 } }

@@ -91,7 +91,7 @@ class Guesser:
         misspelled = _misspelled([name for name in where if not where[name]], unused) if is_standard else None
         event = match.fields.get("event", ())
         has_loss = any(map(match.has, LOSSES))
-        may_hide_a_loss = not (has_loss or match.is_weights) and mapping.columns.keys().isdisjoint(LOSSES)
+        may_hide_a_loss = not (has_loss or match.measurements) and mapping.columns.keys().isdisjoint(LOSSES)
         losses = [each for each in unused if may_hide_a_loss and vocabulary.is_derating(match.headings.name(each))]
         return Layout(
             fields=match.fields,
@@ -105,7 +105,7 @@ class Guesser:
             where=[
                 RowTest(column, frozenset(map(word_key, mapping.where[name].values)), mapping.where[name].is_not)
                 for name, column in where.items()
-                if column or not is_standard or (match.is_weights and self._others_have(name))
+                if column or not is_standard or (match.measurements == "weights" and self._others_have(name))
             ],
             is_exported=self is _FOR_EXPORTS,
             guessed=match.guessed & match.fields.keys(),
@@ -115,6 +115,8 @@ class Guesser:
             may_be_counts=match.may_be_counts,
             unused=unused,
             unread_losses=[(column, _unread_loss(column.heading, mapping)) for column in losses],
+            details=[each for each in mapping.details if match.has(each.name)],
+            meters=list(filter(match.has, mapping.meters)),
             unread_ends=[each for each in unused if mapping.states and match.headings.rank("end", each) is not None],
         )
 
@@ -226,8 +228,8 @@ def _unread_loss(heading: str, mapping: InputMapping) -> Caution:
 
 
 def _form(match: ColumnMatch) -> Form:
-    if match.is_weights:
-        return "weights"
+    if match.measurements:
+        return match.measurements
     return "events" if not match.has("start") else "both" if match.has("time") else "outages"
 
 
@@ -241,10 +243,12 @@ def _problem(match: ColumnMatch, absent: list[str], is_table: bool) -> str | Non
     if match.has("start"):
         missing = "end" if is_table and not (match.has("end") or match.has("duration")) else None
     else:
-        needed = ("time",) if match.is_weights else ("time", "event")
+        needed = ("time",) if match.measurements else ("time", "event")
         missing = next((field for field in needed if not match.has(field)), None)
     if missing == "event" and (match.named("value") or match.headings.usual("value", ())):
         among += ". If the rows are weights, the trial needs capacity and capacity_varies = true"
+    elif missing == "event" and match.free():
+        among += ". If the rows are a meter's, list it under the trial's `meters`"
     if missing:
         expected = f" ({listed(match.absent)})" if match.absent else ""
         return f"{missing} is missing: no column for it{expected} is {among}. Name one under [input] columns"

@@ -1,6 +1,7 @@
 """Which column holds which field: first the mapping's columns, then the fields' own names, then the usual ones."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from typing import Literal
 
 from stream_monitor.inputs.guessing.evidence import Sample
 from stream_monitor.inputs.guessing.headings import Headings
@@ -32,13 +33,15 @@ class ColumnMatch:
         self.absent: list[str] = []
         self.ties: dict[str, str] = {}  # field -> why it cannot be told which column holds it
         self.may_be_counts = False  # beside a date that was not asked for, 0930 is a count of time_unit
-        self.is_weights = False  # each row gives a unit's weight, and has no word for its event
+        self.measurements: Literal["weights", "meters"] | None = None  # where that is all that the rows give
         self._mapping = mapping
         self._is_table = is_table
         self._sample = sample
         self._file_name = file_name
         for field, names in mapping.columns.items():
             self._take_mapped(field, names)
+        for field in mapping.own_fields:
+            self._take_own(field)
         quantities = [*NEW_TIMES, *(["value"] if mapping.capacity else [])]
         quantities += LOSSES if mapping.capacity and self.mapped.isdisjoint(LOSSES) else ()
         others = [field for field in (*FIELDS, *quantities) if field not in ("start", "end")]
@@ -49,7 +52,7 @@ class ColumnMatch:
         self._take_period()
         for field in others:
             self._take_usual(field)
-        if not (mapping.capacity_varies and self._choose_weights()):
+        if not (self._choose_meters() or (mapping.capacity_varies and self._choose_weights())):
             self._choose_form()
         self._pair_dates_with_times()
         self._choose_unit()
@@ -63,11 +66,12 @@ class ColumnMatch:
 
     def is_standard(self) -> bool:
         """Whether the rows are in the documented names, and not in those that the mapping is for."""
-        known = _DOCUMENTED if self._mapping.capacity else (*STANDARD_KEYS, *CORRECTION_TIMES)
-        if self.is_weights or all(column.heading in known or not column.heading for column in self.headings.columns):
+        known: Collection[str] = _DOCUMENTED if self._mapping.capacity else (*STANDARD_KEYS, *CORRECTION_TIMES)
+        known = {"", *known, *self._mapping.own_fields}
+        if self.measurements or all(column.heading in known for column in self.headings.columns):
             return True
         stood_in = [field for field in self._mapping.columns if self.is_stated(field) and field not in self.mapped]
-        return not self.mapped and not {"unit", "event", *_TIMES}.isdisjoint(stood_in)
+        return self.mapped.isdisjoint(ALL_FIELDS) and not {"unit", "event", *_TIMES}.isdisjoint(stood_in)
 
     def has(self, *fields: str) -> bool:
         return all(field in self.fields for field in fields)
@@ -199,7 +203,7 @@ class ColumnMatch:
         if "unit" in self.mapped or self._is_denied("unit") or not (self.free() or "unit" in self.guessed):
             return
         own = self.fields["unit"] if self.is_stated("unit") else ()
-        if "unit" in self._mapping.columns and not self.is_weights:
+        if "unit" in self._mapping.columns and not self.measurements:
             return
         if own and self.headings.usual("unit", self.taken()) == [] and not isinstance(self._mapping.units, tuple):
             return
@@ -210,6 +214,38 @@ class ColumnMatch:
             self.guessed.update(() if column in own else ["unit"])
             if why := self._sample.open_question(self.headings, column, usual, self.free()):
                 self.ties["unit"] = why
+
+    def _choose_meters(self) -> bool:
+        """A table of meters lies beside the outage log too. Where its rows say more, they are events as well."""
+        if not (meters := list(filter(self.has, self._mapping.meters))):
+            return False
+        has_end = self.has("end") or self.has("duration")
+        is_outages = has_end and any(map(self.has, (*_OF_AN_OUTAGE, "id")))
+        says_what_happened = self.has("event") and (
+            self.is_stated("event") or "event" in self.mapped or self._has_known_words()
+        )
+        may_be_open = not self._is_table and self.is_stated("start")
+        if is_outages or says_what_happened or "start" in self.mapped or (may_be_open and not has_end):
+            return False
+        if has_end and "time" not in self.mapped:
+            self.ties[meters[0]] = (
+                f"these rows could be outages, or only records of the meter {meters[0]!r}. Under [input] columns, name "
+                "their `start` if they are outages, or their `time` if they are not"
+            )
+        for field in ("unit", "time", "start"):
+            self._take_usual(field, despite_mapping=True)
+        if not self.has("time") and (dates := self._sample.dates(self.free())) and not self.has("start"):
+            self._guess("time", (self._only("time", dates),))
+        if self.has("start") and not self.has("time"):
+            self._rename("start", "time")
+        self._drop("start", "end", "duration", "value", *_OF_AN_OUTAGE)
+        self.measurements = "meters"
+        return True
+
+    def _has_known_words(self) -> bool:
+        return bool(self._mapping.events or self._mapping.states) or not self._sample.objection(
+            "event", self.fields["event"][0]
+        )
 
     def _choose_weights(self) -> bool:
         """A table of weights lies beside the outage log, so the mapping's other columns need not be in it."""
@@ -227,7 +263,7 @@ class ColumnMatch:
         if self.has("start"):
             self._rename("start", "time")
         self._drop("end", "duration", "id", *_OF_AN_OUTAGE)
-        self.is_weights = True
+        self.measurements = "weights"
         return True
 
     def _choose_form(self) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from stream_monitor.inputs.plan import values
 from stream_monitor.inputs.plan.table import PlanTable, spell
-from stream_monitor.model.settings import Calendar, Window
+from stream_monitor.model.calendars import Calendar, Window
 from stream_monitor.model.times import DAY, HOUR, MINUTE, SECOND
 
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")

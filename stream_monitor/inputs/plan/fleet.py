@@ -1,9 +1,8 @@
 """What a trial is of: its units, from a roster file, their weights, and the systems that they form."""
 
 import csv
-import io
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
@@ -13,53 +12,57 @@ from typing import Any, TypeVar
 
 from stream_monitor.inputs.plan import values
 from stream_monitor.inputs.plan.table import PlanTable, spell, suggest
-from stream_monitor.inputs.plan.textfile import read_text
+from stream_monitor.inputs.plan.terms import CellReader, name_in_formulas
+from stream_monitor.inputs.plan.textfile import TOP_LINES, Row, read_text, rows_in, separator_of
 from stream_monitor.model import limits
+from stream_monitor.model.criteria import Term
 from stream_monitor.model.results import some_of
 from stream_monitor.model.settings import System, TrialSettings
 
 _HEADINGS = ("unit", "units", "unit_id", "asset", "asset_id", "equipment", "machine", "device", "name", "id")
-_SEPARATORS = "\t;,"  # the first of these that the file holds
-_TOP_LINES = 10  # the header is among them: a title may stand above it
 _JOINER = "/"  # as between the columns that make up a unit's name in a log
 
-_Row = list[str]
 _Found = TypeVar("_Found")
 
 
 def read_roster(trial: PlanTable) -> tuple[str, ...]:
     """Reads `roster = "units.txt"`, or `roster = { file = "assets.csv", column = "tag" }`."""
-    return _from_roster(trial, lambda *table: values.names(list(dict.fromkeys(_name_of_each_line(*table).values()))))
+    return _from_roster(
+        trial, lambda text, names: values.names(list(dict.fromkeys(_name_of_each_line(rows_in(text), names).values())))
+    )
 
 
-def _from_roster(trial: PlanTable, read: Callable[[dict[int, _Row], tuple[str, ...] | None], _Found]) -> _Found:
-    """`read` is given the rows, and the columns that the plan says make up a name."""
+def read_columns(trial: PlanTable, used: Collection[str], zone: str | None) -> list[Term]:
+    """The roster's other columns, as terms of each unit. Only those that are `used` must be readable."""
+
+    def read(text: str, names: tuple[str, ...] | None) -> list[Term]:
+        rows = rows_in(text)
+        units, headings = _name_of_each_line(rows, names), rows.get(_find_header(rows, names)[0], [])
+        cells, terms = CellReader(rows, separator_of(text), zone), []
+        for place, name in enumerate(map(name_in_formulas, headings)):
+            for line, unit in units.items() if name not in ("", "unit") else ():
+                if cell := rows[line][place] if place < len(rows[line]) else "":
+                    value = cells.value(cell, line, headings[place]) if name in used else cell
+                    terms.append(Term(name, value, unit=values.name(unit)))
+        return terms
+
+    return _from_roster(trial, read)
+
+
+def _from_roster(trial: PlanTable, read: Callable[[str, tuple[str, ...] | None], _Found]) -> _Found:
+    """`read` is given the file's text, and the columns that the plan says make up a name."""
     if isinstance(trial.entries["roster"], str | Path):
         keys: dict[str, Any] = {"file": trial.parse("roster", lambda file: values.text(str(file)))}
     else:
         keys = trial.child("roster").read({"file": values.text, "column": values.some(values.text)}, ["file"])
     path = trial.folder / keys["file"]
     try:
-        return read(_rows(read_text(path, trial.encoding)), keys.get("column"))
+        return read(read_text(path, trial.encoding), keys.get("column"))
     except (ValueError, csv.Error) as error:
         raise trial.error("roster", f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
 
 
-def _rows(text: str) -> dict[int, _Row]:
-    """The rows that hold something, by their line numbers."""
-    top = "".join([line for line in text.split("\n") if line.strip() and not _is_comment(line)][:_TOP_LINES])
-    reader = csv.reader(
-        io.StringIO(text), delimiter=next((mark for mark in _SEPARATORS if mark in top), ","), skipinitialspace=True
-    )
-    rows = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
-    return {line: row for line, row in rows if any(row) and not _is_comment(row[0])}
-
-
-def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith("# ")  # "#3" may well be a unit
-
-
-def _name_of_each_line(rows: dict[int, _Row], columns: tuple[str, ...] | None) -> dict[int, str]:
+def _name_of_each_line(rows: dict[int, Row], columns: tuple[str, ...] | None) -> dict[int, str]:
     if not rows:
         raise ValueError("names no unit")
     header_line, places = _find_header(rows, columns)
@@ -73,13 +76,13 @@ def _name_of_each_line(rows: dict[int, _Row], columns: tuple[str, ...] | None) -
     return names
 
 
-def _find_header(rows: dict[int, _Row], columns: tuple[str, ...] | None) -> tuple[int, list[int]]:
+def _find_header(rows: dict[int, Row], columns: tuple[str, ...] | None) -> tuple[int, list[int]]:
     """The header's line, or 0 for a bare list, and the places of the cells that make up a name."""
     first_line, first_row = next(iter(rows.items()))
     if columns is None and not any(any(row[1:]) for row in rows.values()):
         return first_line if _plain(first_row[0]) in _HEADINGS else 0, [0]
     candidates = [list(map(_plain, columns))] if columns else [[heading] for heading in _HEADINGS]
-    for line, row in list(rows.items())[:_TOP_LINES]:
+    for line, row in list(rows.items())[:TOP_LINES]:
         cells = list(map(_plain, row))
         for wanted in candidates:
             if set(wanted) <= set(cells):
@@ -103,7 +106,7 @@ def read_capacity(trial: PlanTable, fleet: PlanTable) -> float | tuple[tuple[str
         weights = {values.name_of_key(table, key): table.parse(key, _weight) for key in table.entries}
     elif "roster" in fleet.entries:
         column = table.read({"column": values.text})["column"]
-        weights = _from_roster(fleet, lambda rows, names: _weights(rows, names, column))
+        weights = _from_roster(fleet, lambda text, names: _weights(rows_in(text), names, column))
     else:
         raise table.error("column", 'it is a column of the roster, so give one, such as roster = "units.csv"')
     if not 1 <= len(weights) <= limits.UNITS:
@@ -123,7 +126,7 @@ def check_weights(table: PlanTable, settings: TrialSettings) -> None:
         raise table.error("capacity", "with every weight at 0, nothing would count")
 
 
-def _weights(rows: dict[int, _Row], columns: tuple[str, ...] | None, column: str) -> dict[str, float]:
+def _weights(rows: dict[int, Row], columns: tuple[str, ...] | None, column: str) -> dict[str, float]:
     header_line, _ = _find_header(rows, columns)
     header = rows.get(header_line, [])
     if _plain(column) not in (headings := list(map(_plain, header))):

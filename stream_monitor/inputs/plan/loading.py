@@ -11,10 +11,10 @@ from typing import Any
 from msgspec import structs
 
 from stream_monitor.inputs.plan.connections import read_kafka, read_mqtt, read_parties, read_struct, read_webhook
-from stream_monitor.inputs.plan.mapping import read_mapping, read_sources, with_trials
+from stream_monitor.inputs.plan.mapping import declared_fields, read_mapping, read_sources, with_trials
 from stream_monitor.inputs.plan.table import PlanTable, entries_of
 from stream_monitor.inputs.plan.textfile import read_text
-from stream_monitor.inputs.plan.trials import read_trials, unnamed_methods
+from stream_monitor.inputs.plan.trials import ambiguous_months, read_trials, unnamed_methods
 from stream_monitor.inputs.values.cells import printable
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import Access, AlertMapping, InputMapping, Plan
@@ -61,11 +61,9 @@ def doubts_in(text: str) -> Iterator[str]:
 def plan_from_tables(mapping: Mapping[str, Any], source: str = "plan", folder: Path = Path()) -> Plan:
     plan = PlanTable(entries_of(mapping), source, folder)
     _refuse_strays(plan)
-    plan.allow(
-        ["sources", *(key for key in Plan.__struct_fields__ if key not in ("unnamed_methods", "doubts", "address"))]
-    )
-    sources = read_sources(plan)
-    input_mapping = structs.replace(read_mapping(plan.child("input")), sources=sources)
+    plan.allow(["sources", *Plan.__struct_fields__[: Plan.__struct_fields__.index("unnamed_methods")]])
+    sources = read_sources(plan, own_fields := declared_fields(plan))
+    input_mapping = structs.replace(read_mapping(plan.child("input"), own_fields), sources=sources)
     trials, defaults = read_trials(replace(plan, encoding=input_mapping.encoding), input_mapping.timezone)
     loaded = Plan(
         trials=trials,
@@ -78,6 +76,7 @@ def plan_from_tables(mapping: Mapping[str, Any], source: str = "plan", folder: P
         parties=read_parties(plan) if "parties" in plan.entries else {},
         access=read_struct(plan.child("access"), Access, {}),
         unnamed_methods=unnamed_methods(plan),
+        ambiguous=ambiguous_months(plan, trials, defaults),
     )
     _check_sources(loaded, plan)
     sources = {name: with_trials(each, loaded, plan.child("sources").child(name)) for name, each in sources.items()}

@@ -1,7 +1,8 @@
 """The [input] table: how other people's logs are read."""
 
 import re
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from stream_monitor.inputs.plan.connections import kafka_name, mqtt_filter
 from stream_monitor.inputs.plan.table import Parser, PlanTable
 from stream_monitor.inputs.plan.trials import state
 from stream_monitor.model import limits
+from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import (
     ALL_FIELDS,
     AMOUNTS,
@@ -29,7 +31,7 @@ TIME_UNITS = {"milliseconds": 1, "seconds": SECOND, "minutes": MINUTE, "hours": 
 _SHORT_UNITS = {"ms": 1, "s": SECOND, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY}
 
 
-def read_sources(plan: PlanTable) -> dict[str, InputMapping]:
+def read_sources(plan: PlanTable, own_fields: Sequence[str]) -> dict[str, InputMapping]:
     listed, sources = plan.child("sources"), {}
     if len(listed.entries) > limits.SOURCES:
         raise plan.error("sources", f"a plan has at most {limits.SOURCES} sources", quote=False)
@@ -44,11 +46,24 @@ def read_sources(plan: PlanTable) -> dict[str, InputMapping]:
         for broker in table.entries.keys() & {"mqtt", "kafka"} - plan.entries.keys():
             raise table.error(broker, f"the plan needs a [{broker}] table, which names the broker")
         ways = {"files": values.some(values.text), "mqtt": mqtt_filter, "kafka": kafka_name}
-        sources[name] = structs.replace(read_mapping(table, ways), name=name)
+        sources[name] = structs.replace(read_mapping(table, own_fields, ways), name=name)
     return sources
 
 
-def read_mapping(table: PlanTable, more_keys: Mapping[str, Parser] | None = None) -> InputMapping:
+def declared_fields(plan: PlanTable) -> list[str]:
+    """The details and meters of all trials, as they are spelled. `columns` may name them."""
+    tables = [plan.entries.get("defaults"), *plan.child("trials").entries.values()]
+    listed = (table.get(key) for table in tables if isinstance(table, Mapping) for key in ("details", "meters"))
+    return list(dict.fromkeys(str(name) for names in listed if isinstance(names, Mapping) for name in names))
+
+
+def read_mapping(
+    table: PlanTable, own_fields: Sequence[str] = (), more_keys: Mapping[str, Parser] | None = None
+) -> InputMapping:
+    def columns(_: object) -> dict[str, tuple[str, ...]]:
+        named = table.child("columns").read(dict.fromkeys((*ALL_FIELDS, *own_fields), _columns))
+        return {field.casefold(): headings for field, headings in named.items()}
+
     def each(key: str, parser: Parser) -> Parser:
         def read(_: object) -> dict[str, Any]:
             entries = _dotted((inner := table.child(key)).entries)
@@ -62,7 +77,7 @@ def read_mapping(table: PlanTable, more_keys: Mapping[str, Parser] | None = None
         "time_format": _time_format,
         "time_unit": _time_unit,
         "origin": values.instant(timezone),
-        "columns": lambda _: table.child("columns").read(dict.fromkeys(ALL_FIELDS, _columns)),
+        "columns": columns,
         "events": each("events", values.choice(*EVENTS, "capacity", "adjust")),
         "states": each("states", state),
         "where": each("where", _condition),
@@ -92,12 +107,19 @@ def with_trials(mapping: InputMapping, plan: Plan, table: PlanTable) -> InputMap
         raise table.error("events", "a capacity event needs capacity_varies = true in the trial", quote=False)
     names = {name for each in trials for name in (*each.parts, *(each.units if isinstance(each.units, tuple) else ()))}
     excused = {category.name for each in trials for category in each.categories if category.counts != "down"}
+    details = tuple(dict.fromkeys(detail for each in trials for detail in each.details))
+    meters = tuple(dict.fromkeys(meter.name for each in trials for meter in each.meters))
+    for name, times in Counter([*meters, *(each.name for each in details)]).items():
+        if times > 1:
+            raise InputError(f"{table.source}: two trials read the field {name!r} in different ways; rename one")
     return structs.replace(
         mapping if mapping.timezone else _in_trials_zones(mapping, plan, table),
         capacity=plan.has_capacity,
         capacity_varies=varies,
         units=tuple(sorted(names)) or (trials[0].units if len(plan.trials_fed_by(mapping.name)) == 1 else None),
         categories=tuple(sorted(excused)),
+        details=details,
+        meters=meters,
     )
 
 

@@ -1,23 +1,44 @@
 """The tables under [trials], and [defaults] beneath them."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from typing import Any, get_args
+from zoneinfo import ZoneInfo
 
 from msgspec.structs import replace
 
+from stream_monitor.formulas.kinds import RESERVED
 from stream_monitor.inputs.plan import values
 from stream_monitor.inputs.plan.calendars import read_calendar
-from stream_monitor.inputs.plan.criteria import read_criteria, read_run
-from stream_monitor.inputs.plan.fleet import check_parts, check_weights, read_capacity, read_roster, read_systems
-from stream_monitor.inputs.plan.table import Parser, PlanTable
+from stream_monitor.inputs.plan.criteria import formulas_in, read_criteria, read_run
+from stream_monitor.inputs.plan.fleet import (
+    check_parts,
+    check_weights,
+    read_capacity,
+    read_columns,
+    read_roster,
+    read_systems,
+)
+from stream_monitor.inputs.plan.table import Parser, PlanTable, spell
+from stream_monitor.inputs.plan.terms import (
+    distinct_terms,
+    fault_in_names,
+    name_in_formulas,
+    read_details,
+    read_meters,
+    read_terms,
+)
 from stream_monitor.inputs.values.names import without_point
 from stream_monitor.model import limits
-from stream_monitor.model.criteria import MONTHS_IN
+from stream_monitor.model.calendars import months_in
+from stream_monitor.model.criteria import Term
 from stream_monitor.model.doubts import CODES
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.keys import keys_of
 from stream_monitor.model.settings import DEFAULT_SETTINGS, NO_CATEGORY, SEEN, SILENT, Category, State, TrialSettings
-from stream_monitor.model.times import format_time
+from stream_monitor.model.times import format_time, to_datetime
+from stream_monitor.rules.formulas.clause import formulas_of
+from stream_monitor.rules.formulas.names import own_names
 from stream_monitor.rules.methods import method_named, method_names
 
 state = values.choice(*get_args(State))
@@ -92,6 +113,9 @@ def _read(table: PlanTable, beneath: TrialSettings, timezone: str | None) -> Tri
         "run": lambda _: read_run(table.child("run")),
         "criteria": lambda _: (),
         "waive": lambda _: tuple(sorted((dict(beneath.waive) | table.child("waive").read(_WAIVERS)).items())),
+        "terms": lambda _: read_terms(table, beneath.terms, zone),
+        "details": lambda _: read_details(table.child("details"), beneath.details),
+        "meters": lambda _: read_meters(table.child("meters"), beneath.meters),
         "sources": lambda value: () if isinstance(value, list) and not value else values.some(values.text)(value),
     }
     declared = {
@@ -126,6 +150,27 @@ def _with_capacity(settings: TrialSettings, table: PlanTable, defaults: PlanTabl
 def _with_criteria(
     settings: TrialSettings, table: PlanTable, defaults: PlanTable, timezone: str | None
 ) -> TrialSettings:
+    tables = _criteria_tables(table, defaults)
+    if len(tables) > limits.CRITERIA:
+        raise table.error("criteria", f"a trial has at most {limits.CRITERIA} criteria", quote=False)
+    columns = _roster_columns(tables.values(), settings, table, defaults, settings.zone or timezone)
+    criteria = read_criteria(tables, replace(settings, terms=(*settings.terms, *columns)))
+    if columns:
+        used = {name for each in criteria for name in (*formulas_of(each).names, each.each)}
+        try:
+            settings = replace(
+                settings, terms=distinct_terms((*settings.terms, *(it for it in columns if it.name in used)))
+            )
+        except ValueError as advice:
+            raise table.error("roster", str(advice)) from None
+    if settings.run and all(each.period != "run" for each in criteria):
+        raise table.error("run", 'no criterion has period = "run", so nothing would judge it', quote=False)
+    # The zone is recorded with the trial only where it matters, so that other trials' ids stay as they are.
+    needs_zone = not settings.zone and (criteria or any(months_in(each.per) for each in settings.categories))
+    return replace(settings, criteria=criteria, timezone=timezone if needs_zone else settings.timezone)
+
+
+def _criteria_tables(table: PlanTable, defaults: PlanTable) -> dict[str, PlanTable]:
     """The trial's own, and then those of [defaults] that it does not name."""
     tables: dict[str, PlanTable] = {}
     for listed in (table.child("criteria"), defaults.child("criteria")):
@@ -135,14 +180,45 @@ def _with_criteria(
                     key, "a criterion's keys go in a table with its name, such as [trials.farm.criteria.yearly]"
                 )
             tables.setdefault(values.name_of_key(listed, key), listed.child(key))
-    if len(tables) > limits.CRITERIA:
-        raise table.error("criteria", f"a trial has at most {limits.CRITERIA} criteria", quote=False)
-    criteria = read_criteria(tables, settings)
-    if settings.run and all(each.period != "run" for each in criteria):
-        raise table.error("run", 'no criterion has period = "run", so nothing would judge it', quote=False)
-    # The zone is recorded with the trial only where it matters, so that other trials' ids stay as they are.
-    needs_zone = not settings.zone and (criteria or any(each.per for each in settings.categories))
-    return replace(settings, criteria=criteria, timezone=timezone if needs_zone else settings.timezone)
+    return tables
+
+
+def _roster_columns(
+    criteria: Iterable[PlanTable], settings: TrialSettings, table: PlanTable, defaults: PlanTable, zone: str | None
+) -> list[Term]:
+    """The roster is read again only where some criterion may use its columns."""
+    fleet = table if table.entries.keys() & {"units", "roster"} else defaults
+    texts = [text for criterion in criteria for text in formulas_in(criterion)]
+    if not texts or "roster" not in fleet.entries:
+        return []
+    words = {word for text in texts for word in (name_in_formulas(text), *re.findall(r"\w+", text.casefold()))}
+    columns = read_columns(fleet, words, zone)
+    taken = own_names() | {each.name for each in settings.details} | {each.name for each in settings.meters}
+    for name in sorted(words & (taken - set(RESERVED)) & {each.name for each in columns}):
+        raise fleet.error(
+            "roster", f"a formula uses {spell(name)}, which also has a meaning of its own; rename that column"
+        )
+    return [each for each in columns if each.name not in taken]
+
+
+def ambiguous_months(
+    plan: PlanTable, trials: Mapping[str, TrialSettings], unlisted: TrialSettings | None
+) -> dict[str, str]:
+    """As `Plan.ambiguous`."""
+    defaults, listed, found = plan.child("defaults"), plan.child("trials"), dict[str, str]()
+    homes = zip(trials, map(listed.child, listed.entries), trials.values(), strict=True)
+    for name, home, settings in (*homes, *([("", defaults, unlisted)] if unlisted else [])):
+        if settings.start is None or not settings.criteria:
+            continue
+        start = to_datetime(settings.start).astimezone(ZoneInfo(settings.zone or "UTC"))
+        for table in _criteria_tables(home, defaults).values() if start.day != 1 else ():
+            if (period := table.entries.get("period")) in ("month", "quarter"):
+                advice = (
+                    f"the trial starts on {start.date()} in {settings.zone or 'UTC'}, which is not the 1st. Write "
+                    f'"calendar {period}" for those of the calendar, or "contract {period}" to count from the start'
+                )
+                found.setdefault(name, str(table.error("period", advice)))
+    return found
 
 
 def _units(value: Any) -> tuple[str, ...] | int:
@@ -177,7 +253,7 @@ def _categories(table: PlanTable, beneath: tuple[Category, ...]) -> tuple[Catego
 def _category(name: str, categories: PlanTable) -> Category:
     if isinstance(categories.entries[name], Mapping):
         table = categories.child(name)
-        keys = table.read({"counts": state, "allowance": values.duration, "per": values.choice(*MONTHS_IN)}, ["counts"])
+        keys = table.read({"counts": state, "allowance": values.duration, "per": values.months("outage")}, ["counts"])
         if "per" in keys and "allowance" not in keys:
             raise table.error(
                 "per", 'it says how often an allowance renews, so it needs one, such as allowance = "48h"'
@@ -199,7 +275,7 @@ def _checked(settings: TrialSettings, table: PlanTable, defaults: PlanTable) -> 
     def home(key: str) -> PlanTable:
         return defaults if key in defaults.entries and key not in table.entries else table
 
-    if fault := _contradiction(settings):
+    if fault := _contradiction(settings) or fault_in_names(settings):
         key, advice = fault
         raise home(key).error(key, advice if home(key) is table else f"{advice}, in [{'.'.join(table.path)}]")
     if fault := _missing_key(settings):

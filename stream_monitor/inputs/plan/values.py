@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from decimal import Decimal
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
 from stream_monitor.inputs.plan.table import PlanTable, one_or_many, spell, suggest
 from stream_monitor.inputs.values.names import same_spelling
 from stream_monitor.model import limits
+from stream_monitor.model.calendars import MONTHS_IN
 from stream_monitor.model.keys import Declared, Duration, Kind, Probability, Whole
 from stream_monitor.model.times import DAY, EARLIEST, LATEST, from_datetime, parse_duration
 
@@ -111,6 +112,18 @@ def whole(least: int, most: int) -> Callable[[Any], int]:
         return int(value)
 
     return parse
+
+
+def amount(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1e15:
+        raise ValueError("expected a number that is not negative, without quotes or a currency")
+    return float(value)
+
+
+def months(*others: str) -> Callable[[object], str]:
+    """A contract's own months are held under their plain names."""
+    options = [f"{way}{name}" for way in ("", "calendar ", "contract ") for name in MONTHS_IN]
+    return lambda value: choice(*options, *others)(value).removeprefix("contract ")
 
 
 def probability(above: float = 0, below: float = 1) -> Callable[[object], float]:

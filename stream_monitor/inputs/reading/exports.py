@@ -10,11 +10,11 @@ from stream_monitor.inputs.reading.times import TimeFields
 from stream_monitor.inputs.values.cells import RowErrors, shown
 from stream_monitor.inputs.values.columns import Cells
 from stream_monitor.model import limits
-from stream_monitor.model.batches import KINDS, Detail, Events
+from stream_monitor.model.batches import KINDS, DetailColumn, Events, Extra, detail_column
 from stream_monitor.model.columns import Coded
-from stream_monitor.model.events import EVERY_SOURCE, Origin, fingerprint
+from stream_monitor.model.events import EVERY_SOURCE, DetailValues, Origin, are_details, fingerprint
 from stream_monitor.model.marks import MARKS, PARTIES_WORDS, SETTLEMENTS, Span
-from stream_monitor.model.records import VOICE_KEY, FlatRecord, Voice
+from stream_monitor.model.records import DETAILS_KEY, VOICE_KEY, FlatRecord, Voice
 from stream_monitor.model.times import NEVER
 
 ORIGIN_KEY = "stream_monitor_origin"
@@ -41,11 +41,11 @@ def row_fingerprint(content: str) -> int:
     return fingerprint(written)
 
 
-def mark_details(group: RowGroup, events: Events, times: TimeFields, errors: RowErrors) -> dict[int, Detail]:
+def mark_extras(group: RowGroup, events: Events, times: TimeFields, errors: RowErrors) -> dict[int, Extra]:
     """By row: each mark's span, or whose word it is."""
-    rows, details = np.flatnonzero(events.of_kind(*MARKS)), dict[int, Detail]()
+    rows, extras = np.flatnonzero(events.of_kind(*MARKS)), dict[int, Extra]()
     if not len(rows):
-        return details
+        return extras
     starts, ends = (times.stated(group, field, rows, errors) for field in ("start", "end"))
     voices = _own_column(group, VOICE_KEY)
     for row, span in zip(rows.tolist(), map(Span, starts, ends), strict=True):
@@ -54,20 +54,37 @@ def mark_details(group: RowGroup, events: Events, times: TimeFields, errors: Row
             if getattr(events, field)[row] is None:
                 errors.setdefault(row, f"{field} is missing, which the event {kind!r} needs")
         if kind == "gap" or kind in SETTLEMENTS:
-            details[row] = Detail(span=span)
+            extras[row] = Extra(span=span)
             if span.edges[1] < span.edges[0]:
                 errors.setdefault(row, f"the end of the event {kind!r} is before its start")
         elif kind in PARTIES_WORDS:
-            details[row] = Detail(voice=(voice := _voice(voices[row])))
+            extras[row] = Extra(voice=(voice := _voice(voices[row])))
             if not voice or (kind == "propose" and not voice.change):
                 errors.setdefault(row, f"{VOICE_KEY} {shown(voices[row])} is not as `stream-monitor export` writes it")
-    return details
+    return extras
 
 
 def _voice(cell: object) -> Voice | None:
     with suppress(ValueError, RecursionError):
         return msgspec.json.decode(str(cell), type=Voice)
     return None
+
+
+def exported_details(group: RowGroup, errors: RowErrors) -> dict[str, DetailColumn]:
+    if DETAILS_KEY not in group.block.headings:
+        return {}
+    cells = _own_column(group, DETAILS_KEY).read(_details, DETAILS_KEY, errors)
+    keys = sorted({key for pairs in cells.values for key, _ in pairs or ()})[: limits.COLUMNS]
+    rows = [dict(pairs or ()) for pairs in cells]
+    return {key: detail_column(key, [row.get(key) for row in rows]) for key in keys}
+
+
+def _details(cell: object) -> tuple[tuple[str, float | str], ...]:
+    with suppress(msgspec.DecodeError):
+        details = msgspec.json.decode(str(cell or "{}"), type=DetailValues)
+        if are_details(details):
+            return tuple(details.items())
+    raise ValueError("is not as `stream-monitor export` writes it")
 
 
 def read_origins(group: RowGroup, errors: RowErrors) -> Coded[Origin | None]:

@@ -46,8 +46,8 @@ def _name_reader(group: RowGroup, field: str) -> Callable[[Any], str | None]:
 def read_kinds(group: RowGroup, errors: RowErrors) -> Coded[Any]:
     """Each row's kind of event, or None where its word cannot be read."""
     layout = group.layout
-    if group.is_outages or layout.form == "weights":
-        return Coded.same("outage" if group.is_outages else "capacity", len(group))
+    if kind := "outage" if group.is_outages else {"weights": "capacity", "meters": "meter"}.get(layout.form):
+        return Coded.same(kind, len(group))
     read = partial(_exported_kind, layout.kinds) if layout.is_exported else layout.kinds
     kinds = group.names("event", errors).read(read, layout.labels["event"], errors)
     advise_leaving_out(group, "event", errors)
@@ -56,7 +56,7 @@ def read_kinds(group: RowGroup, errors: RowErrors) -> Coded[Any]:
 
 def _exported_kind(read: Callable[[object], str], word: object) -> str:
     """Only an export has marks. In a log, "hold" may well be a machine's state."""
-    return word if isinstance(word, str) and word in MARKS else read(word)
+    return word if isinstance(word, str) and word in (*MARKS, "meter") else read(word)
 
 
 def with_implied_fields(group: RowGroup, events: Events) -> Events:
@@ -69,14 +69,19 @@ def with_implied_fields(group: RowGroup, events: Events) -> Events:
         is_tick = events.of_kind("heartbeat") & events.reason.where(lambda reason: reason == TICK_REASON)
         reasons = events.reason.overlaid(is_tick, Coded.same(None, len(events)))
         events = replace(events, kind=np.where(is_tick, KIND_CODES["tick"], events.kind), reason=reasons)
+    if group.meter:
+        events = replace(events, category=Coded.same(group.meter, len(events)))
     if group.is_listed:
-        events = replace(events, id=Coded.zipped(events.id, events.unit).map(_id_for_unit))
+        events = replace(events, id=Coded.zipped(events.id, events.unit).map(_id_of_a_part))
+    if group.is_shared:
+        events = replace(events, id=Coded.zipped(events.id, events.category).map(_id_of_a_part))
     return events
 
 
-def _id_for_unit(id_and_unit: tuple[Any, ...]) -> str | None:
-    name, unit = id_and_unit
-    return f"{name}{names.JOINER}{unit or ''}"[-limits.NAME_LENGTH :] if name else None
+def _id_of_a_part(id_and_part: tuple[Any, ...]) -> str | None:
+    """One row's several events cannot all have its id."""
+    name, part = id_and_part
+    return f"{name}{names.JOINER}{part or ''}"[-limits.NAME_LENGTH :] if name else None
 
 
 def require_units(group: RowGroup, events: Events, errors: RowErrors) -> None:

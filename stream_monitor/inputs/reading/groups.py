@@ -25,6 +25,8 @@ class RowGroup:
     is_outages: bool = False
     is_listed: bool = False  # each row is for one of the units that a record lists, so places repeat
     zone: str | None = None  # of times that have no offset
+    meter: str | None = None  # whose records these are
+    is_shared: bool = False  # each row gives other events too
     _joined: dict[str, Cells] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
@@ -56,11 +58,13 @@ class RowGroup:
         return len(end) > 1 and end[:1] == start[:1]
 
     def time_cells(self) -> list[Cells]:
-        fields = ("start", "end", "duration") if self.is_outages else ("time",)
+        fields: tuple[str, ...] = ("start", "end", "duration") if self.is_outages else ("time",)
+        fields += tuple(each.name for each in self.layout.details if each.kind in ("time", "duration"))
         return [self.cells(field) for field in fields if field in self.layout.fields]
 
     def amount_cells(self) -> list[Cells]:
-        return [*self.columns("value"), *self.columns("lost_capacity")]
+        numbers = (each.name for each in self.layout.details if each.kind == "number")
+        return [cells for field in ("value", "lost_capacity", *numbers) for cells in self.columns(field)]
 
     def _join(self, may_be_open: bool, *cells: object) -> object:
         clock = cells[-1]
@@ -84,7 +88,7 @@ def row_groups(chunk: Chunk, layouts: Layouts, errors: RowErrors, heed_where: bo
         if group.layout.problem:
             errors |= dict.fromkeys(group.block.places.tolist(), group.layout.problem)
         elif len(group):
-            yield from _by_form(group)
+            yield from _with_meters(group) if group.layout.meters else _by_form(group)
             if mapping.states and mapping.columns.get("value") and not group.layout.is_exported:
                 yield from _weights_beside_states(group)
 
@@ -138,6 +142,27 @@ def _by_form(group: RowGroup) -> Iterator[RowGroup]:
     is_outage = (time.blanks() | word.blanks()) & ~(start.blanks() & end.blanks())
     for is_outages, block in group.block.split(Coded([False, True], is_outage.astype(np.int64))):
         yield replace(group, block=block, is_outages=is_outages)
+
+
+def _with_meters(group: RowGroup) -> Iterator[RowGroup]:
+    """A row is a record of each meter that it has a value for. It is an event too, unless it has nothing else."""
+    layout = group.layout
+    has_value = {name: ~group.cells(name).blanks() for name in layout.meters}
+    is_event = ~np.any(list(has_value.values()), axis=0) & (layout.form != "meters")
+    for sign in filter(layout.fields.__contains__, ("event", "start")):
+        is_event |= ~group.columns(sign)[-1].blanks()
+    parts = list(_by_form(replace(group, block=group.block.take(np.flatnonzero(is_event))))) if is_event.any() else []
+    yield from parts
+    if not is_event.all():
+        parts.append(replace(group, block=group.block.take(np.flatnonzero(~is_event)), meter=""))
+    for part in parts:
+        fields = {field: columns for field, columns in layout.fields.items() if field in ("trial", "unit", "id")}
+        fields["time"] = layout.fields["start" if part.is_outages or "time" not in layout.fields else "time"]
+        is_shared = part.meter is None or len(layout.meters) > 1
+        for name in layout.meters:
+            own = structs.replace(layout, fields=fields | {"value": layout.fields[name]}, form="meters", details=[])
+            if len(block := part.block.take(np.flatnonzero(~part.cells(name).blanks()))):
+                yield replace(part, block=block, layout=own, is_outages=False, meter=name, is_shared=is_shared)
 
 
 def _weights_beside_states(group: RowGroup) -> Iterator[RowGroup]:

@@ -12,10 +12,11 @@ from stream_monitor.inputs.reading.lookalikes import Tests, refuse_if_tested, te
 from stream_monitor.inputs.values.cells import RowErrors, shown
 from stream_monitor.inputs.values.columns import Cells
 from stream_monitor.inputs.values.names import word_keys
+from stream_monitor.model.events import Detail
 from stream_monitor.model.plan import ALL_FIELDS, InputMapping
 from stream_monitor.model.results import Caution
 
-Form = Literal["events", "outages", "both", "weights"]
+Form = Literal["events", "outages", "both", "weights", "meters"]
 
 
 class ColumnRef(Struct, frozen=True):
@@ -104,10 +105,12 @@ class Layout(Struct, kw_only=True):
     unused: list[ColumnRef]
     unread_losses: list[tuple[ColumnRef, Caution]]  # the warning for each column that seems to hold a loss
     unread_ends: list[ColumnRef]  # beside a state, which holds until the next
+    details: list[Detail]  # these two are among its fields
+    meters: list[str]
     labels: dict[str, str] = {}  # each field as a message names it
 
     def __post_init__(self) -> None:
-        self.labels = {field: _label(field, self.fields.get(field, ())) for field in ALL_FIELDS}
+        self.labels = {field: _label(field, self.fields.get(field, ())) for field in (*ALL_FIELDS, *self.fields)}
 
     def kept(self, block: Block, errors: RowErrors) -> Block:
         for test in self.where:

@@ -9,11 +9,11 @@ import numpy as np
 
 from stream_monitor.clock import wall_clock
 from stream_monitor.inputs.formats.rows import Chunk
-from stream_monitor.inputs.reading.exports import mark_details, read_origins, row_fingerprint
+from stream_monitor.inputs.reading.exports import exported_details, mark_extras, read_origins, row_fingerprint
 from stream_monitor.inputs.reading.fields import read_kinds, read_names, require_units, with_implied_fields
 from stream_monitor.inputs.reading.groups import RowGroup, row_groups
 from stream_monitor.inputs.reading.layout import Layouts
-from stream_monitor.inputs.reading.quantities import correction_details, unread_losses, with_sizes
+from stream_monitor.inputs.reading.quantities import correction_extras, read_details, unread_losses, with_sizes
 from stream_monitor.inputs.reading.times import TimeFields
 from stream_monitor.inputs.repeated_hour import SecondPasses, pass_of_arrival
 from stream_monitor.inputs.values.cells import RowErrors, quoted, shown, storable
@@ -68,8 +68,9 @@ class Reader:
         self._warnings: dict[Caution, None] = {}
         times = amounts = None
         if look_ahead:
+            has_amounts = layouts.mapping.capacity or layouts.mapping.own_fields
             times = partial(_cells, RowGroup.time_cells, look_ahead, layouts)
-            amounts = partial(_cells, RowGroup.amount_cells, look_ahead, layouts) if layouts.mapping.capacity else None
+            amounts = partial(_cells, RowGroup.amount_cells, look_ahead, layouts) if has_amounts else None
         self.notation = Notation(layouts.mapping, self._warnings.setdefault, times, separator, amounts)
         self._times = TimeFields(layouts.mapping, self.notation, self._warnings.setdefault)
 
@@ -129,6 +130,7 @@ class Reader:
         for field in NAMES:
             if (column := read_names(group, field, errors)) is not None:
                 columns[field] = column
+        columns["details"] = exported_details(group, errors) if is_exported else read_details(group, times, errors)
         self._settle_second_passes(chunk, group, instants, times.second_passes(group, instants), errors)
 
         has_time = ~np.isnan(instants)
@@ -138,12 +140,12 @@ class Reader:
         require_units(group, events, errors)
         events = with_sizes(group, events, times.notation, errors)
 
-        details = correction_details(group, events, times, errors)
+        extras = correction_extras(group, events, times, errors)
         if is_exported:
-            details |= mark_details(group, events, times, errors)
+            extras |= mark_extras(group, events, times, errors)
             events = replace(events, origin=read_origins(group, errors))
-        if details:
-            events = replace(events, detail=Coded.of([details.get(row) for row in range(len(events))]))
+        if extras:
+            events = replace(events, extra=Coded.of([extras.get(row) for row in range(len(events))]))
         self._warnings |= dict.fromkeys(unread_losses(group))
         if not self._is_log:  # a log's other rows show whether each state ends where the next begins
             self._warnings |= dict.fromkeys(_unread_ends(group, events))
@@ -168,7 +170,7 @@ class Reader:
                 errors.setdefault(row, f"{cell} occurs twice, since the clocks go back: add its offset from UTC")
 
     def _about_the_cell(self, error: AmbiguousError, chunk: Chunk, group: RowGroup) -> str:
-        for field in ("time", "start", "end", "duration", *AMOUNTS, *CORRECTION_TIMES):
+        for field in ("time", "start", "end", "duration", *AMOUNTS, *CORRECTION_TIMES, *group.layout.fields):
             if field in group.layout.fields and error.cell in (cells := list(group.cells(field))):
                 row = chunk.rows[group.block.places[cells.index(error.cell)]]
                 return f"{self._source}, row {row}: {group.layout.labels[field]} {shown(error.cell)} {error}"

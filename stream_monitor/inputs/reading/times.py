@@ -19,6 +19,7 @@ from stream_monitor.inputs.values.instants import REPEATED, TimeReader
 from stream_monitor.inputs.values.notation import Notation
 from stream_monitor.inputs.values.numbers import read_duration, unit_in
 from stream_monitor.model.arrays import Flags, Floats, Ints
+from stream_monitor.model.events import Detail
 from stream_monitor.model.plan import InputMapping
 from stream_monitor.model.results import Caution
 from stream_monitor.model.times import HOUR, LATEST
@@ -60,11 +61,19 @@ class TimeFields:
         times = group.cells(field).one_by_one(rows, lambda cell: None if is_blank(cell) else read(cell), label, errors)
         return [None if time != time else int(time) for time in times.tolist()]
 
+    def detail(self, group: RowGroup, detail: Detail, errors: RowErrors) -> Floats:
+        """A time or a duration, or NaN where its cell says that there is none yet."""
+        readers = self._time_readers if detail.kind == "time" else self._length_readers
+        at_once, read = readers(group, detail.name)
+        cells, label = group.cells(detail.name), group.layout.labels[detail.name]
+        values = cells.numbers(at_once, lambda cell: None if is_open(cell) else read(cell), label, errors)
+        return np.where(values > LATEST, np.nan, values)
+
     def ends(self, group: RowGroup, starts: Floats, errors: RowErrors, *, is_log: bool, has_short_rows: bool) -> Floats:
         """It may move a start that the clocks repeat."""
         field = "duration" if "duration" in group.layout.fields else "end"
         cells, label = group.cells(field), group.layout.labels[field]
-        at_once, read = self._length_readers(group) if field == "duration" else self._end_readers(group)
+        at_once, read = (self._length_readers if field == "duration" else self._time_readers)(group, field)
         counted_from = starts if field == "duration" else np.zeros_like(starts)
 
         ends = counted_from + cells.at_once(at_once)
@@ -85,12 +94,12 @@ class TimeFields:
             errors[row], ends[row] = f"{label} {shown(cells[row])} is too long", np.nan
         return ends
 
-    def _end_readers(self, group: RowGroup) -> tuple[ReadAtOnce, Callable[[object], float]]:
-        reader = self._reader(group, "end")
+    def _time_readers(self, group: RowGroup, field: str) -> tuple[ReadAtOnce, Callable[[object], float]]:
+        reader = self._reader(group, field)
         return reader.at_once, reader.read
 
-    def _length_readers(self, group: RowGroup) -> tuple[ReadAtOnce, Callable[[object], float]]:
-        unit = unit_in(group.layout.fields["duration"][0].heading) or self._mapping.time_unit
+    def _length_readers(self, group: RowGroup, field: str) -> tuple[ReadAtOnce, Callable[[object], float]]:
+        unit = unit_in(group.layout.fields[field][0].heading) or self._mapping.time_unit
         read = partial(read_duration, unit=unit, decimal_mark=self.notation.decimal_mark)
         return lambda array: np.rint(plain_numbers(array) * (unit or np.nan)), read
 

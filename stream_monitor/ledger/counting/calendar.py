@@ -13,8 +13,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from stream_monitor.model.arrays import Ints
-from stream_monitor.model.criteria import MONTHS_IN, Months
-from stream_monitor.model.settings import Calendar, Window
+from stream_monitor.model.calendars import Calendar, CalendarMonths, Months, Window, months_in
 from stream_monitor.model.times import DAY, EARLIEST, LATEST, from_datetime, to_datetime
 
 _BLOCK = 128 * DAY  # time is worked out, and cached, in blocks this long
@@ -29,7 +28,7 @@ def closed_spans(calendar: Calendar, start: int, end: int) -> tuple[Ints, Ints]:
     return spans[:, 0], spans[:, 1]
 
 
-def period_edges(start: int, period: Months | int, zone: str | None, reach: int, most: int) -> Ints:
+def period_edges(start: int, period: Months | CalendarMonths | int, zone: str | None, reach: int, most: int) -> Ints:
     """`start`, and the end of each period from it that begins before `reach`: at least one, and at most `most`.
 
     >>> from stream_monitor.model.times import format_time
@@ -40,14 +39,22 @@ def period_edges(start: int, period: Months | int, zone: str | None, reach: int,
     if isinstance(period, int):
         count = min(max(-((start - reach) // period), 1), most)
         return np.minimum(start + period * np.arange(count + 1), LATEST)
+    months, zone = months_in(period) or 1, zone or "UTC"
+    origin = _first_of_the_month(start, months, zone) if period.startswith("calendar") else start
     edges = [start]
     while len(edges) == 1 or (edges[-1] < min(reach, LATEST) and len(edges) <= most):
-        edges.append(_months_later(start, len(edges) * MONTHS_IN[period], zone or "UTC"))
+        edges.append(_months_later(origin, len(edges) * months, zone, at_midnight=period.startswith("calendar")))
     return np.array(edges)
 
 
+def _first_of_the_month(instant: int, months: int, timezone: str) -> int:
+    """Of the calendar's own month, quarter or year in which the instant lies."""
+    local = to_datetime(instant).astimezone(ZoneInfo(timezone))
+    return wall_instant(date(local.year, local.month - (local.month - 1) % months, 1), 0, ZoneInfo(timezone))
+
+
 @lru_cache(maxsize=65_536)
-def _months_later(start: int, months: int, timezone: str) -> int:
+def _months_later(start: int, months: int, timezone: str, *, at_midnight: bool) -> int:
     """At the same local time, on the same day of the month or else on its last."""
     zone = ZoneInfo(timezone)
     local = to_datetime(start).astimezone(zone).replace(tzinfo=None)
@@ -56,7 +63,9 @@ def _months_later(start: int, months: int, timezone: str) -> int:
         return LATEST
     day = date(year, month + 1, min(local.day, monthrange(year, month + 1)[1]))
     since_midnight = (local - datetime.combine(local, datetime.min.time())) // timedelta(milliseconds=1)
-    return LATEST if day >= to_datetime(LATEST).date() else wall_instant(day, since_midnight, zone)
+    return (
+        LATEST if day >= to_datetime(LATEST).date() else wall_instant(day, 0 if at_midnight else since_midnight, zone)
+    )
 
 
 def wall_instant(day: date, since_midnight: int, zone: ZoneInfo) -> int:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stream_monitor.ledger.counting.exclusions import Allowances, Claim, by_allowance_period
+from stream_monitor.ledger.counting.exclusions import Allowances, Claim, by_allowance, past_what_is_left
 from stream_monitor.ledger.counting.weights import Weights
 from stream_monitor.ledger.intervals.levels import Levels, RunningSum
 from stream_monitor.ledger.intervals.spans import NOTHING, Spans, overlaps
@@ -189,11 +189,11 @@ def _past_allowance(
     spending: Levels, rank: int, settings: TrialSettings, lanes: Lanes, allowances: Allowances
 ) -> Spans:
     """Half of a unit for two hours spends one hour. It runs out at the nearest millisecond."""
-    category, zone, start = settings.categories[rank], settings.zone, allowances.start
+    category = settings.categories[rank]
     if category.allowance is None:
         return NOTHING
-    step, renewed, starts, ends = by_allowance_period(spending.starts, spending.ends, category, zone, lanes, start)
+    step, renewed, starts, ends = by_allowance(spending, rank, settings, lanes, allowances)
     spent = RunningSum(spending).between(renewed, starts) + allowances.spent_earlier(rank, renewed, lanes)
     left = np.maximum(category.allowance * WHOLE - spent, 0)
     share = np.maximum(spending.values[step], 1)
-    return Spans.covering(starts + np.minimum((left + share // 2) // share, ends - starts).astype(np.int64), ends)
+    return past_what_is_left(starts, ends, (left + share // 2) // share)

@@ -10,14 +10,16 @@ import numpy as np
 
 from stream_monitor.ledger.counting.calendar import period_edges
 from stream_monitor.ledger.intervals.levels import Levels
-from stream_monitor.ledger.intervals.spans import NOTHING, Spans
+from stream_monitor.ledger.intervals.spans import NOTHING, Intervals, Spans, overlaps
 from stream_monitor.ledger.intervals.timeline import Lanes, Timeline
 from stream_monitor.ledger.log.table import TICKS, UNNAMED
 from stream_monitor.ledger.reports.corrections import Corrected
+from stream_monitor.ledger.reports.pairing import Reports
 from stream_monitor.ledger.reports.roster import Roster
 from stream_monitor.model.arrays import Ints, ranges
-from stream_monitor.model.events import CORRECTIONS
-from stream_monitor.model.settings import Calendar, Category, TrialSettings
+from stream_monitor.model.calendars import Calendar
+from stream_monitor.model.events import CORRECTIONS, MEASUREMENTS
+from stream_monitor.model.settings import Category, TrialSettings
 from stream_monitor.model.times import NEVER
 
 
@@ -27,7 +29,7 @@ def silent_spans(corrected: Corrected, roster: Roster, lanes: Lanes, start: int,
     A weight is often worked out for a unit, from the weather, so it does not show that the unit is sending.
     """
     table = corrected.table
-    spoke = corrected.standing & ~table.of_kind(*CORRECTIONS, "tick", "capacity")
+    spoke = corrected.standing & ~table.of_kind(*CORRECTIONS, "tick", *MEASUREMENTS)
     ended = spoke & (table.end < NEVER)
     beat_units, beat_starts, beat_ends = table.heartbeats.heard(silence)
     real = beat_units != TICKS
@@ -77,6 +79,7 @@ class Allowances(NamedTuple):
 
     start: int
     spent: Mapping[int, Ints] = MappingProxyType({})
+    outages: Mapping[int, Reports] = MappingProxyType({})  # of each category whose allowance renews with every one
 
     def spent_earlier(self, rank: int, renewed: Ints, lanes: Lanes) -> Ints | int:
         """For pieces whose periods were renewed at these positions."""
@@ -109,25 +112,39 @@ def claim_time(
 
 def _past_allowance(spans: Spans, rank: int, settings: TrialSettings, lanes: Lanes, allowances: Allowances) -> Spans:
     """Only time inside the trial uses an allowance."""
-    category, zone, start = settings.categories[rank], settings.zone, allowances.start
+    category = settings.categories[rank]
     if category.allowance is None or not spans:
         return NOTHING
-    _, renewed, starts, ends = by_allowance_period(spans.starts, spans.ends, category, zone, lanes, start)
+    _, renewed, starts, ends = by_allowance(spans, rank, settings, lanes, allowances)
     spent = spans.length_between(renewed, starts) + allowances.spent_earlier(rank, renewed, lanes)
     left = np.maximum(category.allowance - spent, 0).astype(np.int64)
-    return Spans.covering(starts + np.minimum(left, ends - starts), ends)
+    return past_what_is_left(starts, ends, left)
+
+
+def past_what_is_left(starts: Ints, ends: Ints, left: Ints) -> Spans:
+    """Where outages overlap, time is excused while any of them has some of its own allowance left."""
+    excused = np.minimum(left, ends - starts).astype(np.int64)
+    return Spans.covering(starts, ends) - Spans.covering(starts, starts + excused)
 
 
 def renewals(category: Category, zone: str | None, start: int, reach: int) -> Ints:
     """The edges of its allowance's periods."""
-    return period_edges(start, category.per, zone, reach, NEVER) if category.per else np.array([start, NEVER])
+    if category.per is None or category.per == "outage":
+        return np.array([start, NEVER])
+    return period_edges(start, category.per, zone, reach, NEVER)
 
 
-def by_allowance_period(
-    starts: Ints, ends: Ints, category: Category, zone: str | None, lanes: Lanes, start: int
+def by_allowance(
+    spending: Intervals, rank: int, settings: TrialSettings, lanes: Lanes, allowances: Allowances
 ) -> tuple[Ints, Ints, Ints, Ints]:
-    """Cuts intervals where the allowance renews. For each piece: its interval, its period's start, and its own ends."""
-    edges = renewals(category, zone, start, lanes.last)
+    """Cuts intervals where the allowance renews. For each piece: its interval, that renewal, and its own ends."""
+    if (outages := allowances.outages.get(rank)) is not None:
+        began, ended = (np.maximum(each, allowances.start) for each in (outages.start, outages.end))
+        own = Spans(lanes.position(outages.lane, began), lanes.position(outages.lane, ended))
+        outage, span, starts, ends = overlaps(own, spending)
+        return span, own.starts[outage], starts, ends
+    starts, ends = spending.starts, spending.ends
+    edges = renewals(settings.categories[rank], settings.zone, allowances.start, lanes.last)
     first = np.maximum(edges.searchsorted(lanes.time(starts), "right") - 1, 0)
     span, period = ranges(first, np.maximum(edges[:-1].searchsorted(lanes.time(ends)) - first, 0))
     renewed, lapses = (lanes.position(lanes.lane(starts[span]), edges[period + step]) for step in (0, 1))

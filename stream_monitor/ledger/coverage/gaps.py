@@ -13,7 +13,7 @@ from stream_monitor.ledger.intervals.timeline import Lanes
 from stream_monitor.ledger.log.heartbeats import EventTimes
 from stream_monitor.ledger.log.table import TICKS, UNNAMED, EventTable
 from stream_monitor.ledger.reports.corrections import Corrected
-from stream_monitor.model.doubts import Doubt, is_a_gap
+from stream_monitor.model.doubts import OF_FORMULAS, Doubt, is_a_gap
 from stream_monitor.model.events import CORRECTIONS
 from stream_monitor.model.marks import ALERT_EXPIRY, GapMark, SettlementMark, gap_id
 from stream_monitor.model.proposals import is_agreed
@@ -36,7 +36,7 @@ class Coverage:
     @property
     def judgeable(self) -> int:
         """The last instant before an open doubt. A misdated event may belong anywhere, so it leaves none."""
-        unsettled = (each for each in self.doubts if each.is_open)
+        unsettled = (each for each in self.doubts if each.is_open and each.code not in OF_FORMULAS)
         return min((-NEVER if each.strays else max(each.start - 1, -NEVER) for each in unsettled), default=NEVER)
 
     def excluded(self, lanes: Lanes) -> Spans:

@@ -1,6 +1,6 @@
 """A ledger with its doubts: each is found, and is then open, settled by a record, or waived by the plan."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -32,6 +32,12 @@ class Audit(NamedTuple):
     ledger: Ledger  # its coverage has the doubts
     warnings: list[Caution]  # the open doubts but for gaps, and then all that puts no figure in doubt
     unrecorded: tuple[GapMark, ...]  # what the caller knew of it, and the log does not hold
+
+    def with_doubts(self, doubts: Sequence[Doubt]) -> "Audit":
+        """With those that the rules have met since. They are settled or waived already, where they can be."""
+        first_of_code = {each.code: each.warning for each in reversed(doubts) if each.is_open}
+        ledger = replace(self.ledger, coverage=self.ledger.coverage.with_doubts(doubts))
+        return Audit(ledger, [*self.warnings, *first_of_code.values()], self.unrecorded)
 
 
 def audit(

@@ -1,5 +1,6 @@
 """Outages whose ends may have been lost, or that count for nothing."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,6 +9,7 @@ from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.ledger.reports.corrections import subject_of
 from stream_monitor.ledger.reports.pairing import Pairing, Reports
 from stream_monitor.model.arrays import Flags, Ints, ranks_of
+from stream_monitor.model.criteria import CriterionSettings
 from stream_monitor.model.doubts import Doubt, doubt
 from stream_monitor.model.results import Caution, some_of
 from stream_monitor.model.times import DAY, HOUR, NEVER, format_duration, format_time
@@ -18,7 +20,7 @@ _FEWEST_TO_COMPARE = 5
 _NEVER_LOST_BEFORE = 6 * HOUR
 _CLOCKS_DIFFER = HOUR  # at most
 _FLICKERS = 0.05  # of all outages, at most
-_COUNTING = ("outages", "mtbf")
+_COUNTING = re.compile(r"\b(outages|mtbf)\b", re.IGNORECASE)
 
 
 def never_ended(ledger: Ledger) -> Iterator[Doubt]:
@@ -162,7 +164,7 @@ def of_no_length(ledger: Ledger) -> Iterator[Doubt | Caution]:
     Most logs have a few, from alarms that flicker. Many show that this is how the log records a failure.
     """
     settings, outages = ledger.settings, ledger.outages
-    if settings.min_outage or all(each.measure not in _COUNTING for each in settings.criteria):
+    if settings.min_outage or not any(map(_counts_outages, settings.criteria)):
         return
     own = np.flatnonzero(
         (outages.start == outages.end) & (ledger.start <= outages.start) & (outages.start <= ledger.until)
@@ -178,6 +180,11 @@ def of_no_length(ledger: Ledger) -> Iterator[Doubt | Caution]:
         )
         found = _about("outages-of-no-length", reason, ledger, outages, own)
         yield found if len(own) > _FLICKERS * len(outages.start) else found.warning
+
+
+def _counts_outages(criterion: CriterionSettings) -> bool:
+    """A test against a meter counts tickets, which need no length."""
+    return bool(_COUNTING.search(criterion.measure)) and not (criterion.test and criterion.test.exposure)
 
 
 def _are_whole(ledger: Ledger, rows: Ints) -> Flags:

@@ -54,7 +54,7 @@ def _may_be_another_zone(ledger: Ledger) -> bool:
     settings, outages = ledger.settings, ledger.outages
     if settings.start is None or settings.start % DAY == 0 or settings.start % (HOUR // 2):
         return False
-    months = {each.period for each in settings.criteria if each.period in ("month", "quarter", "year")}
+    months = {each.period for each in settings.criteria if isinstance(each.period, str) and each.period != "run"}
     edges = [period_edges(ledger.start, each, settings.zone, ledger.until + 1, NEVER) for each in months]
     own = np.array([each for each in (settings.start, settings.end) if each is not None], dtype=np.int64)
     every = distinct(own, *edges)

@@ -99,12 +99,17 @@ class History:
         lanes = self.timeline.lanes
         return self.timeline.down.length_between(lanes.position(unit, began), lanes.position(unit, reached))
 
-    def when_down_for(self, downtime: int) -> Ints:
-        """The instant at which each spell has had this much downtime, which is above 0; or NEVER."""
-        spells, lanes, down = self.spells, self.timeline.lanes, RunningLength(self.timeline.down)
-        instants, long = np.full(len(spells), NEVER), spells.downtime >= downtime
-        earlier = down.before(lanes.position(spells.unit[long], spells.began[long]))
-        instants[long] = lanes.time(down.reaching(earlier + downtime))
+    def when_down_for(self, downtime: Ints | int, spells: Ints | slice = slice(None)) -> Ints:
+        """The instant at which each of these spells has had this much downtime, which is above 0; or NEVER."""
+        lanes, down = self.timeline.lanes, RunningLength(self.timeline.down)
+        unit, began, is_long = (
+            self.spells.unit[spells],
+            self.spells.began[spells],
+            self.spells.downtime[spells] >= downtime,
+        )
+        instants = np.full(len(unit), NEVER)
+        earlier = down.before(lanes.position(unit, began))
+        instants[is_long] = lanes.time(down.reaching((earlier + downtime)[is_long]))
         return instants
 
     def down_at(self, times: Ints) -> Ints:

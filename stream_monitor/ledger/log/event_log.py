@@ -8,23 +8,25 @@ from itertools import filterfalse
 from typing import Any, cast
 
 import numpy as np
+from msgspec import structs
 
 from stream_monitor.ledger.log.heartbeats import HeartbeatLog, PackedDay, Shelf
 from stream_monitor.ledger.log.rows import Columns, Rows
 from stream_monitor.ledger.log.table import TICKS, UNNAMED, EventTable
 from stream_monitor.model import limits
-from stream_monitor.model.arrays import Flags, Ints
+from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.batches import SIZES, Events
 from stream_monitor.model.columns import Coded
-from stream_monitor.model.events import CORRECTIONS, Correction, EventKind
+from stream_monitor.model.events import CORRECTIONS, Correction, EventKind, holds_text
 from stream_monitor.model.marks import MARKS, Mark
 from stream_monitor.model.records import FlatRecord, Record
 from stream_monitor.model.times import NEVER
 
 # Two events are the same if all of these are. A size is held as the bits of its float, and a name as its code.
-_NAMED = ("unit", "id", "outage", "category", "ref", "reason", "detail")
+_NAMED = ("unit", "id", "outage", "category", "ref", "reason", "extra")
 _BLANKS = {"time": 0, "kind": 0, "end": NEVER} | dict.fromkeys(_NAMED, UNNAMED)
-_BLANKS |= dict.fromkeys(SIZES, int(np.array(np.nan).view(np.int64)))
+_NO_SIZE = int(np.array(np.nan).view(np.int64))
+_BLANKS |= dict.fromkeys(SIZES, _NO_SIZE)
 
 
 class _Codes:
@@ -87,6 +89,8 @@ class EventLog:
         self._corrections: dict[int, Correction] = {}  # by row
         self._row_of_id = array("q", [-1])  # by the id's code
         self._twin_rows: dict[int, int] = {}  # an outage may be reported both open and ended, under one id
+        self._details: set[str] = set()  # their keys
+        self._repeats: dict[int, int] = {}
 
     @classmethod
     def of(cls, table: EventTable) -> "EventLog":
@@ -136,6 +140,7 @@ class EventLog:
             targets={ref: self._rows_with(ids[ref]) for ref in refs if ref in ids},
             heartbeats=self._heartbeats.frozen(),
             marks=tuple(self.marks.values()),
+            repeats=dict(self._repeats),
         )
 
     def without(self, is_withdrawn: Callable[[Events], Flags]) -> "EventLog":
@@ -196,6 +201,10 @@ class EventLog:
         if not is_new.all():
             admission.repeats += positions[is_repeat].tolist()
             events, columns = events.only(is_new), {name: column[is_new] for name, column in columns.items()}
+        if self._details:
+            alike = self._rows.originals(columns, len(events), besides=self._details)
+            repeats = np.flatnonzero(alike != np.arange(first_row, first_row + len(events)))
+            self._repeats |= zip((first_row + repeats).tolist(), alike[repeats].tolist(), strict=True)
         self._rows.append(columns, len(events))
         self._kinds = self._kinds.union(np.bincount(events.kind).nonzero()[0].tolist())
         admission.accepted += len(events)
@@ -215,30 +224,34 @@ class EventLog:
             if name in _NAMED:
                 columns[name] = self._codes[name].encode(column)
             elif name in SIZES:
-                columns[name] = np.where(np.isnan(column), np.nan, column + 0.0).view(np.int64)  # one NaN, one zero
+                columns[name] = _bits_of(column)
             elif name in _BLANKS:
                 columns[name] = column
-        return {
-            name: column
-            for name, column in columns.items()
-            if name in ("time", "kind") or (column != _BLANKS[name]).any()
+        used = {
+            name: each for name, each in columns.items() if name in ("time", "kind") or (each != _BLANKS[name]).any()
         }
+        for key, detail in events.details.items():
+            self._details.add(key)
+            self._rows.allow(key, UNNAMED if holds_text(key) else _NO_SIZE)
+            used[key] = self._codes[key].encode(detail) if isinstance(detail, Coded) else _bits_of(detail)
+        return used
 
     def _events(self, columns: Columns, length: int) -> Events:
         typed: dict[str, Any] = {
             name: np.zeros(length, dtype=np.int64) for name in ("time", "kind") if name not in columns
         }
         for name, column in columns.items():
-            if name in _NAMED:
+            if name in _NAMED or holds_text(name):
                 typed[name] = Coded(self._codes[name].values, column)
             else:
-                typed[name] = column.view(np.float64) if name in SIZES else column
-        return Events.from_columns(**typed)
+                typed[name] = column.view(np.float64) if name in SIZES or name in self._details else column
+        details = {key: typed.pop(key) for key in sorted(self._details & typed.keys())}
+        return Events.from_columns(**typed, details=details)
 
     def _claim_ids(self, events: Events, ids: Ints, is_new: Flags) -> list[tuple[int, str]]:
         """Gives each free id to the first event that has it. An event whose id is taken is refused, and so is not new.
 
-        The one exception is the same outage, reported once as open and once as ended.
+        The exceptions are one outage that is reported as open and as ended, and one record with other details.
         """
         named = np.flatnonzero(is_new & (ids != UNNAMED))
         codes, firsts = np.unique(ids[named], return_index=True)
@@ -250,6 +263,8 @@ class EventLog:
             code, event = int(ids[place]), events.flat_record(place)
             if code not in holders:
                 holders[code] = self._holders_of(code) if code < known else [events.flat_record(owners[code - known])]
+            if _without_details(event) in map(_without_details, holders[code]):
+                continue
             if _is_twin(event, holders[code]):
                 holders[code].append(event)
                 twins.append((code, place))
@@ -268,6 +283,14 @@ class EventLog:
     def _rows_with(self, code: int) -> list[int]:
         first = self._row_of_id[code]
         return [first, self._twin_rows[code]] if code in self._twin_rows else [first]
+
+
+def _bits_of(numbers: Floats) -> Ints:
+    return np.where(np.isnan(numbers), np.nan, numbers + 0.0).view(np.int64)  # one NaN, one zero
+
+
+def _without_details(event: FlatRecord) -> FlatRecord:
+    return structs.replace(event, trial=None, origin=None, details=None)
 
 
 def _is_twin(event: FlatRecord, holders: Sequence[FlatRecord]) -> bool:

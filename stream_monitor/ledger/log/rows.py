@@ -1,6 +1,6 @@
 """A table of whole numbers that only grows, and can tell which rows it already has."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -27,10 +27,15 @@ class Rows:
 
     def __init__(self, blanks: Mapping[str, int]) -> None:
         """`blanks` has every column's name, with what it holds in a row that leaves it out."""
-        self._blanks = blanks
+        self._blanks = dict(blanks)
+        self._hashed = dict(blanks)
         self._columns: Columns = {}  # those that any row has used, with room to grow
         self._size = 0
         self._runs: list[Ints] = []
+
+    def allow(self, name: str, blank: int) -> None:
+        """A further column. It is no part of the hash, so `originals` can overlook it."""
+        self._blanks[name] = blank
 
     def __len__(self) -> int:
         return self._size
@@ -38,7 +43,7 @@ class Rows:
     def view(self) -> Columns:
         return {name: column[: self._size] for name, column in self._columns.items()}
 
-    def originals(self, new: Columns, count: int) -> Ints:
+    def originals(self, new: Columns, count: int, besides: Collection[str] = ()) -> Ints:
         """For each new row, the place of the first row that equals it. The new ones are numbered on from the old."""
         originals = np.arange(self._size, self._size + count)
         suspects = self._sharing_a_hash(self._index_of(new, count))
@@ -48,7 +53,7 @@ class Rows:
         old_places, new_places = suspects[~is_new], suspects[is_new] - self._size
         columns = (
             np.append(self._cells(self._columns, name, old_places), self._cells(new, name, new_places))
-            for name in self._columns.keys() | new.keys()
+            for name in (self._columns.keys() | new.keys()).difference(besides)
         )
         groups = ranks_of(*columns)
         first_of_group = np.full(len(groups), self._size + count)
@@ -79,7 +84,7 @@ class Rows:
 
     def _index_of(self, new: Columns, count: int) -> Ints:
         hashes = np.zeros(count, dtype=np.int64)
-        for (name, blank), multiplier in zip(self._blanks.items(), _MULTIPLIERS, strict=False):
+        for (name, blank), multiplier in zip(self._hashed.items(), _MULTIPLIERS, strict=False):
             if name in new:
                 hashes += (new[name] ^ blank) * multiplier  # a blank adds nothing, so it may as well be left out
         hashes &= ~_ROW_MASK

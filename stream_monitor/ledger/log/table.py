@@ -1,7 +1,7 @@
 """A trial's log as it stood at one moment, which is what the ledger reads."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class EventTable:
     targets: Mapping[str, Sequence[int]]  # the rows of each id that a correction names
     heartbeats: Heartbeats  # those with no id; the others have rows
     marks: Sequence[Mark] = ()  # in the log's order. They have no rows
+    # A record that differs from an earlier one only in its details adds those, and counts for nothing else.
+    repeats: Mapping[int, int] = field(default_factory=dict)  # by row: that earlier row
     edition: Edition = Edition.CURRENT  # of the rules that count these events
 
     def __len__(self) -> int:
@@ -78,7 +80,12 @@ class EventTable:
 
     def part(self, rows: Ints, since: int) -> "EventTable":
         """These rows, which are in order, and the heartbeats from the day of `since` on."""
-        named = [*self.corrections, *(row for own in self.targets.values() for row in own)]
+        named = [
+            *self.corrections,
+            *self.repeats,
+            *self.repeats.values(),
+            *(row for own in self.targets.values() for row in own),
+        ]
         _, _, found = np.intersect1d(named, rows, return_indices=True)
         place = dict(zip(rows[found].tolist(), found.tolist(), strict=True))
         events = self.events.take(rows)
@@ -90,5 +97,6 @@ class EventTable:
             lost_capacity=events.lost_capacity,
             corrections={place[row]: each for row, each in self.corrections.items() if row in place},
             targets={ref: [place[row] for row in own if row in place] for ref, own in self.targets.items()},
+            repeats={place[row]: place.get(first, -1) for row, first in self.repeats.items() if row in place},
             heartbeats=self.heartbeats.from_day_of(since),
         )

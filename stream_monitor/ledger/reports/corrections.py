@@ -52,6 +52,8 @@ def apply_corrections(table: EventTable, named: Mapping[int, list[Target]] | Non
     if not table.corrections:
         return Corrected(table, table.category, standing, {})
     standing[_retracted(table)] = False
+    for repeat, first in table.repeats.items():
+        standing[repeat] &= standing[first] or first < 0
     failures, named = table.of_kind("failure", "outage", "state-down"), named or {}
 
     def targets_of(row: int, correction: Correction) -> list[Target]:
@@ -75,6 +77,7 @@ def in_order(table: EventTable) -> list[tuple[int, Correction]]:
             repr(flat(correction).quantities),
             correction.kind,
             correction.reason,
+            repr(correction.details),
         )
         return correction.time, [text or "" for text in texts]
 

@@ -53,6 +53,7 @@ class Pairing:
         self._corrected, self._table = corrected, corrected.table
         self._lane = roster.lane_of_code[self._table.unit]
         self._counted = corrected.standing & (self._lane >= 0)
+        self._counted[list(self._table.repeats)] = False
 
     def outages(self) -> Reports:
         """With their adjustments. One that would then end before it starts has no length."""

@@ -7,7 +7,7 @@ import numpy as np
 from stream_monitor.ledger.log.table import TICKS, UNNAMED
 from stream_monitor.ledger.reports.corrections import Corrected
 from stream_monitor.model.arrays import Flags, Ints
-from stream_monitor.model.events import CORRECTIONS
+from stream_monitor.model.events import CORRECTIONS, MEASUREMENTS
 from stream_monitor.model.results import Caution, some_of
 from stream_monitor.model.settings import SEEN, TrialSettings
 from stream_monitor.model.times import NEVER
@@ -71,11 +71,11 @@ def _as_listed(names: list[str], listed: set[str]) -> list[str]:
 
 
 def _first_events(corrected: Corrected) -> tuple[Ints, Ints, Flags]:
-    """By unit code: the time of its first event but for weights, that of its first `start`, and whether it has any."""
+    """By unit code: when it was first heard, when it first sent `start`, and whether it has any record at all."""
     table = corrected.table
     heard, start = np.full((2, len(table.unit_names)), NEVER)
     for_whole_trial = table.of_kind("heartbeat", "tick") & (table.unit == UNNAMED)
-    from_a_unit = corrected.standing & ~for_whole_trial & ~table.of_kind(*CORRECTIONS, "capacity")
+    from_a_unit = corrected.standing & ~for_whole_trial & ~table.of_kind(*CORRECTIONS, *MEASUREMENTS)
     np.minimum.at(heard, table.unit[from_a_unit], table.time[from_a_unit])
     starts = corrected.standing & table.of_kind("start")
     np.minimum.at(start, table.unit[starts], table.time[starts])
@@ -83,8 +83,8 @@ def _first_events(corrected: Corrected) -> tuple[Ints, Ints, Flags]:
         if code not in (UNNAMED, TICKS):
             heard[code] = min(heard[code], time)
     is_seen = heard < NEVER
-    is_seen[table.unit[corrected.standing & table.of_kind("capacity")]] = True
-    is_seen[UNNAMED] = heard[UNNAMED] < NEVER
+    is_seen[table.unit[corrected.standing & table.of_kind("capacity") & (table.unit != UNNAMED)]] = True
+    is_seen[table.unit[corrected.standing & table.of_kind("meter")]] = True
     return heard, start, is_seen
 
 

@@ -11,9 +11,9 @@ from stream_monitor.ledger.counting.systems import part_states
 from stream_monitor.ledger.intervals.levels import Levels, RunningSum
 from stream_monitor.ledger.intervals.spans import NOTHING, Spans, overlaps
 from stream_monitor.ledger.ledger import Ledger
-from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.ledger.reports.pairing import Pairing, Reports
-from stream_monitor.model.arrays import Floats, Ints, ranks_of
+from stream_monitor.ledger.reports.repeats import join_repeats, variants_of
+from stream_monitor.model.arrays import Floats, Ints, lexical_order
 from stream_monitor.model.times import HOUR, LATEST, NEVER
 
 # In order of precedence, but that a silence which counts as down comes last. A category's rank is added to OUTAGE.
@@ -43,7 +43,9 @@ def find_causes(ledger: Ledger) -> Causes:
     reports, level = _reports(ledger)
     names, category_of_code = _categories(ledger)
     category = np.where(level >= OUTAGE, category_of_code[table.category[reports.opened_by]], 0)
-    reported, place_of_report = _without_repeats(table, reports, level, category, _variants(ledger, reports))
+    variant = variants_of(table, reports) if ledger.deratings else np.zeros_like(level)
+    firsts, ends, place_of_report = join_repeats(table, reports, level, category, variant)
+    reported = (*(each[firsts] for each in (reports.lane, reports.start, level, category)), ends, variant[firsts])
 
     overrides, present = ledger.overrides, ledger.units.present
     silent_lane, silent_from, silent_to = lanes.unpack((overrides.silent | ledger.silent_outages) & present)
@@ -55,10 +57,14 @@ def find_causes(ledger: Ledger) -> Causes:
     closures = (closed_lane, ledger.start, CALENDAR, 0, ledger.until, 0)  # one for each unit, or they swamp the rest
     gap_lane, gap_from, gap_to = lanes.unpack(overrides.unseen & present)
     unreported = silences, burn_ins, closures, (gap_lane, gap_from, GAP, 0, gap_to, 0)
-    columns = np.hstack([reported, *(np.stack(np.broadcast_arrays(*each)) for each in unreported)])
-    order = np.lexsort(columns[::-1])
-    lane, start, level, category, end, variant = columns[:, order]
-    return Causes(lane, start, level, category, end, variant, names, reports, np.argsort(order)[place_of_report])
+    columns = list(
+        map(np.concatenate, zip(reported, *(np.broadcast_arrays(*each) for each in unreported), strict=True))
+    )
+    order = lexical_order(lanes.position(columns[0], columns[1]), *columns[1:])
+    lane, start, level, category, end, variant = (each[order] for each in columns)
+    place = np.empty_like(order)
+    place[order] = np.arange(len(order))
+    return Causes(lane, start, level, category, end, variant, names, reports, place[place_of_report])
 
 
 def _reports(ledger: Ledger) -> tuple[Reports, Ints]:
@@ -73,38 +79,6 @@ def _categories(ledger: Ledger) -> tuple[list[str], Ints]:
     spelled = [listed.get(name.casefold(), name) if name else "" for name in ledger.corrected.table.category_names]
     places = {name: place for place, name in enumerate(sorted(set(spelled)))}
     return list(places), np.array([places[name] for name in spelled])
-
-
-def _variants(ledger: Ledger, reports: Reports) -> Ints:
-    if not ledger.deratings:
-        return np.zeros_like(reports.lane)
-    table, rows = ledger.corrected.table, reports.opened_by
-    keys, key = np.unique(table.key[rows], return_inverse=True)
-    place_of_key = np.argsort(np.argsort([table.events.outage.values[code] or "" for code in keys.tolist()]))
-    sizes = np.nan_to_num([table.loss[rows], table.lost_capacity[rows]], nan=-1)
-    return ranks_of(*sizes, place_of_key[key])
-
-
-def _without_repeats(
-    table: EventTable, reports: Reports, level: Ints, category: Ints, variant: Ints
-) -> tuple[Ints, Ints]:
-    """Joins the repeats of an alarm, and runs of like samples. Gives the six columns, and each report's place."""
-    rows = reports.opened_by
-    own_ticket = np.where(table.of_kind("outage")[rows], rows, -1)
-    sample = table.of_kind("state-down", "state-excluded")[rows]
-    alike = [reports.lane, level, category, table.key[rows], own_ticket, sample, variant]
-    alike = [each for each in alike if (each != each[:1]).any()]
-    order = np.lexsort([reports.end, reports.start, *alike])
-    start, end = reports.start[order], reports.end[order]
-    first = np.arange(len(order)) == 0
-    for column in (each[order] for each in alike):
-        first[1:] |= column[1:] != column[:-1]
-    ends, rank = np.unique(end, return_inverse=True)  # an adjusted report may end before an earlier one does
-    end = ends[np.maximum.accumulate(np.cumsum(first) * len(end) + rank) % max(len(end), 1)]
-    first[1:] |= start[1:] >= end[:-1] + sample[order][1:]
-    heads, last = order[first], np.roll(first, -1)
-    columns = np.stack([reports.lane[heads], start[first], level[heads], category[heads], end[last], variant[heads]])
-    return columns, (np.cumsum(first) - 1)[np.argsort(order)]
 
 
 Loss = Literal["down", "excluded"]

@@ -9,7 +9,7 @@ import numpy as np
 
 from stream_monitor.ledger.counting.calendar import wall_instant
 from stream_monitor.model.arrays import Ints
-from stream_monitor.model.criteria import MONTHS_IN, Months
+from stream_monitor.model.calendars import MONTHS_IN, Months
 from stream_monitor.model.results import Caution, PeriodResult
 from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, EARLIEST, LATEST, NEVER, format_duration, from_datetime, to_datetime
@@ -51,7 +51,7 @@ def calendar_periods(length: Months, start: int, end: int, timezone: str | None)
     first, last = (_month_number(instant, zone) for instant in (start, max(start, end - 1)))
     days = [date(number // 12, number % 12 + 1, 1) for number in range(first - first % months, last + 1, months)]
     edges = np.array([start, *(wall_instant(day, 0, zone) for day in days[1:]), end])
-    return Periods([_calendar_name(day, length) for day in days], edges[:-1], edges[1:]).within(start, end)
+    return Periods([calendar_name(day, length) for day in days], edges[:-1], edges[1:]).within(start, end)
 
 
 def criterion_periods(periods: Sequence[PeriodResult], timezone: str | None) -> Periods:
@@ -91,7 +91,7 @@ def _month_number(instant: int, zone: ZoneInfo) -> int:
     return 12 * local.year + local.month - 1
 
 
-def _calendar_name(day: date, length: Months) -> str:
+def calendar_name(day: date, length: str) -> str:
     return f"{day.year:04}" + {"year": "", "quarter": f"-Q{(day.month + 2) // 3}", "month": f"-{day.month:02}"}[length]
 
 

@@ -1,4 +1,4 @@
-"""A trial's contract: each criterion, its periods, and the units that failed it."""
+"""A trial's contract: each criterion, its periods, and the working of each."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,9 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from stream_monitor.ledger.statements.entries import LedgerEntry
-from stream_monitor.model.criteria import MONTHS_IN, CriterionSettings
+from stream_monitor.ledger.statements.periods import calendar_name
+from stream_monitor.model.calendars import MONTHS_IN, months_in
+from stream_monitor.model.criteria import CriterionSettings
 from stream_monitor.model.errors import NotFoundError
 from stream_monitor.model.results import CriterionResult, PeriodResult
 from stream_monitor.model.settings import NO_CATEGORY
@@ -29,7 +31,7 @@ from stream_monitor.outputs.html.tables import (
     money,
 )
 from stream_monitor.outputs.html.view import TrialView
-from stream_monitor.rules.measures import measures
+from stream_monitor.outputs.html.workings import PeriodLines, figure_format
 
 _LATEST_PERIODS = 6
 _FAILED_UNITS = Format("text", contract.failed_units)
@@ -65,22 +67,20 @@ def cards(view: TrialView) -> list[Card]:
 
 
 def criterion_page(view: TrialView, query: Query) -> Page:
-    """All its periods or, with `period`, the units that failed in that one."""
+    """All its periods or, with `period`, the working of that one."""
     card = next((each for each in cards(view) if each.result.name == query["criterion"]), None)
     if card is None:
         raise NotFoundError(f"The trial has no criterion “{query['criterion']}”")
-    table, period = _periods(view, card.criterion, card.result), None
-    if query["period"]:
-        if not 1 <= query.number("period") <= len(card.result.periods):
-            raise NotFoundError(f"“{card.result.name}” has no period {query['period']}")
-        period = card.result.periods[query.number("period") - 1]
-        first = card.result.periods[max(query.number("period") - card.criterion.window, 0)]
-        days = _days(view, first, period)
-        column = Column(
-            "Unit", str, NAME, lambda unit: view.unit_link(unit) and view.link("outages", unit=unit, **days)
-        )
-        table = Table(f"{card.result.name}-{query['period']}-failed", [column], period.failed_units)
-    return Page("criterion.html", {"card": card, "period": period, "listed": table}, [table])
+    if not query["period"]:
+        table = _periods(view, card.criterion, card.result)
+        return Page("criterion.html", {"card": card, "period": None, "listed": table}, [table])
+    if not 1 <= (number := query.number("period")) <= len(card.result.periods):
+        raise NotFoundError(f"“{card.result.name}” has no period {query['period']}")
+    period, first = card.result.periods[number - 1], card.result.periods[max(number - card.criterion.window, 0)]
+    lines = PeriodLines(view, card.criterion, card.result, number)
+    table = lines.table(_days(view, first, period))
+    values = {"card": card, "period": period, "formulas": lines.formulas, "before_caps": lines.before_caps}
+    return Page("criterion.html", values | {"listed": table}, [table])
 
 
 def periods_met(view: TrialView, entries: Sequence[LedgerEntry]) -> Table:
@@ -109,7 +109,7 @@ def periods_met(view: TrialView, entries: Sequence[LedgerEntry]) -> Table:
         ),
         Column("From", attrgetter("result.start"), when),
         Column("To", attrgetter("result.end"), when, spare=True),
-        Column("Figure", lambda row: terms.figure(row.criterion, row.result.value), Format("number")),
+        Column("Figure", lambda row: terms.figure(row.criterion, row.result.value, row.result.limit), Format("number")),
         _OUTCOME,
     ]
     return Table("periods", columns, rows)
@@ -125,18 +125,18 @@ _OUTCOME = Column(
 
 def _periods(view: TrialView, criterion: CriterionSettings, result: CriterionResult) -> Table:
     """The latest first."""
-    when, kind = local_time(view.zone, midnight_as_date=True), measures()[criterion.measure].kind
-    figure = {"share": SHARE, "duration": HOURS}.get(kind, COUNT)._replace(
-        shown=lambda value: terms.figure(criterion, value)
-    )
+    when, figure = local_time(view.zone, midnight_as_date=True), figure_format(criterion)
 
-    def failed_link(row: _Period) -> str:
+    def working_link(row: _Period) -> str:
         return view.link("criterion", criterion=result.name, period=row.number)
 
     def report_link(row: _Period) -> str:
-        return view.report_link(f"{criterion.period}-{row.number}")
+        if criterion.period in MONTHS_IN:
+            return view.report_link(f"{criterion.period}-{row.number}")
+        start = row.result.start.astimezone(ZoneInfo(view.zone)).date()
+        return view.report_link(calendar_name(start, terms.period_noun(criterion)))
 
-    has_reports = criterion.period in MONTHS_IN and view.has_path
+    has_reports = bool(months_in(criterion.period)) and view.has_path
     columns = [
         Column(
             "Attempt" if criterion.period == "run" else "Period",
@@ -151,12 +151,18 @@ def _periods(view: TrialView, criterion: CriterionSettings, result: CriterionRes
             lambda row: view.link("outages", **_days(view, row.result, row.result)),
         ),
         Column("To", attrgetter("result.end"), when, spare=True),
-        Column(f"Worst {view.noun}" if criterion.each else "Figure", attrgetter("result.value"), figure),
+        Column(
+            f"Worst {terms.noun_of(criterion, view.settings)}" if criterion.each else "Figure",
+            attrgetter("result.value"),
+            figure,
+        ),
+        *[Column("Limit", attrgetter("result.limit"), figure)] * bool(criterion.limit and criterion.limit.formula),
         _OUTCOME,
         Column("Decided", attrgetter("result.decided"), when, spare=True),
         *[Column("Damages", attrgetter("result.damages"), money(result.currency))] * bool(criterion.damages),
-        *[Column("Failed by", lambda row: row.result.failed_units or None, _FAILED_UNITS, failed_link)]
+        *[Column("Missed by", lambda row: row.result.failed_units or None, _FAILED_UNITS, working_link)]
         * bool(criterion.each),
+        *[Column("Working", lambda _: "show", NAME, working_link, only_shown=True)] * bool(criterion.limit),
         *[Column("Report", lambda _: "download", NAME, report_link, spare=True, only_shown=True)] * has_reports,
         Column("Budget", attrgetter("result.budget_seconds"), HOURS, only_download=True),
         _forecast("Chance of meeting it", "chance"),

@@ -9,6 +9,7 @@ from stream_monitor.model.doubts import WAITS
 from stream_monitor.model.results import TrialResult
 from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import format_time, from_datetime
+from stream_monitor.outputs.contract import only_misses_limits
 
 _LEANING = 0.5  # of the way to a rejection
 
@@ -20,6 +21,7 @@ class Standing(Enum):
     HELD = "Held", "warn"
     SHORT = "Log stops short", "warn"
     REJECTED = "Rejected", "bad"
+    MISSED = "Limit missed", "bad"
     INCONCLUSIVE = "Inconclusive", "warn"
     PENDING = "Decision pending", "warn"
     FAILING = "Leaning to reject", "warn"
@@ -70,7 +72,7 @@ def standing_of(result: TrialResult, settings: TrialSettings, now: int) -> Stand
     if any(not (decided and each.start and each.start > decided) for each in result.holds if not each.settled):
         return Standing.HELD
     if verdict:
-        return _OF_OUTCOME[verdict]
+        return Standing.MISSED if only_misses_limits(result, settings) else _OF_OUTCOME[verdict]
     if result.pending:
         return Standing.PENDING
     if (stop := first.get(("precision", "", 0))) and not (settings.target or result.criteria):

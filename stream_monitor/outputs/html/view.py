@@ -66,6 +66,9 @@ class TrialView:
     def report_link(self, period: str = "") -> str:
         return link(f"api/report/{quote(self.result.trial, safe='')}", period=period)
 
+    def workings_link(self, form: str) -> str:
+        return link(f"api/workings/{quote(self.result.trial, safe='')}", format=form)
+
     def unit_link(self, unit: str) -> str | None:
         """To its outages. Units that are known only by their count have none."""
         return self.link("outages", unit=unit) if unit in self._named else None

@@ -13,11 +13,11 @@ from stream_monitor.engine.replay import ReplayMonitor
 from stream_monitor.inputs.logs import Columns
 from stream_monitor.inputs.values.cells import listed, shown
 from stream_monitor.ledger.doubts.audit import audit
-from stream_monitor.model.doubts import OF_READING
+from stream_monitor.model.doubts import OF_FORMULAS, OF_READING
 from stream_monitor.model.plan import ALL_FIELDS, Plan
 from stream_monitor.model.records import FlatRecord
 from stream_monitor.model.settings import TrialSettings
-from stream_monitor.model.times import format_time
+from stream_monitor.model.times import format_time, spell_duration
 from stream_monitor.offline.inspection import Inspection
 from stream_monitor.outputs import risks, terms
 from stream_monitor.outputs.settings import in_effect
@@ -82,12 +82,17 @@ def _doubt_lines(plan: Plan) -> Iterator[Line]:
 def column_lines(of_each_log: Iterable[Columns]) -> Iterator[Line]:
     """The columns that `replay` used: one line, unless its logs differ."""
     lines = (
-        ", ".join(f"{field} {_sources(columns[field])}" for field in ALL_FIELDS if field in columns)
+        ", ".join(f"{field} {_sources(columns[field])}" for field in _in_order(columns))
         + ("" if "unit" in columns else ", and no unit")
         for columns in of_each_log
         if columns
     )
     yield from ((f"Columns: {line}", "dim") for line in list(dict.fromkeys(lines))[:_ITEMS_SHOWN])
+
+
+def _in_order(columns: Columns) -> list[str]:
+    """The details and meters come last."""
+    return [field for field in dict.fromkeys((*ALL_FIELDS, *columns)) if field in columns]
 
 
 def _sources(columns: Sequence[tuple[str, ...]]) -> str:
@@ -101,10 +106,11 @@ def fit_lines(monitor: ReplayMonitor) -> Iterator[Line]:
     duplicates = count(counts.duplicate, "duplicate")
     yield f"In all: {count(counts.read, 'row')} read, {duplicates}, {counts.refused:,} refused.", "bold"
     for name in list(monitor.trials)[:_TRIALS_SHOWN] if counts.read > counts.refused else ():
-        ledger = monitor.assess(name).ledger
+        ledger = (assessment := monitor.assess(name)).ledger
         for warning in (
             *audit(ledger.table, ledger.settings, to_end=ledger.until == ledger.settings.end).warnings,
             *unseen_categories(ledger),
+            *(each for each in assessment.result.warnings if each.code in OF_FORMULAS),
         ):
             if warning.code in OF_READING:  # each file has shown its own
                 continue
@@ -127,7 +133,8 @@ def _settings_lines(title: str, settings: TrialSettings) -> Iterator[Line]:
             yield _fact(key, _plain(value))
     for criterion in settings.criteria:
         yield f"  criterion {shown(criterion.name)}: {terms.in_words(criterion, settings)}.", ""
-        yield from ((f"    {sentence}", "") for sentence in risks.risk_sentences(settings.clause_of(criterion)))
+        sentences = *terms.read_back(criterion, settings), *risks.risk_sentences(settings.clause_of(criterion))
+        yield from ((f"    {sentence}", "") for sentence in sentences)
     if (risk := overall_producer_risk(settings)) is not None:
         yield f"  {risks.overall_risk_sentence(risk)}", ""
     for warning in zone_warnings(settings, settings.start):
@@ -150,7 +157,7 @@ def _fact(label: str, text: str) -> Line:
 
 
 def _layout_facts(log: Inspection) -> Iterator[tuple[str, str]]:
-    yield from ((field, _sources(log.columns[field])) for field in ALL_FIELDS if field in log.columns)
+    yield from ((field, _sources(log.columns[field])) for field in _in_order(log.columns))
     yield "not used", listed(list(log.unused))
     words = [f"{shown(word)} is {kind.removeprefix('state-')}" for word, kind in log.words.items() if word != kind]
     yield "words", ", ".join(words[: 3 * _ITEMS_SHOWN])
@@ -169,6 +176,12 @@ def _content_facts(log: Inspection, plan: Plan) -> Iterator[tuple[str, str]]:
     yield from ((f"row {row}", _event(event)) for row, event in log.first)
 
 
+def _detail(key: str, value: float | str) -> float | str:
+    if key.endswith(":time"):
+        return format_time(int(value))
+    return spell_duration(int(value)) if key.endswith(":duration") else value
+
+
 def _event(event: FlatRecord) -> str:
     when = f"at {format_time(event.time)}"
     if event.kind == "outage":
@@ -177,4 +190,5 @@ def _event(event: FlatRecord) -> str:
         )
     details = {"unit": event.unit, "category": event.category, "id": event.id, "outage": event.outage, "ref": event.ref}
     given = details | (event.quantities.exported() if event.quantities else {})
+    given |= {key.partition(":")[0]: _detail(key, value) for key, value in (event.details or {}).items()}
     return ", ".join([f"{event.kind} {when}", *(f"{name} {shown(it)}" for name, it in given.items() if it is not None)])

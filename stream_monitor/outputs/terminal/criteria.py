@@ -50,11 +50,12 @@ def _table(periods: dict[int, PeriodResult], criterion: CriterionSettings, setti
             "Attempt" if criterion.period == "run" else "Period": str(number) * (criterion.period is not None),
             "From": start,
             "To": end,
-            "Worst" if criterion.each else "Figure": terms.figure(criterion, period.value),
+            "Worst" if criterion.each else "Figure": terms.figure(criterion, period.value, period.limit),
+            "Limit": "" if period.limit is None else terms.figure(criterion, period.limit),
             "Outcome": contract.period_outcome(period, number, criterion),
             "Decided": decided,
             "Damages": "" if period.damages is None else terms.money(period.damages, None),
-            "Failed": contract.failed_units(period.failed_units),
+            "Missed by": contract.failed_units(period.failed_units),
         }
 
     rows = [row(number, period) for number, period in periods.items()]

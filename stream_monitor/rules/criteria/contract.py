@@ -11,17 +11,19 @@ from stream_monitor.ledger.judged.history import observed_availability
 from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.ledger.statements.periods import sliver_warnings
 from stream_monitor.model import limits
-from stream_monitor.model.criteria import MONTHS_IN
+from stream_monitor.model.calendars import MONTHS_IN, months_in
+from stream_monitor.model.doubts import Doubt
 from stream_monitor.model.results import Caution, CriterionResult, Interval, Outcome, some_of
 from stream_monitor.model.settings import SILENT, TrialSettings
 from stream_monitor.model.times import to_datetime
 from stream_monitor.rules.criteria.criterion import Conclusion, Criterion, Earlier, Judgement, Verdict
-from stream_monitor.rules.criteria.demonstration import TESTS
+from stream_monitor.rules.criteria.demonstration import TESTS, ExposureTest
 from stream_monitor.rules.criteria.limits import LimitCriterion
 from stream_monitor.rules.criteria.run import run_criteria
 from stream_monitor.rules.criteria.sequential import RULES
+from stream_monitor.rules.formulas.book import Records
+from stream_monitor.rules.formulas.clause import WEIGHTED, formulas_of
 from stream_monitor.rules.looks import NextLook
-from stream_monitor.rules.measures import measures
 from stream_monitor.rules.method import Method, probability
 
 
@@ -32,6 +34,7 @@ class Settlement:
     verdicts: Sequence[Verdict]  # of every rule and period, and the contract's own
     warnings: Sequence[Caution]
     next_looks: Sequence[NextLook]
+    doubts: Sequence[Doubt]  # those that formulas met
 
 
 def settle(ledger: Ledger, through: int, method: Method, earlier: Earlier) -> Settlement:
@@ -55,18 +58,20 @@ def settle(ledger: Ledger, through: int, method: Method, earlier: Earlier) -> Se
             *(warning for each in judgements for warning in each.warnings),
         ],
         next_looks=[each.next_look for each in judgements if each.next_look],
+        doubts=[doubt for each in judgements for doubt in each.doubts],
     )
 
 
 def _criteria_of(ledger: Ledger, method: Method, earlier: Earlier) -> Iterator[Criterion]:
-    of_run = run_criteria(ledger, ledger.settings.run) if ledger.settings.run else {}
+    records = Records(ledger)
+    of_run = run_criteria(records, ledger.settings.run) if ledger.settings.run else {}
     for rule, named, _ in ledger.settings.clauses:
         if named is None:
             yield RULES[rule](method, earlier, ledger.table.edition)
         elif named.test:
-            yield TESTS[named.measure](ledger, named, named.test)
+            yield (ExposureTest if named.test.exposure else TESTS[named.measure])(records, named, named.test)
         else:
-            yield of_run.get(named.name) or LimitCriterion(ledger, named)
+            yield of_run.get(named.name) or LimitCriterion(records, named)
 
 
 def _all_of(conditions: Sequence[Conclusion | None]) -> Conclusion | None:
@@ -90,10 +95,9 @@ def _verdict(ledger: Ledger, conclusion: Conclusion | None, earlier: Sequence[Ve
 
 
 def zone_warnings(settings: TrialSettings, start: int | None) -> Iterator[Caution]:
-    has_months = any(each.period in MONTHS_IN for each in settings.criteria) or any(
-        each.per for each in settings.categories
-    )
-    if not (has_months or settings.timezone) or start is None:
+    periods = [*(each.period for each in settings.criteria), *(each.per for each in settings.categories)]
+    has_months = any(period in MONTHS_IN for period in periods)
+    if not (any(map(months_in, periods)) or settings.timezone) or start is None:
         return
     zone = settings.zone or "UTC"
     local = to_datetime(start).astimezone(ZoneInfo(zone))
@@ -132,7 +136,7 @@ def unjudged_deratings(ledger: Ledger) -> Iterator[Caution]:
     settings = ledger.settings
     if not (ledger.deratings and ledger.deratings.counted and settings.clauses):
         return
-    if not any(measures()[each.measure].is_weighted for each in settings.criteria):
+    if not any(WEIGHTED & formulas_of(each).names for each in settings.criteria):
         message = (
             "Partial outages took capacity, but nothing judges it: the plan's conditions count a derated unit as up. "
             'If the contract counts deratings, add a criterion with measure = "weighted_availability".'

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from stream_monitor.model.doubts import Doubt
 from stream_monitor.model.results import Caution, CriterionResult, DecisionRule, Interval, Outcome
 from stream_monitor.model.times import NEVER
 from stream_monitor.rules.looks import NextLook
@@ -45,6 +46,7 @@ class Judgement:
     result: CriterionResult | None = None  # the acceptance and precision rules have fields of their own in a result
     warnings: Sequence[Caution] = ()
     next_look: NextLook | None = None  # of a method's test that is still open
+    doubts: Sequence[Doubt] = ()  # those that its formulas met
 
 
 class Earlier(NamedTuple):

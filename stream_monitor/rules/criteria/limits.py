@@ -1,30 +1,30 @@
 """A limit on what was measured, judged in each period. It involves no statistics."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from decimal import ROUND_HALF_UP, Decimal
-from fractions import Fraction
-from functools import cached_property
-from math import fsum, isnan
+from math import isnan
 
 import numpy as np
 
-from stream_monitor.ledger.counting.calendar import closed_spans, period_edges
-from stream_monitor.ledger.editions import Edition
-from stream_monitor.ledger.intervals.spans import NOTHING, RunningLength, Spans
+from stream_monitor.formulas.evaluation import evaluate
+from stream_monitor.formulas.ratios import Ratios
+from stream_monitor.ledger.counting.calendar import period_edges
 from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.model import limits
-from stream_monitor.model.arrays import Ints
-from stream_monitor.model.criteria import CriterionSettings, Damages, Limit
-from stream_monitor.model.results import CriterionResult, Interval, Outcome, PeriodResult
+from stream_monitor.model.arrays import Flags, Floats, Ints, distinct
+from stream_monitor.model.criteria import CriterionSettings, FigureKind
+from stream_monitor.model.results import CriterionResult, Interval, Outcome, PeriodForecast, PeriodResult
 from stream_monitor.model.times import LATEST, NEVER, SECOND, to_datetime
 from stream_monitor.rules.criteria.criterion import Conclusion, Criterion, Judgement, Period, Verdict
-from stream_monitor.rules.measures import measures
-from stream_monitor.rules.measures.measure import Measure, Ratio
-from stream_monitor.rules.measures.scope import Cells, EachUnit, EachUnitRolling, Fleet, Schedule, Scope
+from stream_monitor.rules.criteria.damages import Caps, sums_in_hundredths
+from stream_monitor.rules.criteria.lines import Lines, Sheet
+from stream_monitor.rules.criteria.obstacles import Obstacles
+from stream_monitor.rules.formulas.book import Book, Records
+from stream_monitor.rules.formulas.clause import outline_of
+from stream_monitor.rules.formulas.names import is_known_in_advance
+from stream_monitor.rules.measures.measure import Measure
+from stream_monitor.rules.measures.scope import Cells, Timetable
 from stream_monitor.rules.method import probability
-
-_CELLS_AT_ONCE = 1_000_000  # bounds the memory
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,51 +39,26 @@ class Ruling:
 
 
 class LimitCriterion(Criterion):
-    def __init__(self, ledger: Ledger, settings: CriterionSettings) -> None:
-        self.ledger = ledger
-        self.settings = settings
-        self.edges = edges_of(settings, ledger)
-        self.measure = measure_of(settings, ledger, PlannedTime(ledger, int(self.edges[-1])))
+    def __init__(self, records: Records, settings: CriterionSettings) -> None:
+        self._ledger = ledger = records.ledger
+        edges = edges_of(settings, ledger)
+        begun = np.count_nonzero(edges[:-1] < ledger.until)
+        self._sheet = Sheet(Book(records, settings, Timetable.of(edges[:begun], edges[1 : begun + 1], settings.window)))
 
     def judge(self, through: int) -> Judgement:
-        ledger, edges, warming = self.ledger, self.edges, self.settings.window - 1
-        begun = np.arange(np.count_nonzero(edges[:-1] < ledger.until))
-        opens, starts, ends = edges[np.maximum(begun - warming, 0)], edges[begun], edges[begun + 1]
-        judged = slice(warming, max(int(starts.searchsorted(through)), warming))
-        periods = enumerate(zip(starts.tolist(), ends.tolist(), strict=True))
-        rulings = [Ruling(start, end, None, end if place < warming else NEVER) for place, (start, end) in periods]
-        rulings[judged] = rule_on(self.measure, opens[judged], starts[judged], ends[judged], through)
-        return judgement_of(self.measure, opens, rulings, self._conclusion(rulings, through), through)
+        account = Account(self._sheet, through)
+        for lines in self._sheet.lots():
+            account.add(lines, account.rule_on(lines))
+        return account.judgement(self._conclusion(account.rulings, through))
 
     def _conclusion(self, rulings: list[Ruling], through: int) -> Conclusion | None:
         if rejections := [each.decided for each in rulings if each.outcome == "reject"]:
             return Conclusion("reject", min(rejections))
-        if not rulings or rulings[-1].end != self.ledger.settings.end:
+        if not rulings or rulings[-1].end != self._ledger.settings.end:
             return None
         if (known := max(each.decided for each in rulings)) > through:
             return None
         return Conclusion("accept" if any(each.outcome for each in rulings) else "inconclusive", known)
-
-
-class PlannedTime:
-    """The time that the plan itself leaves in a period: all but the calendar's and the burn-in's."""
-
-    def __init__(self, ledger: Ledger, horizon: int) -> None:
-        settings, calendar = ledger.settings, ledger.settings.calendar
-        self._calendar, self._reach = calendar, (ledger.start, horizon)
-        self._closed_is_up = calendar is not None and calendar.counts == "up"
-        # A system is sure to be excluded only until its first parts have burnt in.
-        joined = np.full(ledger.judged.lanes.count, ledger.start) if settings.systems else ledger.roster.joined
-        self.burnt_in = np.maximum(joined, ledger.start) + settings.burn_in if settings.burn_in else None
-
-    def left(self, cells: Cells, times: Ints, *, at_risk: bool) -> Ints:
-        times = np.minimum(times, cells.end)
-        closed = 0 if self._closed_is_up and not at_risk else self._closed.between(times, cells.end)
-        return cells.end - times - closed
-
-    @cached_property
-    def _closed(self) -> RunningLength:
-        return RunningLength(Spans.covering(*closed_spans(self._calendar, *self._reach)) if self._calendar else NOTHING)
 
 
 def edges_of(criterion: CriterionSettings, ledger: Ledger) -> Ints:
@@ -95,149 +70,202 @@ def edges_of(criterion: CriterionSettings, ledger: Ledger) -> Ints:
     return np.minimum(edges, end)
 
 
-def measure_of(criterion: CriterionSettings, ledger: Ledger, schedule: Schedule) -> Measure:
-    measure = measures()[criterion.measure]
-    capacity = ledger.capacity_of(criterion.categories) if measure.is_weighted else None
-    scope = _scope_of(criterion, ledger)(ledger.history_of(criterion.categories), schedule, capacity)
-    return measure(scope, criterion, NEVER if ledger.settings.end is None else ledger.settings.end)
-
-
-def _scope_of(criterion: CriterionSettings, ledger: Ledger) -> type[Scope]:
-    if not criterion.each:
-        return Fleet
-    if criterion.window > 1 and ledger.corrected.table.edition is Edition.CURRENT:
-        return EachUnitRolling
-    return EachUnit
-
-
-def rule_on(measure: Measure, opens: Ints, starts: Ints, ends: Ints, through: int) -> list[Ruling]:
-    """A period is rejected with its first row, and accepted with its last. One with no counted time is neither."""
-    rulings, rows = [], measure.scope.rows
-    for some in _in_lots(len(starts), rows):
-        cells = Cells.of(rows, opens[some], starts[some], ends[some])
-        missed, met = (each.reshape(rows, -1).T for each in measure.judge(cells, through))
-        counted = (np.add(*measure.scope.time_by(cells, np.minimum(cells.end, through))) > 0).reshape(rows, -1).any(0)
-        columns = (starts[some], ends[some], missed.min(axis=1), met.max(axis=1), counted)
-        for place, (start, end, lost, won, is_counted) in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
-            if lost < NEVER:
-                rulings.append(Ruling(start, end, "reject", lost, np.flatnonzero(missed[place] < NEVER).tolist()))
-            elif is_counted:
-                rulings.append(Ruling(start, end, "accept", won) if won < NEVER else Ruling(start, end))
-            else:
-                rulings.append(Ruling(start, end, None, end))
-    return rulings
-
-
-def judgement_of(
-    measure: Measure, opens: Ints, rulings: Sequence[Ruling], conclusion: Conclusion | None, through: int
-) -> Judgement:
-    criterion, verdicts, periods = measure.criterion, [], []
-    for some in _in_lots(len(rulings), measure.scope.rows):
-        lot = rulings[some]
-        starts, ends = np.array([(each.start, each.end) for each in lot]).T
-        cells = Cells.of(measure.scope.rows, opens[some], starts, ends)
-        periods += period_results(measure, cells, lot, through)
-        verdicts += _verdicts(measure, cells, lot, some.start)
-    result = CriterionResult(
-        name=criterion.name,
-        measure=criterion.measure,
-        outcome=conclusion and conclusion.outcome,
-        decided=conclusion and to_datetime(conclusion.time),
-        damages=_in_cents(fsum(each.damages or 0 for each in periods)) if criterion.damages else None,
-        currency=criterion.damages.currency if criterion.damages else None,
-        periods=tuple(periods),
-    )
-    return Judgement(verdicts, conclusion, result)
-
-
-def period_results(measure: Measure, cells: Cells, rulings: Sequence[Ruling], through: int) -> list[PeriodResult]:
-    scope, damages, until = measure.scope, measure.criterion.damages, measure.scope.history.until
-    times = np.minimum(cells.end, until)
-    # An attempt that an outage ends has had that outage.
-    is_ended_by_it = np.array([each.decided == each.end and each.outcome == "reject" for each in rulings])
-    figure = measure.figure(cells, times + (measure.kind == "count") * is_ended_by_it[cells.period])
-    values = np.where(np.add(*scope.time_by(cells, times)) > 0, figure.values, np.nan).reshape(scope.rows, -1)
-    worst = measure.shown((np.fmin if measure.higher_is_better else np.fmax).reduce(values))
-    names = [name or "(unnamed)" for name in scope.history.timeline.names]
-    names += ["(unnamed)"] * (scope.rows - len(names))
-    results = []
-    for place, (ruling, value) in enumerate(zip(rulings, worst.tolist(), strict=True)):
-        failed = np.array(ruling.failed_rows, dtype=np.int64) * len(rulings) + place
-        own = np.arange(scope.rows) * len(rulings) + place
-        is_current = ruling.start <= through < ruling.end
-        budget, spent = _budget(measure, cells.take(own), through) if is_current else (None, None)
-        forecast = measure.forecast(cells.take(own), through) if is_current else None
-        is_owed = damages is not None and ruling.end <= through
-        results.append(
-            PeriodResult(
-                start=to_datetime(ruling.start),
-                end=to_datetime(ruling.end) if ruling.end <= LATEST else None,
-                value=None if isnan(value) else int(value) if measure.kind == "count" else value,
-                outcome=ruling.outcome,
-                decided=ruling.outcome and to_datetime(ruling.decided),
-                damages=_owed(damages, measure, Ratio(*(part[failed] for part in figure)))
-                if damages and is_owed
-                else None,
-                failed_units=tuple(names[row] for row in ruling.failed_rows) if measure.criterion.each else (),
-                budget_seconds=budget,
-                spent_seconds=spent,
-                forecast=forecast,
-            )
-        )
-    return results
-
-
-def _budget(measure: Measure, cells: Cells, through: int) -> tuple[float | None, float | None]:
-    """The least that any row has left, and the most that any has spent, in seconds."""
-    budgets = measure.budget(cells, through)
-    if budgets is None or isnan(least := float(np.fmin.reduce(budgets))):
-        return None, None
-    return max(least, 0) / SECOND, float(measure.spent(cells, through).max()) / SECOND
-
-
-def _verdicts(measure: Measure, cells: Cells, rulings: Sequence[Ruling], earlier: int) -> list[Verdict]:
-    """Each with the figures at its own time, which later events do not change."""
-    scope = measure.scope
-    times = np.minimum([min(each.decided, each.end) for each in rulings], scope.history.until)[cells.period]
-    is_rejected = np.array([each.outcome == "reject" for each in rulings])[cells.period]
-    first, last = scope.outages_by(cells, times + (measure.kind == "count") * is_rejected)  # with the one too many
-    outages = (last - first).reshape(scope.rows, -1).sum(axis=0).tolist()
-    up, down = scope.time_by(cells, times)
-    availability = np.fmin.reduce(Ratio(up, up + down).values.reshape(scope.rows, -1)).tolist()
-    return [
-        Verdict(
-            "criterion",
-            ruling.outcome,
-            ruling.decided,
-            outages[place],
-            Interval(probability(availability[place])),
-            period=Period(
-                measure.criterion.name, earlier + place + 1, ruling.start, ruling.end if ruling.end < NEVER else None
-            ),
-        )
-        for place, ruling in enumerate(rulings)
-        if ruling.outcome
+def timetable_of(criterion: CriterionSettings, rulings: Sequence[Ruling]) -> Timetable:
+    """An attempt that an outage ends has had that outage."""
+    counts = criterion.period == "run" and outline_of(criterion).kind == "count"
+    edges = [
+        (each.start, each.end + (counts and each.outcome == "reject" and each.decided == each.end)) for each in rulings
     ]
+    starts, ends = np.array(edges, dtype=np.int64).reshape(-1, 2).T
+    return Timetable.of(starts, ends, criterion.window)
 
 
-def _owed(damages: Damages, measure: Measure, missed: Ratio) -> float:
-    """For one period, from the figure of each row that missed the limit."""
-    amounts = (damages.per_point or 0) * 100 * (measure.limit.level - missed.values)
-    if damages.per_capacity_hour and (capacity := measure.scope.capacity):
-        level = Fraction(repr(measure.limit.level))
-        shortfall = capacity.hours(missed.denominator * level.numerator - missed.numerator * level.denominator)
-        amounts = damages.per_capacity_hour * shortfall / level.denominator
-    for step in damages.steps:
-        amounts = np.where(missed.meets(Limit("at_least", step.below)), amounts, step.amount)
-    total = fsum(amounts.tolist())
-    return _in_cents(total if damages.cap is None else min(total, damages.cap))
+def in_results(figures: Floats, kind: FigureKind) -> Floats:
+    """Results give durations in seconds."""
+    return figures / SECOND if kind == "duration" else figures
 
 
-def _in_cents(amount: float) -> float:
-    """Half a cent goes up. The first rounding takes away what floating point has added to an exact half."""
-    return float(Decimal(f"{amount:.6f}").quantize(Decimal("0.01"), ROUND_HALF_UP)) + 0.0
+def owing_lines(lines: Lines, outcomes: Sequence[Outcome | None], failed: Flags) -> Flags:
+    """`outcomes` are those of its periods. A formula is owed for every judged period, and a price for each miss."""
+    damages = lines.book.criterion.damages
+    is_judged = np.array([each in ("accept", "reject") for each in outcomes])[lines.numbers.searchsorted(lines.period)]
+    owes: Flags = is_judged if damages and damages.amount else is_judged & failed
+    return owes
 
 
-def _in_lots(periods: int, rows: int) -> list[slice]:
-    size = max(_CELLS_AT_ONCE // max(rows, 1), 1)
-    return [slice(first, first + size) for first in range(0, periods if rows else 0, size)]
+class Account:
+    """Takes a criterion's periods in order, and gives its judgement."""
+
+    def __init__(self, sheet: Sheet, through: int) -> None:
+        self._sheet, self._book, self._through = sheet, sheet.book, through
+        self._criterion = criterion = sheet.book.criterion
+        self._kind = outline_of(criterion).kind
+        self._obstacles = Obstacles(sheet.book, through)
+        self._caps = Caps(criterion.damages) if criterion.damages else None
+        self.rulings: list[Ruling] = []
+        self._periods: list[PeriodResult] = []
+        self._verdicts: list[Verdict] = []
+        self._owed = 0  # in hundredths
+
+        formulas, settings = sheet.book.formulas, sheet.book.ledger.settings
+        is_early = not criterion.kind and all(
+            is_known_in_advance(it, settings) for it in (formulas.limit, formulas.only)
+        )
+        self._early = sheet.book.measure(criterion.measure, sheet.book.rows) if is_early else None
+
+    def rule_on(self, lines: Lines) -> list[Ruling]:
+        """A period is rejected with its first row, and accepted with its last. One with no counted time is neither."""
+        _, starts, ends = (each[lines.numbers] for each in self._book.timetable)
+        is_warming = lines.numbers < self._criterion.window - 1
+        judged = lines.numbers[~is_warming & (starts < self._through)]
+        found = dict(
+            self._rule_early(self._early, lines, judged) if self._early else self._rule_at_the_end(lines, judged)
+        )
+        periods = zip(lines.numbers.tolist(), starts.tolist(), ends.tolist(), is_warming.tolist(), strict=True)
+        return [
+            found.get(number) or Ruling(start, end, None, end if warms else NEVER)
+            for number, start, end, warms in periods
+        ]
+
+    def add(self, lines: Lines, rulings: Sequence[Ruling]) -> None:
+        worst = lines.worst()
+        values, levels = (
+            in_results(np.append(each.spread(len(lines.frame)).floats, np.nan)[worst], self._kind).tolist()
+            for each in (lines.values, lines.levels)
+        )
+        owed, names = self._damages(lines, rulings), lines.names
+        for place, ruling in enumerate(rulings):
+            budget, spent, forecast = self._prospects(lines, int(lines.numbers[place]), ruling)
+            value, level = values[place], levels[place]
+            self._periods.append(
+                PeriodResult(
+                    start=to_datetime(ruling.start),
+                    end=to_datetime(ruling.end) if ruling.end <= LATEST else None,
+                    value=None if isnan(value) else int(value) if self._kind == "count" else value,
+                    limit=None if isnan(level) or not lines.limit.formula else level,
+                    outcome=ruling.outcome,
+                    decided=ruling.outcome and to_datetime(ruling.decided),
+                    damages=owed[place],
+                    failed_units=tuple(names[row] for row in ruling.failed_rows) if self._criterion.each else (),
+                    budget_seconds=budget,
+                    spent_seconds=spent,
+                    forecast=forecast,
+                )
+            )
+        self._verdicts += self._verdicts_of(lines, rulings)
+        self.rulings += rulings
+
+    def judgement(self, conclusion: Conclusion | None) -> Judgement:
+        criterion = self._criterion
+        result = CriterionResult(
+            name=criterion.name,
+            measure=criterion.measure,
+            outcome=conclusion and conclusion.outcome,
+            decided=conclusion and to_datetime(conclusion.time),
+            damages=self._owed / 100 if criterion.damages else None,
+            currency=criterion.damages.currency if criterion.damages else None,
+            periods=tuple(self._periods),
+        )
+        return Judgement(self._verdicts, conclusion, result, self._obstacles.warnings, doubts=self._obstacles.doubts)
+
+    def _rule_early(self, measure: Measure, lines: Lines, judged: Ints) -> Iterator[tuple[int, Ruling]]:
+        cells, rows = _with_levels(lines), len(self._book.rows.names)
+        judged = np.array(
+            [it for it in judged.tolist() if self._obstacles.are_clear(it, self._sheet.of_limits)], np.int64
+        )
+        if not len(judged):
+            return
+        cells = cells if len(judged) == len(lines.numbers) else cells.take(np.isin(cells.period, judged))
+        missed, met = (each.reshape(rows, -1).T for each in measure.judge(cells, self._through))
+        times = np.minimum(cells.end, self._through)
+        counted = np.count_nonzero(np.add(*measure.scope.time_by(cells, times)).reshape(rows, -1), axis=0)
+        first_missed, last_met = missed.min(axis=1).tolist(), met.max(axis=1).tolist()
+        for place, number in enumerate(judged.tolist()):
+            start, end, lost, won = int(cells.start[place]), int(cells.end[place]), first_missed[place], last_met[place]
+            if lost < NEVER:
+                yield number, Ruling(start, end, "reject", lost, np.flatnonzero(missed[place] < NEVER).tolist())
+            elif counted[place]:
+                yield number, Ruling(start, end, "accept", won) if won < NEVER else Ruling(start, end)
+            else:
+                yield number, Ruling(start, end, None, end)
+
+    def _rule_at_the_end(self, lines: Lines, judged: Ints) -> Iterator[tuple[int, Ruling]]:
+        sheet, timetable = self._sheet, self._book.timetable
+        failed = _rows_by_period(lines, ~lines.is_met)
+        counted = set(distinct(lines.cells.period[lines.is_counted], lines.period).tolist())
+        for number in judged.tolist():
+            start, end = int(timetable.starts[number]), int(timetable.ends[number])
+            if (known := self._obstacles.known_at(number, sheet.of_values, sheet.of_limits)) <= self._through:
+                outcome: Outcome | None = "reject" if number in failed else "accept" if number in counted else None
+                yield number, Ruling(start, end, outcome, known, failed.get(number, ()))
+
+    def _damages(self, lines: Lines, rulings: Sequence[Ruling]) -> list[float | None]:
+        if self._caps is None:
+            return [None] * len(rulings)
+        sheet, numbers = self._sheet, lines.numbers.tolist()
+        is_failed = np.zeros((len(rulings), len(lines.names)), dtype=bool)
+        for place, ruling in enumerate(rulings):
+            is_failed[place, list(ruling.failed_rows)] = True
+        places = lines.numbers.searchsorted(lines.period)
+        outcomes = [each.outcome if each.end <= self._through else None for each in rulings]
+        owing, amounts = lines.amounts(owing_lines(lines, outcomes, is_failed[places, lines.row]))
+        sums = sums_in_hundredths(amounts, places[owing], len(rulings))
+        years = self._book.years_of(self._book.timetable.starts[lines.numbers]).tolist()
+
+        owed: list[float | None] = []
+        for number, ruling, amount, year in zip(numbers, rulings, sums, years, strict=True):
+            known = max(ruling.end, ruling.decided)
+            if ruling.outcome and known <= self._through and self._criterion.has_formulas:
+                known = self._obstacles.known_at(number, sheet.of_values, sheet.of_amounts)
+            capped = self._caps.apply(amount if known <= self._through else None, year)
+            self._owed += capped or 0
+            owed.append(None if capped is None else capped / 100)
+        return owed
+
+    def _prospects(
+        self, lines: Lines, number: int, ruling: Ruling
+    ) -> tuple[float | None, float | None, PeriodForecast | None]:
+        """Of the current period: the least budget that any row has left, the most spent, and the forecast."""
+        now, measure = self._through, self._early
+        if measure is None or not ruling.start <= now < ruling.end:
+            return None, None, None
+        cells = _with_levels(lines).take(lines.cells.period == number)
+        budgets = measure.budget(cells, now)
+        if budgets is None or isnan(least := float(np.fmin.reduce(budgets))):
+            return None, None, measure.forecast(cells, now)
+        return max(least, 0) / SECOND, float(measure.spent(cells, now).max()) / SECOND, measure.forecast(cells, now)
+
+    def _verdicts_of(self, lines: Lines, rulings: Sequence[Ruling]) -> Iterator[Verdict]:
+        """Each with the figures at its own time, which later events do not change."""
+        scope, cells, rows = self._sheet.scope, lines.cells, len(self._book.rows.names)
+        times = np.tile(np.minimum([min(each.decided, each.end) for each in rulings], scope.history.until), rows)
+        is_one_too_many = np.tile([self._kind == "count" and each.outcome == "reject" for each in rulings], rows)
+        outages = scope.count_by(cells, times + is_one_too_many * bool(self._early)).reshape(rows, -1).sum(axis=0)
+        up, down = scope.time_by(cells, times)
+        availability = np.fmin.reduce(Ratios(up, up + down).floats.reshape(rows, -1)).tolist()
+        for place, ruling in enumerate(rulings):
+            if ruling.outcome:
+                end = ruling.end if ruling.end < NEVER else None
+                period = Period(self._criterion.name, int(lines.numbers[place]) + 1, ruling.start, end)
+                figure = Interval(probability(availability[place]))
+                yield Verdict("criterion", ruling.outcome, ruling.decided, int(outages[place]), figure, period=period)
+
+
+def _with_levels(lines: Lines) -> Cells:
+    """A cell that has no counted time yet has no line, but it has a level."""
+    sheet, limit = lines.sheet, lines.book.formulas.limit
+    assert limit
+    if lines.limit.formula:
+        levels = lines.levels  # which also notes any term that a line lacks
+        if lines.is_counted.all():
+            return lines.cells._replace(level=levels)
+    return lines.cells._replace(
+        level=evaluate(limit, sheet.stretches(lines.book.rows, lines.cells, sheet.of_limits).forgiving())
+    )
+
+
+def _rows_by_period(lines: Lines, chosen: Flags) -> dict[int, list[int]]:
+    width = len(lines.names)
+    period, row = np.divmod(distinct(lines.period[chosen] * width + lines.row[chosen]), width)
+    firsts = np.flatnonzero(np.diff(period, prepend=-1))
+    return {int(period[first]): rows.tolist() for first, rows in zip(firsts, np.split(row, firsts[1:]), strict=False)}

@@ -13,10 +13,13 @@ from stream_monitor.model.arrays import Ints
 from stream_monitor.model.criteria import CriterionSettings, RunSettings
 from stream_monitor.model.times import NEVER
 from stream_monitor.rules.criteria.criterion import Conclusion, Criterion, Judgement
-from stream_monitor.rules.criteria.limits import Ruling, judgement_of, measure_of, rule_on
-from stream_monitor.rules.measures.scope import Cells
+from stream_monitor.rules.criteria.limits import Account, Ruling, timetable_of
+from stream_monitor.rules.criteria.lines import Lines, Sheet
+from stream_monitor.rules.formulas.book import Book, Records
+from stream_monitor.rules.measures.scope import Cells, Timetable
 
 Attempt = Sequence[Ruling]  # one for each of the run's criteria
+_NO_ATTEMPTS = Timetable.of(*np.empty((2, 0), dtype=np.int64))
 
 
 class RunClock:
@@ -40,20 +43,24 @@ class RunClock:
 class ReliabilityRun:
     """The attempts, which all the criteria with `period = "run"` share."""
 
-    def __init__(self, ledger: Ledger, run: RunSettings, through: int) -> None:
-        self._ledger, self._through = ledger, through
+    def __init__(self, records: Records, run: RunSettings, through: int) -> None:
+        self._ledger = ledger = records.ledger
+        self._through = through
         self._end = NEVER if ledger.settings.end is None else ledger.settings.end
         self._allowed = limits.PERIODS if run.restarts == "unlimited" else run.restarts + 1
         self._clock = RunClock(ledger, run.length, through)
         criteria = [each for each in ledger.settings.criteria if each.period == "run"]
-        self._measures = {each.name: measure_of(each, ledger, self._clock) for each in criteria}
+        self._sheets = {each.name: Sheet(Book(records, each, _NO_ATTEMPTS, self._clock)) for each in criteria}
         self._attempts = list(self._each_attempt())
 
     def judgement(self, name: str) -> Judgement:
-        place = list(self._measures).index(name)
+        place, sheet = list(self._sheets).index(name), self._sheets[name]
         rulings = [attempt[place] for attempt in self._attempts]
-        starts = np.array([each.start for each in rulings], dtype=np.int64)
-        return judgement_of(self._measures[name], starts, rulings, self._conclusion(rulings), self._through)
+        sheet.restart(timetable_of(sheet.book.criterion, rulings))
+        account = Account(sheet, self._through)
+        for lines in sheet.lots():
+            account.add(lines, [rulings[number] for number in lines.numbers.tolist()])
+        return account.judgement(self._conclusion(rulings))
 
     def _conclusion(self, rulings: list[Ruling]) -> Conclusion | None:
         last = rulings[-1] if rulings else None
@@ -93,8 +100,11 @@ class ReliabilityRun:
         )
 
     def _rulings(self, start: int, end: int, through: int) -> list[Ruling]:
-        starts, ends = np.array([start]), np.array([end])
-        return [rule_on(measure, starts, starts, ends, through)[0] for measure in self._measures.values()]
+        rulings = []
+        for sheet in self._sheets.values():
+            sheet.restart(Timetable.of(np.array([start]), np.array([end])))
+            rulings += Account(sheet, through).rule_on(Lines(sheet, np.array([0])))
+        return rulings
 
 
 class RunCriterion(Criterion):
@@ -105,9 +115,9 @@ class RunCriterion(Criterion):
         return self._run(through).judgement(self._name)
 
 
-def run_criteria(ledger: Ledger, run: RunSettings) -> dict[str, Criterion]:
-    shared = lru_cache(maxsize=1)(lambda through: ReliabilityRun(ledger, run, through))
-    return {each.name: RunCriterion(shared, each) for each in ledger.settings.criteria if each.period == "run"}
+def run_criteria(records: Records, run: RunSettings) -> dict[str, Criterion]:
+    shared = lru_cache(maxsize=1)(lambda through: ReliabilityRun(records, run, through))
+    return {each.name: RunCriterion(shared, each) for each in records.ledger.settings.criteria if each.period == "run"}
 
 
 def _while_any_is_down(ledger: Ledger) -> Spans:

@@ -1,48 +1,31 @@
-"""What a measure must provide, and how a limit on it is judged.
-
-Figures are ratios of integers, and limits are exact fractions, so 97 of 100 is at least 97% on every machine.
-"""
+"""What a measure must provide, and how a limit on it is judged. Figures and levels are exact fractions."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from fractions import Fraction
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
+from stream_monitor.formulas.ratios import Ratios
 from stream_monitor.model.arrays import Flags, Floats, Ints
-from stream_monitor.model.criteria import CriterionSettings, Limit
+from stream_monitor.model.criteria import CriterionSettings, FigureKind, Limit
 from stream_monitor.model.results import PeriodForecast
-from stream_monitor.model.times import NEVER, SECOND
+from stream_monitor.model.times import NEVER
 from stream_monitor.rules.measures.scope import Cells, Scope
 
-Kind = Literal["share", "duration", "count"]
 Condition = Callable[[Cells, Ints], Flags]  # of each cell, at a time of its own
 
 
-class Ratio(NamedTuple):
-    """A denominator of 0 means that there is no figure."""
+def margin(figures: Ratios, limit: Limit, levels: Ratios) -> Ratios:
+    """1 on the good side of the level, 0 on it, and -1 on the bad side."""
+    return figures.compared(levels) if limit.is_floor else levels.compared(figures)
 
-    numerator: Ints
-    denominator: Ints
 
-    def margin(self, limit: Limit) -> Ints:
-        """1 where it is on the good side of the limit's level, 0 on it, and -1 on the bad side."""
-        level = Fraction(repr(limit.level))
-        most = int(np.abs(self).max(initial=0)) * max(level.numerator, level.denominator)
-        numerator, denominator = (part.astype(np.int64 if most < 2**62 else object) for part in self)
-        sign = np.sign(numerator * level.denominator - denominator * level.numerator).astype(np.int64)
-        margin: Ints = sign if limit.is_floor else -sign
-        return margin
-
-    def meets(self, limit: Limit) -> Flags:
-        """What has no figure misses no limit."""
-        meets: Flags = (self.margin(limit) >= limit.is_strict) | (self.denominator == 0)
-        return meets
-
-    @property
-    def values(self) -> Floats:
-        return np.asarray(self.numerator / np.where(self.denominator > 0, self.denominator, np.nan), dtype=np.float64)
+def meets(figures: Ratios, limit: Limit, levels: Ratios) -> Flags:
+    """What has no figure, or no level, misses no limit."""
+    margins = margin(figures, limit, levels)
+    met: Flags = (margins.numerator >= limit.is_strict) | ~margins.is_known
+    return met
 
 
 class Measure(ABC):
@@ -50,11 +33,11 @@ class Measure(ABC):
 
     name: ClassVar[str]
     label: ClassVar[str]  # in a sentence
-    kind: ClassVar[Kind]
+    kind: ClassVar[FigureKind]
     higher_is_better: ClassVar[bool]
     needs: ClassVar[tuple[str, ...]] = ()  # keys of the criterion that it alone takes
     can_fail_early: ClassVar[bool] = False  # even in a period that has no end
-    bears_damages: ClassVar[bool] = False
+    bears_damages: ClassVar[bool] = False  # by the point, or by steps
     is_weighted: ClassVar[bool] = False  # it needs the trial's `capacity`, and its scope counts capacity-hours
 
     def __init__(self, scope: Scope, criterion: CriterionSettings, end: int) -> None:
@@ -69,8 +52,11 @@ class Measure(ABC):
         return self.criterion.limit
 
     @abstractmethod
-    def figure(self, cells: Cells, times: Ints) -> Ratio:
+    def figure(self, cells: Cells, times: Ints) -> Ratios:
         """From the time, and the outages that began, in each cell before then."""
+
+    def meets(self, figures: Ratios, cells: Cells) -> Flags:
+        return meets(figures, self.limit, cells.level)
 
     def settled_at(self, cells: Cells) -> Ints:
         """When nothing can change each cell's figure any more."""
@@ -84,8 +70,8 @@ class Measure(ABC):
         times = np.minimum(cells.end, through)
         settled = self.settled_at(cells)
         settled = np.where(settled <= through, settled, NEVER)
-        meets = self.figure(cells, times).meets(self.limit) | (np.add(*self.scope.time_by(cells, times)) == 0)
-        missed = np.minimum(np.where(meets, NEVER, settled), self.missed_early(cells, through))
+        is_met = self.meets(self.figure(cells, times), cells) | (np.add(*self.scope.time_by(cells, times)) == 0)
+        missed = np.minimum(np.where(is_met, NEVER, settled), self.missed_early(cells, through))
         return missed, np.where(missed < NEVER, NEVER, settled)
 
     def missed_early(self, cells: Cells, through: int) -> Ints | int:
@@ -103,10 +89,16 @@ class Measure(ABC):
         """For the cells of the period that `now` is in."""
         return None
 
-    @classmethod
-    def shown(cls, values: Floats) -> Floats:
-        """Results give durations in seconds."""
-        return values / SECOND if cls.kind == "duration" else values
+    def _first_missed(self, cells: Cells, through: int) -> Ints:
+        """For a figure that only gets worse: when it first shows a miss."""
+
+        def lost(some: Cells, times: Ints) -> Flags:
+            return ~self.meets(self.figure(some, times), some) & self.scope.has(some)
+
+        now = np.minimum(cells.end, through)
+        missed, over = np.full(len(now), NEVER), lost(cells, now)
+        missed[over] = deciding_instants(lost, cells.take(over), cells.start[over], now[over], latest=False)
+        return missed
 
 
 def first_instant(holds: Condition, cells: Cells, low: Ints, high: Ints) -> Ints:

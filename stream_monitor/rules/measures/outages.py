@@ -4,23 +4,18 @@ from functools import cached_property
 
 import numpy as np
 
+from stream_monitor.formulas.ratios import Ratios
 from stream_monitor.ledger.judged.history import History, repaired_spells
 from stream_monitor.model.arrays import Flags, Ints
 from stream_monitor.model.times import NEVER
-from stream_monitor.rules.measures.measure import Measure, Ratio
+from stream_monitor.rules.measures.measure import Measure
 from stream_monitor.rules.measures.scope import Cells
 
 
 class OutageMeasure(Measure):
-    def _reduce(self, operation: np.ufunc, of_spells: Ints, cells: Cells, times: Ints, empty: int) -> Ints:
-        """Over the outages that began in each cell before then."""
-        first, last = self.scope.outages_by(cells, times)
-        values = np.append(of_spells[self.scope.spells], empty)
-        return np.where(first < last, operation.reduceat(values, np.column_stack([first, last]).ravel())[::2], empty)
-
     def _once_all_known(self, cells: Cells, known_at: Ints) -> Ints:
         """The period waits for its outages, but not past the trial's end."""
-        last = self._reduce(np.maximum, known_at, cells, np.minimum(cells.end, self.scope.history.until), -NEVER)
+        last = self.scope.reduce(np.maximum, known_at, cells, np.minimum(cells.end, self.scope.history.until), -NEVER)
         return np.maximum(cells.end, np.minimum(last, self.end))
 
 
@@ -31,15 +26,12 @@ class Outages(OutageMeasure):
     higher_is_better = False
     can_fail_early = True
 
-    def figure(self, cells: Cells, times: Ints) -> Ratio:
-        return Ratio(self.scope.count_by(cells, times), np.ones_like(times))
+    def figure(self, cells: Cells, times: Ints) -> Ratios:
+        return Ratios.whole(self.scope.count_by(cells, times))
 
     def missed_early(self, cells: Cells, through: int) -> Ints:
-        first, last = self.scope.outages_by(cells, np.minimum(cells.end, through))
-        one_too_many = first + int(self.limit.level) - self.limit.is_strict
-        began = np.append(self.scope.history.spells.began[self.scope.spells], NEVER)
-        missed: Ints = np.maximum(began[np.where(one_too_many < last, one_too_many, -1)], cells.start)
-        return missed
+        missed = self._first_missed(cells, through)  # an outage shows in the count a millisecond after it begins
+        return np.where(missed < NEVER, np.maximum(missed - 1, cells.start), NEVER)
 
 
 class LongestOutage(OutageMeasure):
@@ -51,21 +43,22 @@ class LongestOutage(OutageMeasure):
     higher_is_better = False
     can_fail_early = True
 
-    def figure(self, cells: Cells, times: Ints) -> Ratio:
-        longest = self._reduce(np.maximum, self.scope.history.spells.downtime, cells, times, 0)
-        return Ratio(longest, np.ones_like(longest))
+    def figure(self, cells: Cells, times: Ints) -> Ratios:
+        longest = self.scope.reduce(np.maximum, self.scope.history.spells.downtime, cells, times, 0)
+        return Ratios.whole(longest)
 
     def settled_at(self, cells: Cells) -> Ints:
         return self._once_all_known(cells, self.scope.history.spells.ended)
 
     def missed_early(self, cells: Cells, through: int) -> Ints:
-        first = self._reduce(np.minimum, self._too_long, cells, np.minimum(cells.end, through), NEVER)
+        times = np.minimum(cells.end, through)
+        over = np.flatnonzero(~self.meets(self.figure(cells, times), cells))
+        levels = cells.level[over].spread(len(over))
+        too_long = levels.ceil().numerator if self.limit.is_strict else levels.floor().numerator + 1
+        cell, spell = self.scope.spells_in(cells.take(over), times[over])
+        first = np.full(len(times), NEVER)
+        np.minimum.at(first, over[cell], self.scope.history.when_down_for(np.maximum(too_long[cell], 1), spell))
         return np.where(first <= through, np.maximum(first - (not self.limit.is_strict), cells.start), NEVER)
-
-    @cached_property
-    def _too_long(self) -> Ints:
-        """The first instant at which each spell is past the limit."""
-        return self.scope.history.when_down_for(int(self.limit.level) + (not self.limit.is_strict))
 
 
 class Mtbf(OutageMeasure):
@@ -76,8 +69,8 @@ class Mtbf(OutageMeasure):
     kind = "duration"
     higher_is_better = True
 
-    def figure(self, cells: Cells, times: Ints) -> Ratio:
-        return Ratio(self.scope.time_by(cells, times)[0], np.maximum(self.scope.count_by(cells, times), 1))
+    def figure(self, cells: Cells, times: Ints) -> Ratios:
+        return Ratios(self.scope.time_by(cells, times)[0], np.maximum(self.scope.count_by(cells, times), 1))
 
 
 class Mttr(OutageMeasure):
@@ -88,8 +81,8 @@ class Mttr(OutageMeasure):
     kind = "duration"
     higher_is_better = False
 
-    def figure(self, cells: Cells, times: Ints) -> Ratio:
-        return Ratio(self.scope.time_by(cells, times)[1], self.scope.count_by(cells, times))
+    def figure(self, cells: Cells, times: Ints) -> Ratios:
+        return Ratios(self.scope.time_by(cells, times)[1], self.scope.count_by(cells, times))
 
 
 class RepairsWithin(OutageMeasure):
@@ -101,10 +94,10 @@ class RepairsWithin(OutageMeasure):
     higher_is_better = True
     needs = ("within",)
 
-    def figure(self, cells: Cells, times: Ints) -> Ratio:
+    def figure(self, cells: Cells, times: Ints) -> Ratios:
         in_time, late, _ = self._repairs
-        return Ratio(
-            *(self._reduce(np.add, each.astype(np.int64), cells, times, 0) for each in (in_time, in_time | late))
+        return Ratios(
+            *(self.scope.reduce(np.add, each.astype(np.int64), cells, times, 0) for each in (in_time, in_time | late))
         )
 
     def settled_at(self, cells: Cells) -> Ints:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from stream_monitor.formulas.ratios import Ratios
 from stream_monitor.ledger.judged.history import History
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.results import PeriodForecast
 from stream_monitor.model.times import NEVER
-from stream_monitor.rules.measures.measure import Condition, Measure, Ratio, deciding_instants
-from stream_monitor.rules.measures.scope import Cells, EachUnit
+from stream_monitor.rules.measures.measure import Condition, Measure, deciding_instants, margin
+from stream_monitor.rules.measures.scope import Cells, Groups
 
 
 class Availability(Measure):
@@ -24,16 +25,16 @@ class Availability(Measure):
     higher_is_better = True
     bears_damages = True
 
-    def figure(self, cells: Cells, times: Ints) -> Ratio:
+    def figure(self, cells: Cells, times: Ints) -> Ratios:
         up, down = self.scope.time_by(cells, times)
-        return Ratio(up, up + down)
+        return Ratios(up, up + down)
 
     def judge(self, cells: Cells, through: int) -> tuple[Ints, Ints]:
         def lost(some: Cells, times: Ints) -> Flags:
-            return ~self._at_best(some, times).meets(self.limit)
+            return ~self.meets(self._at_best(some, times), some)
 
         def won(some: Cells, times: Ints) -> Flags:
-            return self._at_worst(some, times).meets(self.limit)
+            return self.meets(self._at_worst(some, times), some)
 
         missed = self._certain_since(lost, cells, through, latest=False)
         return missed - self._was_on_the_limit(cells, missed), self._certain_since(won, cells, through, latest=True)
@@ -41,11 +42,11 @@ class Availability(Measure):
     def budget(self, cells: Cells, now: int) -> Floats:
         times = np.full(len(cells.row), now)
         (up, down), remaining = self.scope.time_by(cells, times), self.scope.remaining(cells, times)
-        budget = np.round(((1 - self.limit.level) * (up + down + remaining) - down).astype(np.float64))
+        budget = np.round(((1 - cells.level.floats) * (up + down + remaining) - down).astype(np.float64))
         return np.where((remaining > 0) | (budget < 0), budget, np.nan)
 
     def forecast(self, cells: Cells, now: int) -> PeriodForecast | None:
-        return self._forecast(self.scope.history, now, *self._outlook(cells, now))
+        return self._forecast(self.scope.history, cells, now, *self._outlook(cells, now))
 
     def _outlook(self, cells: Cells, now: int) -> tuple[Ints, Ints, Ints]:
         """The time that is sure to be up, that which was down, and that which is still at risk."""
@@ -53,18 +54,23 @@ class Availability(Measure):
         (up, down), at_risk = scope.time_by(cells, times), scope.remaining(cells, times, at_risk=True)
         return up + scope.remaining(cells, times) - at_risk, down, at_risk  # closed hours may count as up
 
-    def _forecast(self, history: History, now: int, up: Ints, down: Ints, at_risk: Ints) -> PeriodForecast | None:
+    def _forecast(self, history: History, cells: Cells, now: int, *outlook: Ints) -> PeriodForecast | None:
+        """It learns from the whole fleet, so it says nothing of a part of that, or of units with several levels."""
         from stream_monitor.rules.period_forecast import forecast_period  # scipy is slow to load
 
-        level = float(np.nextafter(self.limit.level, 1)) if self.limit.is_strict else self.limit.level
-        found = forecast_period(history, now, up, down, at_risk, level, each=isinstance(self.scope, EachUnit))
+        level = float((levels := cells.level.floats)[0])
+        if isinstance(self.scope, Groups) or not 0 < level <= 1 or (levels != level).any():
+            return None
+        level = float(np.nextafter(level, 1)) if self.limit.is_strict else level
+        up, down, at_risk = outlook
+        found = forecast_period(history, now, up, down, at_risk, level, each=self.scope.is_each_unit)
         return found and PeriodForecast(*found)
 
-    def _at_best(self, cells: Cells, times: Ints) -> Ratio:
+    def _at_best(self, cells: Cells, times: Ints) -> Ratios:
         (up, down), remaining = self.scope.time_by(cells, times), self.scope.remaining(cells, times)
-        return Ratio(up + remaining, up + down + remaining)
+        return Ratios(up + remaining, up + down + remaining)
 
-    def _at_worst(self, cells: Cells, times: Ints) -> Ratio:
+    def _at_worst(self, cells: Cells, times: Ints) -> Ratios:
         """Closed hours that count as up are not relied on, since a suspension would still take them away."""
         up, down = self.scope.time_by(cells, times)
         counted = up + down + self.scope.remaining(cells, times, at_risk=True)
@@ -72,12 +78,15 @@ class Availability(Measure):
         counted[unseen] = self.scope.remaining(
             cells.take(unseen), times[unseen]
         )  # it needs a figure before it can pass
-        return Ratio(up, counted)
+        return Ratios(up, counted)
 
     def _was_on_the_limit(self, cells: Cells, missed: Ints) -> Flags:
         """A budget that runs out at 00:20 is exceeded from then on, though that first shows a millisecond later."""
         late = np.flatnonzero((missed < NEVER) & (missed > cells.start))
-        before, at = (self._at_best(cells.take(late), missed[late] - step).margin(self.limit) for step in (1, 0))
+        some = cells.take(late)
+        before, at = (
+            margin(self._at_best(some, missed[late] - step), self.limit, some.level).numerator for step in (1, 0)
+        )
         on_it = late[(before == 0) & (at < 0) & (not self.limit.is_strict)]
         return np.isin(cells.period, cells.period[on_it]) & (missed < NEVER)
 
@@ -101,19 +110,14 @@ class Downtime(Measure):
     higher_is_better = False
     can_fail_early = True
 
-    def figure(self, cells: Cells, times: Ints) -> Ratio:
+    def figure(self, cells: Cells, times: Ints) -> Ratios:
         _, down = self.scope.time_by(cells, times)
-        return Ratio(down, np.ones_like(down))
+        return Ratios.whole(down)
 
     def missed_early(self, cells: Cells, through: int) -> Ints:
-        def lost(some: Cells, times: Ints) -> Flags:
-            return ~self.figure(some, times).meets(self.limit)
-
-        now = np.minimum(cells.end, through)
-        missed, over = np.full(len(now), NEVER), lost(cells, now)
-        missed[over] = deciding_instants(lost, cells.take(over), cells.start[over], now[over], latest=False)
+        missed = self._first_missed(cells, through)
         # It may grow by more than a millisecond at a time, but it is exceeded within the one before it shows.
-        return missed if self.limit.is_strict else np.where(over, np.maximum(missed - 1, cells.start), NEVER)
+        return missed if self.limit.is_strict else np.where(missed < NEVER, np.maximum(missed - 1, cells.start), NEVER)
 
     def budget(self, cells: Cells, now: int) -> Floats:
-        return (self.limit.level - self.figure(cells, np.full(len(cells.row), now)).numerator).astype(np.float64)
+        return (cells.level.floats - self.figure(cells, np.full(len(cells.row), now)).numerator).astype(np.float64)

@@ -6,7 +6,7 @@ from stream_monitor.ledger.judged.capacity import CapacityHistory
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.results import PeriodForecast
 from stream_monitor.rules.measures.measure import Measure
-from stream_monitor.rules.measures.scope import Cells, EachUnit
+from stream_monitor.rules.measures.scope import Cells
 from stream_monitor.rules.measures.time import Availability
 
 
@@ -35,9 +35,9 @@ class WeightedAvailability(Availability):
     def forecast(self, cells: Cells, now: int) -> PeriodForecast | None:
         if self._capacity.weights is None:
             return None
-        capacity = self._capacity.in_equal_weights() if isinstance(self.scope, EachUnit) else self._capacity
+        capacity = self._capacity.in_equal_weights() if self.scope.is_each_unit else self._capacity
         up, down, at_risk = ((each // self._yardstick(cells)).astype(np.int64) for each in self._outlook(cells, now))
-        return self._forecast(capacity.equivalent, now, up, down, at_risk)
+        return self._forecast(capacity.equivalent, cells, now, up, down, at_risk)
 
     @property
     def _capacity(self) -> CapacityHistory:
@@ -47,4 +47,4 @@ class WeightedAvailability(Availability):
     def _yardstick(self, cells: Cells) -> Ints:
         assert self._capacity.weights is not None
         weights = np.maximum(self._capacity.weights, 1)
-        return weights[cells.row] if isinstance(self.scope, EachUnit) else weights.max(initial=1, keepdims=True)
+        return weights[cells.row] if self.scope.is_each_unit else weights.max(initial=1, keepdims=True)

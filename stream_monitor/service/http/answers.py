@@ -47,8 +47,10 @@ def attachment(*parts: str, ending: str = "csv") -> dict[str, str]:
     return {"Content-Disposition": f'attachment; filename="{plain}"{in_full}', "Cache-Control": "no-store"}
 
 
-def download(request: Request, parts: Iterable[str], headers: Mapping[str, str]) -> Response:
-    """A CSV file, of which each part is made only when the client has taken the one before."""
+def download(
+    request: Request, parts: Iterable[str], headers: Mapping[str, str], media_type: str = "text/csv"
+) -> Response:
+    """A file, of which each part is made only when the client has taken the one before."""
 
     async def while_wanted() -> AsyncIterator[str]:
         rest = iter(parts)
@@ -57,7 +59,7 @@ def download(request: Request, parts: Iterable[str], headers: Mapping[str, str])
                 return
             yield part
 
-    return StreamingResponse(while_wanted(), 200, headers, "text/csv")
+    return StreamingResponse(while_wanted(), 200, headers, media_type)
 
 
 def is_for_a_person(request: Request) -> bool:

@@ -29,6 +29,7 @@ from stream_monitor.outputs.ledger_csv import ledger_csv
 from stream_monitor.outputs.report import draft_report, make_report
 from stream_monitor.outputs.spreadsheet import BYTE_ORDER_MARK
 from stream_monitor.outputs.statement_csv import statement_csv
+from stream_monitor.outputs.workings import workings_csv, workings_json
 from stream_monitor.service.backend import Backend, Receipt
 from stream_monitor.service.http.access import Access
 from stream_monitor.service.http.answers import ERRORS, as_json, attachment, download, error_answer
@@ -105,9 +106,7 @@ def _api_routes(backend: Backend, plan: Plan, access: Access) -> list[Route]:
         return as_json(backend.result(request.path_params["name"]) or _no_such_trial(request))
 
     def slices(request: Request) -> Response:
-        if (form := request.query_params.get("format", "json")) not in ("json", "csv"):
-            raise HTTPException(400, f"format is {form!r}: use json or csv")
-        statement = Statement(assessment(request), plan)
+        form, statement = _format(request), Statement(assessment(request), plan)
         keys = read_keys(request.query_params.get("by", "unit"), [statement.assessment], "by")
         with one_at_a_time:
             if form == "json":
@@ -144,12 +143,25 @@ def _api_routes(backend: Backend, plan: Plan, access: Access) -> list[Route]:
         Route("/api/sends", sends),
         Route("/api/breakdown/{name:text}", slices),
         Route("/api/ledger/{name:text}", ledger),
+        Route("/api/workings/{name:text}", lambda request: _workings(request, assessment(request))),
         Route("/api/report/{name:text}", report),
         Route("/api/trials", lambda _: as_json(backend.results())),
         Route("/api/trials/{name:text}", trial),
         Route("/api/decisions", lambda _: as_json({"decisions": in_order(backend.decisions())})),
         Route("/api/refused", lambda _: as_json({"refused": backend.refusals()})),
     ]
+
+
+def _workings(request: Request, assessment: Assessment) -> Response:
+    if _format(request) == "json":
+        return download(request, workings_json([assessment]), {}, "application/json")
+    return download(request, workings_csv([assessment]), attachment(assessment.result.trial, "workings"))
+
+
+def _format(request: Request) -> str:
+    if (form := request.query_params.get("format", "json")) not in ("json", "csv"):
+        raise HTTPException(400, f"format is {form!r}: use json or csv")
+    return form
 
 
 def _no_such_trial(request: Request) -> NoReturn:

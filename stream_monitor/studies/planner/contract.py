@@ -13,15 +13,16 @@ from stream_monitor.ledger.counting.calendar import period_edges
 from stream_monitor.ledger.ledger import account
 from stream_monitor.ledger.log.event_log import EventLog
 from stream_monitor.model.batches import KIND_CODES, Events
+from stream_monitor.model.calendars import months_in
 from stream_monitor.model.columns import Coded
-from stream_monitor.model.criteria import MONTHS_IN, CriterionSettings
+from stream_monitor.model.criteria import CriterionSettings
 from stream_monitor.model.events import Event
 from stream_monitor.model.results import Caution, CriterionResult, Outcome, some_of
 from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import SECOND, from_datetime
 from stream_monitor.rules.criteria.contract import settle
 from stream_monitor.rules.criteria.criterion import Earlier
-from stream_monitor.rules.measures import measures
+from stream_monitor.rules.formulas.clause import WEIGHTED, formulas_of
 from stream_monitor.rules.methods import method_for
 from stream_monitor.studies.parallel import on_all_cores
 from stream_monitor.studies.planner.equipment import Equipment
@@ -90,6 +91,12 @@ class ContractStudy:
 def contract_outlook(
     setup: Setup, equipment: Equipment, sampler: Sampler, tests: Sequence[ExactTestOutlook]
 ) -> tuple[ContractOutlook | None, list[Caution]]:
+    reasons = {each.name: why for each in setup.settings.criteria if (why := _why_left_out(each, setup, equipment))}
+    messages = (f"The chances and damages leave out {name!r}, since {why}." for name, why in reasons.items())
+    left_out = [Caution("criteria-not-simulated", " ".join(messages))] if reasons else []
+    if not (kept := tuple(each for each in setup.settings.criteria if each.name not in reasons)):
+        return None, left_out
+    setup = replace(setup, settings=structs.replace(setup.settings, criteria=kept))
     study = ContractStudy(_as_simulated(setup, equipment, tests), equipment, sampler.seed)
     if study.work() > _MOST_WORK_IN_A_RUN:
         message = (
@@ -100,7 +107,20 @@ def contract_outlook(
     runs = _simulate(study, range(_FEWEST_RUNS))
     wanted = sampler.runs or min(_WORK / study.work(runs), _MOST_RUNS)
     runs += _simulate(study, range(_FEWEST_RUNS, 2 * math.ceil(wanted / 2)))
-    return _outlook(study.setup, runs), list(_warnings(setup, study))
+    return _outlook(study.setup, runs), [*left_out, *_warnings(setup, study)]
+
+
+def _why_left_out(criterion: CriterionSettings, setup: Setup, equipment: Equipment) -> str | None:
+    settings = setup.settings
+    names = formulas_of(criterion).names | {(criterion.test and criterion.test.exposure) or ""}
+    if unknown := names & {*(each.name for each in settings.details), *(each.name for each in settings.meters)}:
+        return f"only outages are simulated, and not {some_of(unknown)}"
+    if "category" in names and not equipment.has_categories:
+        return "it goes by categories, and the equipment has none. A pilot can give them"
+    of_units = {each.name for each in settings.terms if each.unit}
+    if of_units & {*names, criterion.each} and _names(setup) not in (settings.units, settings.parts):
+        return "its terms are for other units than those simulated"
+    return None
 
 
 def _simulate(study: ContractStudy, numbers: range) -> list[_Run]:
@@ -160,7 +180,7 @@ def _first_judged(criterion: CriterionSettings, settings: TrialSettings) -> floa
     if period is None or period == "run":
         run = settings.run
         return settings.burn_in + run.length * (4 if run.restarts == "unlimited" else run.restarts + 2) if run else 0
-    return criterion.window * (period if isinstance(period, int) else MONTHS_IN[period] * YEAR / 12)
+    return criterion.window * (period if isinstance(period, int) else (months_in(period) or 1) * YEAR / 12)
 
 
 def _judged(result: CriterionResult, start: int, end: int) -> _Judged:
@@ -228,7 +248,7 @@ def _warnings(setup: Setup, study: ContractStudy) -> Iterator[Caution]:
             f"{f'{years} years' if years > 1 else 'year'}. Give `end` to plan for another length."
         )
         yield Caution("end-unknown", message)
-    if weighted := [each.name for each in setup.settings.criteria if measures()[each.measure].is_weighted]:
+    if weighted := [each.name for each in setup.settings.criteria if WEIGHTED & formulas_of(each).names]:
         message = (
             f"Only whole outages are simulated, at the plan's `capacity`, so the chances of {some_of(weighted)} leave "
             "out deratings and changes of weight. To allow for deratings, add their equivalent hours to --mttr."

@@ -22,16 +22,15 @@ def mtbf_tables(setup: Setup) -> Iterator[MtbfTable]:
     for criterion in setup.settings.criteria:
         if criterion.measure == "mtbf" and (test := criterion.test):
             risks = risks_of(criterion)
+            mean = AtLevels(_mean_exposure(test, test.unacceptable), test.target and _mean_exposure(test, test.target))
             yield MtbfTable(
                 name=criterion.name,
                 consumer_risk=risks.consumer_risk,
                 producer_risk=risks.producer_risk,
                 accept_at=test.accept_at,
                 reject_by=test.reject_by,
-                mean_exposure_seconds=AtLevels(
-                    _mean_exposure(test, test.unacceptable), test.target and _mean_exposure(test, test.target)
-                ),
-                max_exposure_seconds=test.accept_at[-1] * test.unacceptable / SECOND,
+                mean_exposure_seconds=None if test.exposure else mean,
+                max_exposure_seconds=None if test.exposure else test.accept_at[-1] * _scale(test),
             )
 
 
@@ -43,7 +42,8 @@ def exact_test(
     assert test, "a limit has no table"
     # One unit's calendar time for each second of up time, or for each outage.
     pace = SECOND / setup.up_share if is_mtbf else _time_to_an_outage(criterion, setup, truth)
-    scale, burn_in = test.unacceptable / SECOND if is_mtbf else 1, setup.settings.burn_in
+    pace = None if test.exposure else pace  # nobody has said how fast a meter runs
+    scale, burn_in = _scale(test) if is_mtbf else 1, setup.settings.burn_in
 
     def span(amount: float) -> Span:
         return Span(
@@ -76,9 +76,14 @@ def _time_to_an_outage(criterion: CriterionSettings, setup: Setup, truth: RatedE
     return truth.unit_time / share / setup.open_share if truth and share else None
 
 
+def _scale(test: SequentialTest) -> float:
+    """`unacceptable`, in seconds or in its meter's units."""
+    return test.unacceptable if test.exposure else test.unacceptable / SECOND
+
+
 def _mean_exposure(test: SequentialTest, mtbf: float) -> float:
     point = mtbf_test.operating_point(test.accept_at, test.reject_by, mtbf / test.unacceptable)
-    return point.mean_exposure * test.unacceptable / SECOND
+    return point.mean_exposure * _scale(test)
 
 
 def _mean_outages(test: SequentialTest, share: float) -> float:

@@ -74,6 +74,8 @@ class Request:
                 f"there is nothing to plan: no rule is given for {some_of(trials)}. "
                 "Give `unacceptable` and `target`, or `half_width`, or a criterion"
             )
+        for ambiguity in filter(None, map(plan.ambiguity_of, judged)):
+            raise InputError(ambiguity)
         if not (self._describes_equipment or any(has_table(each) for t in judged.values() for each in t.criteria)):
             raise InputError(DESCRIBE_THE_EQUIPMENT)
         return judged

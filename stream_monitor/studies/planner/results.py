@@ -127,14 +127,14 @@ class MtbfTable(Struct, frozen=True, kw_only=True):
     producer_risk: float | None
     accept_at: tuple[float, ...]
     reject_by: tuple[float, ...]
-    mean_exposure_seconds: AtLevels
-    max_exposure_seconds: float
+    mean_exposure_seconds: AtLevels | None  # these two are None for a test against a meter
+    max_exposure_seconds: float | None
 
 
 class Span(Struct, frozen=True):
     """How long a test with a table runs."""
 
-    amount: float  # seconds of up time in a test of an MTBF, and outages in a test of repair times
+    amount: float  # seconds of up time, or a meter's units, in a test of an MTBF; outages in a test of repair times
     seconds: float | None  # for the plan's units, with the burn-in; None where it depends on unknown equipment
 
 

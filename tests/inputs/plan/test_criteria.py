@@ -18,7 +18,8 @@ def trial(keys, before=""):
     ("criterion", "words"),
     [
         ('at_least = "97%"', "measure: missing"),
-        ('measure = "uptime", at_least = "97%"', "choose from"),
+        ('measure = "xyz", at_least = "97%"', "choose from"),
+        ('measure = "uptime", at_least = "97%"', "must be a duration"),
         ('measure = "availability"', "needs a limit"),
         ('measure = "availability", at_most = "97%"', "better when higher"),
         ('measure = "outages", at_least = 1', "better when lower"),

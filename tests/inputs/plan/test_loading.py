@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stream_monitor.inputs.plan import load_plan, parse_plan, plan_from_tables
+from stream_monitor.model.calendars import Calendar, Window
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import (
     AlertMapping,
@@ -18,7 +19,7 @@ from stream_monitor.model.plan import (
     Plan,
     WebhookSettings,
 )
-from stream_monitor.model.settings import Calendar, Category, System, TrialSettings, Window
+from stream_monitor.model.settings import Category, System, TrialSettings
 from stream_monitor.outputs.settings import describe_settings
 
 PROJECT = Path(__file__).parents[3]

@@ -79,7 +79,7 @@ def test_a_loss_as_people_write_it(read, heading, cell, expected):
         ({"event": "capacity", "value": float("inf")}, "value inf is too large"),
         ({"event": "capacity", "value": [1]}, "must be a single value"),
         ({"event": "adjust", "loss": 0.5}, "ref is missing, which an adjust event needs"),
-        ({"event": "adjust", "ref": "x"}, "needs new_start, new_end or"),
+        ({"event": "adjust", "ref": "x"}, "needs new_start, new_end, a detail or"),
         ({"event": "adjust", "ref": "x", "new_end": "soon"}, 'new_end "soon" is not a date'),
         ({"event": "adjust", "ref": "x", "new_start": TO, "new_end": FROM}, "new_end is before new_start"),
     ],

@@ -27,9 +27,11 @@ def first_page(report):
 
 def test_the_first_page_has_the_verdict_the_terms_the_damages_and_the_signatures():
     words = first_page(report_of(bad_january(), CONTRACT))
-    assert "Rejected The contract was rejected on 2025-01-05 20:38:24" in words  # 3% of 1,488 h, from 4 January
+    assert (
+        "Missed: 3,451.61 EUR is owed A limit was first missed on 2025-01-05 20:38:24" in words
+    )  # 3% of 1,488 h, from 4 January
     assert "Damages to date: 3,451.61 EUR" in words
-    assert "monthly : Availability at least 97%, in each month. 3 periods: 1 met, 1 not met, 1 open" in words
+    assert "monthly : Availability at least 97%, in each month. 3 periods: 1 met, 1 missed, 1 open" in words
     assert "For the buyer Name Signature and date For the supplier" in words
 
 
@@ -69,18 +71,18 @@ def test_lost_capacity_is_priced_by_the_hour():
 @pytest.mark.parametrize(
     ("period", "expected"),
     [
-        ("2025-01", ["Not met", "Damages for this period: 3,451.61 EUR", "Availability 93.55%", "Outages 2"]),
+        ("2025-01", ["Missed", "Damages for this period: 3,451.61 EUR", "Availability 93.55%", "Outages 2"]),
         (
             "month-2",
             [
-                "Met The whole contract, as of this period: rejected",
+                "Met The whole contract, as of this period: missed",
                 "this period: 0.00 EUR",
                 "Down 12.00 h",
                 "Outages 1",
             ],
         ),
         ("2025-03", ["Not yet decided", "The log stops at 2025-03-12"]),
-        ("2025", ["Not met", "Damages for this period: 3,451.61 EUR", "Outages 3"]),
+        ("2025", ["Missed", "Damages for this period: 3,451.61 EUR", "Outages 3"]),
     ],
 )
 def test_a_period_has_its_own_figures_and_damages(period, expected):
@@ -93,7 +95,7 @@ def test_a_months_statement_shows_nothing_from_later_months():
     january = [event("failure", 3, "p-1"), event("repair", 3.5, "p-1"), event("heartbeat", 31)]
     march = [event("failure", 60, "p-1"), event("repair", 85, "p-1"), event("heartbeat", 90)]
     at_the_time, later = (first_page(report_of(rows, plan, period="2025-01")) for rows in (january, january + march))
-    assert not any(words in later for words in ("Not met", "not met", "rejected"))
+    assert not any(words in later for words in ("Missed", "not met", "rejected"))
     assert re.findall(r"[\d.]+%", later) == re.findall(r"[\d.]+%", at_the_time)
 
 

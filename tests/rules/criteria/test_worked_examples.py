@@ -2,42 +2,15 @@
 
 import math
 import random
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 import numpy as np
 import pytest
 
-from stream_monitor.inputs.plan import parse_plan
-from stream_monitor.inputs.records import read_records
-from stream_monitor.inputs.until import read_until
-from stream_monitor.offline.replay import replay_batches
 from stream_monitor.rules.criteria.assumptions import uneven_failures, uneven_repairs
+from support.minutes import START, at, codes, judged
 
-START = datetime(2024, 1, 1, tzinfo=UTC)
-PERIOD = "start = 2024-01-01\nend = 2024-01-01T01:40:00Z"
 III_D = 'criteria.c = { measure = "mtbf", unacceptable = "10m", standard = "MIL-HDBK-781A III-D" }'
-
-
-def at(minutes):
-    return START + timedelta(minutes=minutes)
-
-
-def judged(keys, rows, until=100, units='["a"]', period=PERIOD):
-    """A row is an event, or an outage as its unit, start, end and category."""
-    plan = parse_plan(
-        f'[input]\ntime_unit = "minutes"\norigin = 2024-01-01\n[trials.t]\n{period}\nunits = {units}\n{keys}'
-    )
-    rows = [
-        row if isinstance(row, dict) else dict(zip(("unit", "start", "end", "category"), row, strict=False))
-        for row in rows
-    ]
-    batches = (batch for row in rows for batch in read_records([row], plan.input))
-    monitor, _ = replay_batches(batches, plan, until=read_until(until, plan.input, "until"))
-    return monitor.assess("t").result
-
-
-def codes(result):
-    return {warning.code for warning in result.warnings}
 
 
 def test_an_open_period_shows_its_budget_and_its_forecast_until_it_ends():
@@ -73,7 +46,7 @@ def test_a_unit_that_joins_reopens_a_period_that_was_won():
 
 
 def test_a_missing_31st_is_the_months_last_day_and_the_clocks_change():
-    keys = 'timezone = "Europe/London"\ncriteria.c = { measure = "outages", at_most = 1, period = "month" }'
+    keys = 'timezone = "Europe/London"\ncriteria.c = { measure = "outages", at_most = 1, period = "contract month" }'
     periods = judged(keys, [], "2024-06-01", period="start = 2024-01-31\nend = 2024-05-10").criteria[0].periods
     assert [f"{period.end:%m-%d %H}" for period in periods] == ["02-29 00", "03-31 00", "04-29 23", "05-09 23"]
 

@@ -8,6 +8,7 @@ import pytest
 from stream_monitor.service.kafka.clients import producer_client
 from stream_monitor.service.kafka.records import ProducerRecord, write
 from stream_monitor.service.kafka.topics import TopicSpec, create_missing
+from support.clause_feed import CLAUSES, clause_events
 from support.contract_feed import CONTRACT, by_id, contract_events, decisions_in
 from support.feeds import HOUR, START
 from support.kafka_group import PATIENCE
@@ -66,3 +67,15 @@ def test_thousands_of_periods_and_failed_units_fit_the_smallest_limit_on_records
     assert len(json.dumps(replayed["trials"][1])) > 2**20
     assert by_id(group.await_decisions(1920 + 40 + 2)) == decisions_in(replayed)
     eventually(lambda: worker.results() == replayed, PATIENCE)
+
+
+def test_the_sums_of_formulas_equal_replays_though_a_worker_is_killed(group, cli):
+    events = clause_events()
+    group.write_plan(CLAUSES.format(lateness="0s"))
+    group.create_feed()
+    send(group, events[: len(events) // 2])
+    assert group.start(fault=("SIGKILL", ".decisions", "after-commit")).process.wait(PATIENCE) == -signal.SIGKILL
+    send(group, events[len(events) // 2 :])
+    (replayed,), survivor = replay(cli, group, events)["trials"], group.start().await_ready()
+    assert all(each["damages"] != 0 for each in replayed["criteria"])
+    eventually(lambda: survivor.results()["trials"][0]["criteria"] == replayed["criteria"], PATIENCE)

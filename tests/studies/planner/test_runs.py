@@ -5,8 +5,9 @@ import pytest
 from msgspec.structs import replace
 
 from stream_monitor.engine.trial import Trial
+from stream_monitor.model.calendars import Calendar, Window
 from stream_monitor.model.events import Event
-from stream_monitor.model.settings import Calendar, System, Window
+from stream_monitor.model.settings import System
 from stream_monitor.model.times import DAY, HOUR, from_datetime
 from stream_monitor.studies.planner.equipment import Renewing
 from stream_monitor.studies.planner.runs import Setup, SimulatedRun

@@ -15,9 +15,10 @@ from zoneinfo import ZoneInfo
 from msgspec import Meta, Struct, convert, field
 from msgspec.structs import replace
 
+from stream_monitor.model.calendars import Calendar, Window
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.records import FlatRecord
-from stream_monitor.model.settings import Calendar, Category, System, TrialSettings, Window
+from stream_monitor.model.settings import Category, System, TrialSettings
 from stream_monitor.outputs.report.format1.document import EARLIEST, LATEST, Inputs
 from stream_monitor.outputs.report.format1.spelling import DAY, HOUR, MINUTE, SECOND, datetime_of, instant_of
 

@@ -106,18 +106,20 @@ def path_chart(path: Curve, zone: tzinfo) -> Markup:
     return frame.chart("The weight of evidence over time, between the lines that accept and reject", shapes, {}, zone)
 
 
-def periods_chart(periods: Sequence[Period], limit: float, zone: tzinfo) -> Markup:
+def periods_chart(periods: Sequence[Period], limit: float, zone: tzinfo, missed: str = "not met") -> Markup:
     """For a share that is judged in several periods: a bar across each, at its figure."""
     known = [(each, each.end, float(each.value)) for each in periods if each.value is not None and each.end is not None]
     if len(known) < 2:
         return Markup()
     values = [limit, *(value for *_, value in known)]
+    if not 0 <= min(values) <= max(values) <= 1:  # a formula may give any percentage
+        return Markup()
     frame = _Frame(known[0][0].start, known[-1][1], _percent_ticks(min(values), max(values)))
     shapes, tones = [frame.across(limit, "limit warn")], {"accept": "good", "reject": "bad"}
     for period, end, value in known:
         place = f'x1="{frame.x(period.start)}%" x2="{frame.x(end)}%" y1="{frame.y(value)}%" y2="{frame.y(value)}%"'
         shapes.append(f'<line class="bar {tones.get(period.outcome or "", "calm")}" {place}/>')
-    legend = {"bar good": "met", "bar bad": "not met", "bar calm": "undecided", "warn": f"limit {stated(limit)}"}
+    legend = {"bar good": "met", "bar bad": missed, "bar calm": "undecided", "warn": f"limit {stated(limit)}"}
     return frame.chart("The figure of each period, beside the limit", shapes, legend, zone)
 
 

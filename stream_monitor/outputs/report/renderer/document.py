@@ -141,7 +141,18 @@ class Listing(_Data, Generic[Row], frozen=True):
     omitted: int  # the rows that matter least, where there are too many to print
 
 
-class Period(_Data, frozen=True):
+class Line(_Data, frozen=True):
+    """The fleet, a unit, a group or a ticket, in a period of a criterion that has formulas."""
+
+    unit: str | None
+    ticket: int | None  # when it began
+    value: Decimal | None
+    limit: Decimal | None
+    outcome: str | None
+    amount: Decimal | None  # not rounded, and so in whole units of money
+
+
+class Period(_Data, frozen=True, omit_defaults=True):
     number: int
     start: int
     end: int | None
@@ -152,6 +163,8 @@ class Period(_Data, frozen=True):
     shortfalls: Listing[Shortfall]
     before_cap: int | None
     damages: int | None
+    limit: Decimal | None = None  # only where it is a formula
+    lines: Listing[Line] | None = None  # once it has ended
 
 
 class Criterion(_Data, frozen=True):
@@ -271,6 +284,8 @@ class Commentary(_Data, frozen=True, omit_defaults=True):
     remarks: list[str]  # one for each row of the ledger
     overruns: list[str] = []  # of `max_outage`
     doubts: list[str] = []  # the reason for each hold, where some follow from the events
+    # By criterion, period and line: the role of each formula, its text, the same with its values, and its result.
+    workings: dict[str, dict[str, list[list[list[str]]]]] = {}
 
 
 class Document(_Data, frozen=True):

@@ -18,6 +18,7 @@ from msgspec import Meta, Raw, Struct
 from stream_monitor.model.arrays import Ints
 from stream_monitor.model.criteria import CriterionSettings
 from stream_monitor.model.errors import InputError
+from stream_monitor.model.events import are_details
 from stream_monitor.model.keys import Duration, Probability, keys_of
 from stream_monitor.model.marks import MARKS
 from stream_monitor.model.records import FlatRecord, Quantities
@@ -153,7 +154,11 @@ def _read(text: bytes, kind: type[Stored], part: str) -> Stored:
 
 def _check_ranges(events: Sequence[FlatRecord], part: str) -> None:
     """Most events have nothing but a time that could be out of range."""
-    unusual = (each for each in events if each.end is not None or each.quantities or each.span or each.kind in _BEATS)
+    unusual = (
+        each
+        for each in events
+        if each.end is not None or each.quantities or each.span or each.details or each.kind in _BEATS
+    )
     for event in (min(events, key=attrgetter("time")), max(events, key=attrgetter("time")), *unusual):
         if not _is_sound(event):
             raise InputError(f"{part}: no log has {reprlib.repr(_plain(event)[1:])}")
@@ -182,7 +187,9 @@ def _is_sound(event: FlatRecord) -> bool:
         all(time is None or EARLIEST <= time <= LATEST for time in times)
         and (event.end is None or (event.kind == "outage" and event.end >= event.time))
         and (event.id is not None or event.kind not in _BEATS)
-        and min(sizes.value or 0, sizes.lost_capacity or 0) >= 0
+        and ((sizes.value or 0) >= 0 or event.kind == "meter")
+        and (sizes.lost_capacity or 0) >= 0
+        and are_details(event.details or {})
         and 0 <= (sizes.loss or 0) <= 1
     )
 
@@ -216,5 +223,8 @@ def _is_a_criterion(criterion: CriterionSettings) -> bool:
         is_plain = not (criterion.limit or criterion.damages or criterion.period or criterion.each)
         return is_plain and test.unacceptable > 0 and all(0 < r < 1 for r in (test.consumer_risk, test.producer_risk))
     terms = criterion.damages
-    prices = [terms.per_point, terms.per_capacity_hour, terms.cap, *(s.amount for s in terms.steps)] if terms else []
-    return criterion.limit is not None and min(each or 0 for each in (criterion.limit.level, *prices)) >= 0
+    prices = [terms.per_point, terms.per_capacity_hour, *(step.amount for step in terms.steps)] if terms else []
+    prices += [terms.cap, terms.yearly_cap, terms.total_cap] if terms else []
+    if criterion.limit is None or any((each or 0) < 0 for each in prices):
+        return False
+    return criterion.kind is not None or criterion.limit.level >= 0

@@ -43,7 +43,8 @@ def _edges(name: str, settings: TrialSettings, start: datetime) -> tuple[int, in
         length = "month" if dated[2] else "quarter" if dated[3] else "year"
         first = datetime(int(dated[1]), int(dated[2] or 3 * int(dated[3] or 1) - 2), 1, tzinfo=start.tzinfo)
         months, skipped = _MONTHS_IN[length], 12 * (first.year - start.year) + first.month - start.month
-        if any(each.period == length for each in settings.criteria):
+        lengths = {each.period for each in settings.criteria}
+        if length in lengths and f"calendar {length}" not in lengths:
             skipped += -skipped % months
         else:
             start, skipped = first, 0

@@ -28,7 +28,7 @@ from stream_monitor.ledger.statements.periods import Periods, calendar_periods, 
 from stream_monitor.model import results
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.batches import Events
-from stream_monitor.model.criteria import CriterionSettings, Limit
+from stream_monitor.model.criteria import CriterionSettings
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Event
 from stream_monitor.model.proposals import Proposal, Proposals
@@ -53,6 +53,7 @@ from stream_monitor.outputs.report.renderer.document import (
     Findings,
     Hold,
     Inputs,
+    Line,
     Listing,
     Note,
     Period,
@@ -66,14 +67,16 @@ from stream_monitor.outputs.report.renderer.periods import span_of
 from stream_monitor.outputs.report.renderer.spelling import HOUR, SECOND, instant_of
 from stream_monitor.outputs.risks import risk_sentences
 from stream_monitor.outputs.verdicts import overrun_sentences
-from stream_monitor.rules.criteria.limits import PlannedTime, measure_of
+from stream_monitor.rules.criteria.workings import Working, Workings, workings_of
+from stream_monitor.rules.formulas.book import Records
+from stream_monitor.rules.formulas.clause import outline_of
 from stream_monitor.rules.measures import measures
-from stream_monitor.rules.measures.scope import Cells
 from stream_monitor.rules.method import Method
 from stream_monitor.rules.methods import method_for, method_named, method_names
 
 MOST_ACCOUNTS = 500
 MOST_ENTRIES = 5000
+MOST_LINES = 5000  # of one criterion that has formulas
 MOST_FAILED = 100  # units, in one period
 
 _EDITIONS = {2: Edition.SECOND, 3: Edition.CURRENT}  # by format
@@ -97,6 +100,8 @@ def recompute(inputs: Inputs, record: Record, edition: Edition | None = None) ->
     decisions, entries = [plain_decision(each) for each in result.decisions], _entries(ledger, period)
     versions = (settings, *(read_settings(each.settings) for each in record.versions))
     used = {name: measures()[name] for name in sorted(measures()) if any(name in _measures(v) for v in versions)}
+    records = Records(ledger)
+    criteria = [_criterion(records, *each, period) for each in zip(settings.criteria, result.criteria, strict=True)]
     mission, mission_band = result.interval_reliability, result.interval_reliability_band
     holds = holds_of(ledger, UNKNOWN)
     findings = Findings(
@@ -109,7 +114,7 @@ def recompute(inputs: Inputs, record: Record, edition: Edition | None = None) ->
         total=_accounts(ledger, [], time)[0],
         availability=_estimate(result.availability, result.band),
         mission=_estimate(mission, mission_band) if mission and mission_band else None,
-        criteria=[_criterion(ledger, *each, period) for each in zip(settings.criteria, result.criteria, strict=True)],
+        criteria=[criterion for criterion, _ in criteria],
         overall_producer_risk=rounded(result.overall_producer_risk),
         decisions=decisions,
         holds=list(map(_hold, holds)),
@@ -132,6 +137,7 @@ def recompute(inputs: Inputs, record: Record, edition: Edition | None = None) ->
         doubts=[each.reason for each in holds]
         if any(each.recorded is None and each.cause != "stray-date" for each in holds)
         else [],
+        workings={criterion.name: steps for criterion, steps in criteria if steps},
     )
     return findings, commentary
 
@@ -217,7 +223,7 @@ def _as_it_stood(
 
 
 def _measures(settings: TrialSettings) -> set[str]:
-    return {each.measure for each in settings.criteria}
+    return {each.measure for each in settings.criteria if not each.kind}
 
 
 def _check_installed(settings: TrialSettings) -> None:
@@ -244,67 +250,78 @@ def _claims(settings: TrialSettings) -> Iterator[Claim]:
 
 
 def _criterion(
-    ledger: Ledger, terms: CriterionSettings, result: results.CriterionResult, within: Span | None
-) -> Criterion:
-    numbered = enumerate(result.periods, 1)
-    shown = [(number, each) for number, each in numbered if _overlaps(each.start, each.end, within)]
-    shortfalls = _pricing(ledger, terms) if any(each.outcome == "reject" for _, each in shown) else None
-    scale = SECOND if measures()[terms.measure].kind == "duration" else 1
-    periods = []
-    for number, each in shown:
-        is_owed = each.outcome == "reject" and each.damages is not None
-        priced = list(shortfalls(each)) if shortfalls and is_owed else []
-        worst = sorted((row for row, _ in priced), key=lambda row: (-row.points, row.unit or ""))
-        failed = sorted(each.failed_units)
-        periods.append(
-            Period(
-                number=number,
-                start=instant_of(each.start),
-                end=_instant(each.end),
-                value=_exact(None if each.value is None else each.value * scale),
-                outcome=each.outcome,
-                decided=_instant(each.decided),
-                failed=Listing(failed[:MOST_FAILED], len(failed[MOST_FAILED:])),
-                shortfalls=Listing(worst[:MOST_FAILED], len(worst[MOST_FAILED:])),
-                before_cap=_hundredths(sum(amount for _, amount in priced)) if priced else None,
-                damages=None if each.damages is None else _hundredths(each.damages),
-            )
-        )
+    records: Records, terms: CriterionSettings, result: results.CriterionResult, within: Span | None
+) -> tuple[Criterion, dict[str, list[list[list[str]]]]]:
+    """With the working of each period."""
+    scale = SECOND if outline_of(terms).kind == "duration" else 1
+    periods = {
+        number: _period(number, each, scale)
+        for number, each in enumerate(result.periods, 1)
+        if _overlaps(each.start, each.end, within)
+    }
+    last = min(within.end if within else NEVER, records.ledger.until)
+    if terms.has_formulas:
+        worked = [number for number, it in periods.items() if it.outcome and it.end is not None and it.end <= last]
+    else:
+        worked = [number for number, it in periods.items() if it.outcome == "reject" and it.damages is not None]
+    steps = {}
+    for lot in workings_of(records, terms, result, worked) if worked else ():
+        for number, places in lot.by_period():
+            period = periods[number]
+            if not terms.has_formulas:
+                periods[number] = _with_shortfalls(period, lot, places[lot.is_missed[places]])
+                continue
+            shown = places[: max(MOST_LINES // len(worked), 1)]
+            lines = Listing([_line(each, scale) for each in lot.rows(shown)], len(places) - len(shown))
+            before_cap = None if period.damages is None else lot.sum_of(places)
+            periods[number] = replace(period, lines=lines, before_cap=before_cap)
+            steps[str(number)] = [list(map(list, each)) for each in lot.steps(shown)]
     buyers, suppliers = (result.test.consumer_risk, result.test.producer_risk) if result.test else (None, None)
     risks = rounded(buyers), rounded(suppliers)
-    return Criterion(result.name, result.outcome, _instant(result.decided), *risks, periods)
+    return Criterion(result.name, result.outcome, _instant(result.decided), *risks, list(periods.values())), steps
 
 
-def _pricing(
-    ledger: Ledger, terms: CriterionSettings
-) -> Callable[[results.PeriodResult], Iterator[tuple[Shortfall, Fraction]]] | None:
-    """For a period that was missed: the arithmetic of each unit, or of the fleet, and its amount before rounding."""
-    if not (terms.damages and terms.limit):
-        return None
-    damages, limit, measure = terms.damages, terms.limit, measure_of(terms, ledger, PlannedTime(ledger, ledger.start))
-    scope, level = measure.scope, Fraction(repr(limit.level))
-    names = [name or "(unnamed)" for name in scope.history.timeline.names] + ["(unnamed)"] * scope.rows
+def _period(number: int, period: results.PeriodResult, scale: int) -> Period:
+    failed = sorted(period.failed_units)
+    return Period(
+        number=number,
+        start=instant_of(period.start),
+        end=_instant(period.end),
+        value=_exact(period.value, scale),
+        outcome=period.outcome,
+        decided=_instant(period.decided),
+        failed=Listing(failed[:MOST_FAILED], len(failed[MOST_FAILED:])),
+        shortfalls=Listing([], 0),
+        before_cap=None,
+        damages=None if period.damages is None else _hundredths(period.damages),
+        limit=_exact(period.limit, scale),
+    )
 
-    def shortfalls(period: results.PeriodResult) -> Iterator[tuple[Shortfall, Fraction]]:
-        start, end = (np.array([_instant(each)]) for each in (period.start, period.end))
-        cells, failed = Cells.of(scope.rows, start, start, end), set(period.failed_units)
-        figure = measure.figure(cells, cells.end)
-        achieved, possible = (scope.capacity.hours(each) if scope.capacity else each / HOUR for each in figure)
-        reached = [(step, ~figure.meets(Limit("at_least", step.below))) for step in damages.steps]
-        for row in np.flatnonzero(~figure.meets(limit)).tolist():
-            if terms.each and names[row] not in failed:
-                continue
-            short = level - Fraction(int(figure.numerator[row]), int(figure.denominator[row]))
-            step = next((step for step, is_reached in reversed(reached) if is_reached[row]), None)
-            hours = short * Fraction(float(possible[row]))
-            amount = 100 * short * Fraction(repr(damages.per_point or 0))
-            amount += hours * Fraction(repr(damages.per_capacity_hour or 0))
-            amount = Fraction(repr(step.amount)) if step else amount
-            figures = _decimal(achieved[row]), _decimal(possible[row]), _decimal(100 * short), _decimal(hours)
-            unit = names[row] if terms.each else None
-            yield Shortfall(unit, *figures, _exact(step.below if step else None), _hundredths(amount)), amount
 
-    return shortfalls
+def _line(working: Working, scale: int) -> Line:
+    figures = _exact(working.value, scale), _exact(working.limit, scale)
+    return Line(working.unit, _instant(working.ticket), *figures, working.outcome, _exact(working.amount))
+
+
+def _with_shortfalls(period: Period, lot: Workings, missed: Ints) -> Period:
+    """For damages by a price: the arithmetic of each unit that missed the limit, or of the fleet."""
+    lines, terms, capacity = lot.lines, lot.lines.book.criterion, lot.lines.sheet.scope.capacity
+    assert terms.damages and terms.limit
+    figures, names, level = lines.values[missed].spread(len(missed)), lines.names, Fraction(repr(terms.limit.level))
+    achieved, possible = (
+        capacity.hours(each) if capacity else each / HOUR for each in (figures.numerator, figures.denominator)
+    )
+    rows = []
+    for place, line in enumerate(missed.tolist()):
+        figure, amount = figures.fraction(place) or Fraction(), lot.exact_amounts.fraction(line) or Fraction()
+        step = min((each.below for each in terms.damages.steps if figure < Fraction(repr(each.below))), default=None)
+        short = level - figure
+        hours = short * Fraction(float(possible[place]))
+        own = _decimal(achieved[place]), _decimal(possible[place]), _decimal(100 * short), _decimal(hours)
+        rows.append(Shortfall(names[lines.row[line]] or None, *own, _exact(step), _hundredths(amount)))
+    rows.sort(key=lambda row: (-row.points, row.unit or ""))
+    listed = Listing(rows[:MOST_FAILED], len(rows[MOST_FAILED:]))
+    return replace(period, shortfalls=listed, before_cap=lot.sum_of(missed) if rows else None)
 
 
 # Accounts
@@ -456,8 +473,8 @@ def _decimal(value: float | Fraction) -> Decimal:
     return Decimal(f"{float(value):.14g}")
 
 
-def _exact(value: float | None) -> Decimal | None:
-    return None if value is None else _decimal(value)
+def _exact(value: float | None, scale: int = 1) -> Decimal | None:
+    return None if value is None else _decimal(value * scale)
 
 
 def _hundredths(amount: float | Fraction) -> int:

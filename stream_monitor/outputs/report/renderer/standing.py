@@ -71,7 +71,8 @@ class Condition:
     def word_for(self, period: Period) -> str:
         if period.outcome:
             return self._word(period.outcome)
-        is_judged = period.value is not None and period.number >= self.terms.criterion.window
+        has_counted_time = period.value is not None or self.terms.criterion.kind
+        is_judged = has_counted_time and period.number >= self.terms.criterion.window
         return self._word(None) if is_judged else "not judged"
 
     @property
@@ -96,6 +97,11 @@ class Condition:
         due = (each.damages or 0 for each in self.found.periods if self.falls_due(each))
         return sum(due) if self.terms.criterion.damages else None
 
+    @staticmethod
+    def formulas(workings: dict[str, list[list[list[str]]]]) -> dict[str, str]:
+        """By their roles."""
+        return {role: formula for lines in workings.values() for steps in lines for role, formula, *_ in steps}
+
     def _word(self, outcome: str | None) -> str:
         if outcome is None:
             return "held" if self.is_held else "open"
@@ -116,7 +122,12 @@ class Standing:
         labels = document.commentary.labels
         self.conditions = [
             Condition(
-                Terms(terms, settings, findings.kinds[terms.measure], labels.get(terms.measure, terms.measure)),
+                Terms(
+                    terms,
+                    settings,
+                    terms.kind or findings.kinds[terms.measure],
+                    labels.get(terms.measure, terms.measure),
+                ),
                 found,
                 findings.period,
                 bool(self.open_holds),
@@ -166,6 +177,14 @@ class Standing:
             if each.damages is not None:
                 totals[each.terms.currency] = totals.get(each.terms.currency, 0) + each.damages
         return [money(total, currency) for currency, total in totals.items()]
+
+    @property
+    def misses(self) -> list[Condition]:
+        """The limits that were missed, unless a test or a run has failed too, which rejects the equipment."""
+        test = self.ruling("acceptance").computed
+        failed = [each for each in self.conditions if each.found.outcome == "reject"]
+        are_limits = all(each.terms.criterion.limit and each.terms.criterion.period != "run" for each in failed)
+        return failed if are_limits and not (test and test.outcome == "reject") else []
 
     @property
     def overturned_periods(self) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from decimal import Decimal
 from typing import Any
 
-from stream_monitor.model.criteria import CriterionSettings, Damages
+from stream_monitor.model.criteria import CriterionSettings, Damages, Limit
 from stream_monitor.model.settings import TrialSettings
 from stream_monitor.outputs.report.renderer.spelling import (
     HOUR,
@@ -50,31 +50,41 @@ class Terms:
 
     def __init__(self, criterion: CriterionSettings, settings: TrialSettings, kind: str, label: str) -> None:
         self.criterion, self.settings, self.kind = criterion, settings, kind
-        self.label = _LABELS.get(criterion.measure, label)
+        self.label = criterion.measure if criterion.kind else _LABELS.get(criterion.measure, label)
+        if criterion.test and criterion.test.exposure:
+            self.kind, self.label = "number", f"{criterion.test.exposure} between failures"
+        self.noun = settings.noun if criterion.each in (None, "unit") else criterion.each
         self.currency = criterion.damages.currency if criterion.damages else None
 
     def __str__(self) -> str:
-        criterion, label = self.criterion, self.label[:1].upper() + self.label[1:]
+        criterion = self.criterion
+        label = self.label if criterion.kind else self.label[:1].upper() + self.label[1:]
         label += f" within {exact_duration(criterion.within)}" if criterion.within else ""
         label += f", counting only {', '.join(criterion.categories)}," if criterion.categories else ""
         if test := criterion.test:
             plan = f" by {test.standard}" if test.standard else ""
             target = f" and {self.level(test.target)} (target)" if test.target else ""
             against = "between" if target else "against"
-            return f"{label} is tested{plan} {against} {self.level(test.unacceptable)} (unacceptable){target}."
+            levels = f"{against} {self.level(test.unacceptable)} (unacceptable){target}"
+            return f"{label} is tested{plan} {levels}{self._reach()}."
         assert criterion.limit
-        limit = f"{criterion.limit.relation.replace('_', ' ')} {self.level(criterion.limit.level)}"
-        each = f" for each {self.settings.noun}" if criterion.each else ""
-        return f"{label} {limit}{each}, {self._periods()}."
+        level = criterion.limit.formula or self.level(criterion.limit.level)
+        limit = f"{criterion.limit.relation.replace('_', ' ')} {level}"
+        each = f" for each {self.noun}" if criterion.each else ""
+        return f"{label} {limit}{each}{self._reach()}, {self._periods()}."
 
     def level(self, value: float) -> str:
         return _level(value, self.kind)
 
-    def figure(self, value: Decimal | None) -> str:
-        """One that is not on the limit is never rounded onto it."""
+    def figure(self, value: Decimal | None, level: Decimal | None = None) -> str:
+        """One that is not on the limit is never rounded onto it. `level` is that of a limit that is a formula."""
         limit = self.criterion.limit
+        if limit and limit.formula:
+            limit = None if level is None else Limit(limit.relation, float(level))
         if value is None or self.kind == "count":
             return UNKNOWN if value is None else number(value)
+        if self.kind == "number":
+            return number(value, 12 if abs(value) < 1 or (limit and number(value, 4) == number(limit.level, 4)) else 4)
         if self.kind == "share":
             return percent_beside(value, limit.level) if limit else percent(value)
         is_close = limit and value != limit.level and duration(value) == duration(limit.level)
@@ -87,8 +97,15 @@ class Terms:
         prices = [f"{self.price(step.amount)} below {stated(step.below)}" for step in terms.steps]
         for rate, basis in ((terms.per_point, "percentage point"), (terms.per_capacity_hour, "capacity-hour")):
             prices += [] if rate is None else [f"{self.price(rate)} for each {basis} short"]
-        cap = "" if terms.cap is None else f", and at most {self.price(terms.cap)} in a period"
+        prices += [terms.amount + (f", in {self.currency}" if self.currency else "")] if terms.amount else []
+        caps = {"in a period": terms.cap, "in a contract year": terms.yearly_cap, "in all": terms.total_cap}
+        cap = "".join(f", and at most {self.price(most)} {per}" for per, most in caps.items() if most is not None)
         return f"Damages are {' or '.join(prices)}{cap}."
+
+    def _reach(self) -> str:
+        only, calendar = self.criterion.only, self.criterion.calendar
+        hours = "" if calendar is None else ", at any hour" if calendar == "always" else ", in its own service hours"
+        return (f" where {only}" if only else "") + hours
 
     def _periods(self) -> str:
         period, run = self.criterion.period, self.settings.run
@@ -112,7 +129,10 @@ def plan_rows(
         meaning, kind = labels.get(key, (key, None))
         if key == "criteria":
             for each in keys[key]:
-                spelled = _spelled("", each | {"name": None}, kinds.get(each["measure"], "count"))
+                figure = "number" if each.get("test", {}).get("exposure") else each.get("kind")
+                spelled = _spelled(
+                    "", each | {"name": None, "kind": None}, figure or kinds.get(each["measure"], "count")
+                )
                 rows[f"criteria.{each['name']}"] = meaning, spelled
         else:
             rows[key] = meaning, _SPELLINGS[kind](keys[key]) if kind else _spelled(key, keys[key], "share")
@@ -127,6 +147,8 @@ def _level(value: float, kind: str) -> str:
 
 def _spelled(key: str, value: object, kind: str, *, nested: bool = False) -> str:
     match value:
+        case {"relation": str(relation), "formula": str(formula)}:
+            return f"{relation.replace('_', ' ')} {formula}"
         case {"relation": str(relation), "level": float(level)}:
             return f"{relation.replace('_', ' ')} {_level(level, kind)}"
         case dict():
@@ -151,7 +173,7 @@ def _figure(key: str, value: float, kind: str) -> str:
     whole = int(value)
     if (key, value) == ("units", 0):
         return "those that the log names"
-    if key in ("start", "end"):
+    if key in ("start", "end", "since"):
         return f"{timestamp(whole)}{f'.{whole % SECOND:03}' if whole % SECOND else ''} UTC"
     if key in ("opens", "closes"):
         minutes, seconds = divmod(whole // SECOND, 60)
@@ -160,4 +182,4 @@ def _figure(key: str, value: float, kind: str) -> str:
         return _DAYS[whole]
     if key in _LEVELS or key in _SHARES:
         return _level(value, kind if key in _LEVELS else "share")
-    return exact_duration(value) if key in _DURATIONS else number(value)
+    return exact_duration(value) if key in _DURATIONS and (key, kind) != ("max_exposure", "number") else number(value)

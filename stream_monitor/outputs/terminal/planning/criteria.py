@@ -10,7 +10,7 @@ from stream_monitor.model.times import DAY, SECOND
 from stream_monitor.outputs.risks import SECOND_HAND, overall_risk_sentence
 from stream_monitor.outputs.terminal.planning.layout import Row, chance, days, length, print_table, print_warnings, tell
 from stream_monitor.outputs.terminal.planning.rules import print_rules
-from stream_monitor.outputs.terms import in_words, level
+from stream_monitor.outputs.terms import figure, in_words, level
 from stream_monitor.outputs.wording import count, stated_percent
 from stream_monitor.studies.planner.results import (
     Chances,
@@ -47,14 +47,13 @@ def _print_test(console: Console, test: ExactTestOutlook, criterion: CriterionSe
     assumed = "failures come at a constant rate" if is_mtbf else "repairs are independent and alike"
     print_table(console, f"Its risks, which are exact if {assumed}", _risks(test, criterion))
     print_table(console, "Its length", _lengths(test, criterion, trial.units))
-    if is_mtbf:
+    meter = criterion.test.exposure if criterion.test else None
+    if is_mtbf and not meter:
         tell(console, "The days include any burn-in and closed hours. Time under repair comes on top.", "dim")
     if test.units_needed:
         tell(console, f"For the longest test to finish in time, it needs {count(test.units_needed, 'unit')}.")
-    rows = _decisions(test, criterion)
-    print_table(
-        console, f"Its decision table, in {'up time over all units' if is_mtbf else 'outages'}", rows[:_MOST_ROWS]
-    )
+    rows, counted = _decisions(test, criterion), f"{meter or 'up time'} over all units" if is_mtbf else "outages"
+    print_table(console, f"Its decision table, in {counted}", rows[:_MOST_ROWS])
     if len(rows) > _MOST_ROWS:
         tell(console, f"These are the first {_MOST_ROWS} of {len(rows):,} rows. --json has them all.", "dim")
     if criterion.test and criterion.test.standard:
@@ -81,7 +80,7 @@ def _risk(share: float) -> str:
 def _lengths(test: ExactTestOutlook, criterion: CriterionSettings, units: int) -> list[Row]:
     assert criterion.test
     is_mtbf = test.measure == "mtbf"
-    failure = "failure" if is_mtbf else "slow repair"
+    meter, failure = criterion.test.exposure, "failure" if is_mtbf else "slow repair"
     spans = {f"Mean, if truly {level(criterion, criterion.test.unacceptable)}": test.mean_at_unacceptable}
     if test.mean_at_target and criterion.test.target:
         spans[f"Mean, if truly {level(criterion, criterion.test.target)}"] = test.mean_at_target
@@ -90,7 +89,8 @@ def _lengths(test: ExactTestOutlook, criterion: CriterionSettings, units: int) -
         spans[f"Fixed-length test, same risks, {count(fixed.failures_allowed, failure)} allowed"] = fixed.length
 
     def cells(span: Span) -> Row:
-        amount = {"Up time": _up_time(span.amount, criterion)} if is_mtbf else {"Outages": f"{span.amount:,.0f}"}
+        counted = {(meter or "outages").capitalize(): f"{span.amount:,.0f}"}
+        amount = {"Up time": _up_time(span.amount, criterion)} if is_mtbf and not meter else counted
         return amount | ({f"Days, with {count(units, 'unit')}": days(span.seconds)} if span.seconds else {})
 
     return [{"": name} | cells(span) for name, span in spans.items()]
@@ -106,6 +106,8 @@ def _decisions(test: ExactTestOutlook, criterion: CriterionSettings) -> list[Row
     is_mtbf = test.measure == "mtbf"
 
     def cell(amount: float | None) -> str:
+        if amount and criterion.test and criterion.test.exposure:
+            return figure(criterion, amount)
         return "-" if not amount else level(criterion, amount * SECOND) if is_mtbf else f"{amount:,.0f}"
 
     counted = "Failures" if is_mtbf else "Slow repairs"
@@ -121,7 +123,7 @@ def _print_chances(console: Console, contract: ContractOutlook, settings: TrialS
     def row(name: str, chances: Chances, period: float | None = None, seconds: float | None = None) -> Row:
         return (
             {"Criterion": name, "Met": chance(chances.accept_probability)}
-            | {"Not met": chance(chances.reject_probability), "No verdict": chance(chances.inconclusive_probability)}
+            | {"Missed": chance(chances.reject_probability), "No verdict": chance(chances.inconclusive_probability)}
             | ({"One period met": "" if period is None else chance(period)} if has_periods else {})
             | {"Mean time to know": "" if seconds is None else length(seconds)}
         )
