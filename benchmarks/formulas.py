@@ -8,7 +8,8 @@ import pandas as pd
 from benchmarks.harness import COMMAND, MILLION, Cost, cost_of, show
 
 UNITS, ROUNDS = 10_000, 5
-TRIAL = '[trials.fleet]\nstart = 2021-01-01\nend = 2026-01-01\nroster = "fleet.csv"\n{}\n[trials.fleet.criteria.c]\nperiod = "month"\n'
+TRIAL = '[trials.fleet]\nstart = 2021-01-01\nend = 2026-01-01\nroster = "fleet.csv"\n{}\n'
+TRIAL += '[trials.fleet.criteria.c]\nperiod = "month"\n'
 PLAIN = TRIAL.format("") + 'each = "unit"\nmeasure = "availability"\nat_least = "99%"\ndamages.per_point = 1000'
 BY_UNIT = TRIAL.format('terms = [{ level = "98%" }, { from = 2022-01-01, level = "99%" }]') + (
     'each = "unit"\nmeasure = "round(availability, 3)"\nat_least = "level"\n'

@@ -1,4 +1,4 @@
-"""The recipes of docs/contracts.md and docs/capacity.md, run as they are printed."""
+"""The recipes of docs/contracts.md, docs/capacity.md and docs/clauses.md, run as they are printed."""
 
 import csv
 import os
@@ -11,6 +11,8 @@ from pathlib import Path
 import pytest
 
 import stream_monitor
+from stream_monitor.inputs.plan import load_plan, plan_from_tables
+from stream_monitor.outputs.settings import describe_settings
 
 ROOT = Path(__file__).parents[1]
 
@@ -24,15 +26,15 @@ def rows(path):
     return list(csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines()))
 
 
-@pytest.mark.parametrize("page", ["contracts.md", "capacity.md"])
+@pytest.mark.parametrize("page", ["contracts.md", "capacity.md", "clauses.md"])
 def test_the_recipes_quote_the_example_plans(page):
-    plans = "".join(path.read_text() for path in (ROOT / "examples/contracts").glob("*.toml"))
+    plans = "".join(path.read_text() for path in (ROOT / "examples").glob("c*/*.toml"))
     assert not set(lines(page, "toml")) - {line.partition("#")[0].strip() for line in plans.splitlines()}
 
 
 def run_as_shown(page, program, tmp_path):
     """Gives the folder of the examples, and the warnings."""
-    folder = shutil.copytree(ROOT / "examples/contracts", tmp_path / "examples/contracts")
+    folder = shutil.copytree(ROOT / "examples", tmp_path / "examples") / "contracts"
     environment = os.environ | {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])}
     command = [program("bash"), "-ec", "\n".join(lines(page, "sh"))]
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=300)
@@ -79,3 +81,17 @@ def test_the_recipes_with_capacity_print_what_they_show(program, tmp_path):
     lost = energy("T1", "03 08", "03 16") + energy("T2", "06 09", "06 15") + 0.4 * energy("T3", "06 00", "07 12")
     possible = sum(energy(each, "03", "10") - energy(each, "08 02", "08 04") for each in ("T1", "T2", "T3"))
     assert f"{1 - lost / possible:.2%}  ({lost:.2f} of {possible:.1f} " in "".join(lines("capacity.md", "text"))
+
+
+def test_the_clauses_print_what_they_show(program, tmp_path):
+    folder, warnings = run_as_shown("clauses.md", program, tmp_path)
+    assert warnings == []
+    assert f"{60 * 19_000 * (0.97 * 732 / 692 - 1):,.2f}" in "".join(lines("clauses.md", "text"))
+    calls = [(row["value"], row["outcome"], row["amount"]) for row in rows(folder.parent / "clauses/calls.csv")]
+    assert calls == [("2100", "met", "0"), ("6300", "missed", "300"), ("12600", "met", "0"), ("25800", "missed", "280")]
+
+
+@pytest.mark.parametrize("plan", sorted((ROOT / "examples/clauses").glob("*.toml")), ids=lambda path: path.stem)
+def test_a_clause_is_described_as_it_was_read(plan):
+    ((name, settings),) = load_plan(plan).trials.items()
+    assert plan_from_tables({"trials": {name: describe_settings(settings)}}).trials[name] == settings

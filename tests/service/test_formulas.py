@@ -5,8 +5,12 @@ import json
 
 import pytest
 
+from stream_monitor.rules.criteria.workings import workings_of
+from stream_monitor.rules.formulas.book import Records
+from stream_monitor.rules.measures import measures
 from support.clause_feed import CLAUSES, clause_events
 from support.feeds import write_lines
+from support.minutes import assessed
 from support.reports import shown
 from support.service import Service
 from support.waiting import eventually
@@ -104,3 +108,17 @@ def test_a_file_of_readings_vouches_for_no_outages(tmp_path, cli):
         assert cli("send", km, "--url", service.url, "--config", service.plan).returncode == 0
         eventually(lambda: "source-behind" in [each["code"] for each in service.trials()["t"]["warnings"]])
         assert service.decisions() == []
+
+
+@pytest.mark.parametrize("measure", sorted(measures()))
+def test_every_plain_measure_has_a_working(measure):
+    known = measures()[measure]
+    level = {"share": '"90%"', "duration": '"5m"', "count": "1"}[known.kind]
+    relation = "at_least" if known.higher_is_better else "at_most"
+    keys = f'capacity = 1\n[trials.t.criteria.c]\nmeasure = "{measure}"\n{relation} = {level}'
+    assessment = assessed(keys + '\nwithin = "5m"' * bool(known.needs), [("a", 10, 20)])
+    (lot,) = workings_of(Records(assessment.ledger), assessment.settings.criteria[0], assessment.result.criteria[0])
+    expected = {"outages": "1", "mtbf": "1h30m", "repairs_within": "0%"}.get(
+        measure, "90%" if known.kind == "share" else "10m"
+    )
+    assert lot.steps(lot.order)[0][0].result == expected

@@ -31,7 +31,7 @@ def formula_text(value: object) -> str:
         return str(value).lower()
     if not isinstance(value, str | Real) or not str(value).strip():
         raise ValueError("expected a name or a formula, in quotes")
-    return str(value).strip()
+    return re.sub(r"[ \t]*\r?\n\s*", " ", str(value).strip())  # a long one may be written over several lines
 
 
 class FormulaReader:

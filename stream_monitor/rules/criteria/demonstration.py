@@ -157,6 +157,9 @@ class ExposureTest(Demonstration):
     def judge(self, through: int) -> Judgement:
         return replace(super().judge(through), doubts=self._obstacles.doubts)
 
+    def verdict(self, outcome: Outcome, time: int, outages: int | None = None) -> Verdict:
+        return super().verdict(outcome, time, int(self._failures.searchsorted(time)) if outages is None else outages)
+
     def has_seen_all(self) -> bool:
         is_clear = not any(each.is_open for each in self._obstacles.doubts)
         return is_clear and (self._log.meter.kind == "amount" or self._read_through >= self.book.end)

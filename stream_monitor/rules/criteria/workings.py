@@ -231,8 +231,10 @@ class _Filler:
         return totals
 
     def _values(self, node: Node, *, in_percent: bool = True) -> list[str]:
+        node = Name("value") if node == self._frame.book.formulas.measure and isinstance(node, Name) else node
         values, kind = evaluate(node, self._frame), kind_of(node, self._names)
-        is_share = self._is_share if node in (Name("value"), Name("limit")) else self._names.is_a_share(node)
+        inner = node.arguments[0] if isinstance(node, Call) and node.function == "fleet" else node
+        is_share = self._is_share if inner in (Name("value"), Name("limit")) else self._names.is_a_share(node)
         return [self._written(values.fraction(row), kind, is_share and in_percent) for row in range(len(self._frame))]
 
     def _written(self, value: Fraction | None, kind: Kind, is_share: bool) -> str:

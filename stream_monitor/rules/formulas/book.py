@@ -129,13 +129,13 @@ class Book:
             )
 
     def code_of(self, text: str) -> int:
-        return self._codes.setdefault(text.strip().casefold(), len(self._codes))
+        return self._codes.setdefault(text.strip().casefold(), len(self._codes) + 1)
 
     def codes_of(self, texts: Sequence[str]) -> Ints:
         return self._kept(("codes", id(texts)), lambda: np.array(list(map(self.code_of, texts)), dtype=np.int64))
 
     def text_of(self, code: int) -> str:
-        return list(self._codes)[code]
+        return ["", *self._codes][code]
 
     def term(self, name: str) -> TermColumn:
         return self._kept(("term", name), lambda: TermColumn(self.terms[name], self.code_of))

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Self
 from zoneinfo import ZoneInfo
 
@@ -58,7 +59,11 @@ class BookFrame(Frame):
         return self.book.code_of(text)
 
     def in_local_time(self, function: str, *arguments: Ratios) -> Ratios:
-        return self.book.local_time.call(function, *arguments)
+        result = self.book.local_time.call(function, *arguments)
+        is_lost = reduce(np.logical_and, (each.is_known for each in arguments), ~result.is_known)
+        lack = Lack("missing-value", f"has no {function}(), since that lies too far off", "Check its dates.")
+        self._note(lack, np.broadcast_to(is_lost, len(self)))
+        return result
 
     def spend(self, steps: int) -> None:
         self.book.spend(steps)

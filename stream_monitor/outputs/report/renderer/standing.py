@@ -226,7 +226,10 @@ class Standing:
         if span := findings.period:
             dates = f"{moment(span.start, self.zone)} to {moment(span.end, self.zone)}"
             rows["period"] = f"{self._document.record.period}, from {dates}: {self.period_headline}"
-        rows["verdict"] = self.verdict or "none: the plan has no rule"
+        is_missed = self.misses and self._document.record.format > 2  # as its first page has it
+        rows["verdict"] = (
+            self.verdict.replace("Rejected", "Missed") if is_missed else self.verdict
+        ) or "none: the plan has no rule"
         rows["availability"] = f"{share(up, up + total.down)}, after {count(total.outages, 'outage')}"
         if total.possible is not None:
             rows["weighted"] = share(total.possible - (total.lost or 0), total.possible)
