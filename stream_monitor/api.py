@@ -34,7 +34,17 @@ from stream_monitor.outputs.workings import working_rows
 
 Record = dict[str, Any]
 
-_NOT_FLAT = ("progress", "decisions", "warnings", "outcome", "holds", "criteria", "overall_producer_risk", "guard")
+_NOT_FLAT = (
+    "progress",
+    "decisions",
+    "warnings",
+    "outcome",
+    "holds",
+    "criteria",
+    "overall_producer_risk",
+    "guard",
+    "closings",
+)
 _ONLY_LIVE = ("disputes", "statistics_as_of", "pending")
 _OF_A_REVIEW = ("ref", "now", "cause", "damages_before", "damages")
 _LABELS = ("unit", "category", "period", "start", "end")  # a slice has those of its own keys

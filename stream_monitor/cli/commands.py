@@ -15,6 +15,7 @@ SUMMARIES = {
     "hold": "Publish no decision of a trial until it is released, as while its history is loaded.",
     "release": "End an operator's hold on a trial. A gap in its history needs `settle`.",
     "settle": "Settle a gap in a trial's history, so that its decisions can go on.",
+    "close": "Close a period and all before it: their figures and their statements become final.",
     "export": "Print every stored event, once, as JSON Lines that `replay` reads. Safe while serving.",
     "backup": "Check and copy the data folder. Safe while serving. To restore, serve the copy.",
     "check": "Validate a plan, and say how the logs would be read, with it or without one.",

@@ -49,7 +49,7 @@ def run(
     skip_bad: bool,
     period: str | None,
 ) -> None:
-    from stream_monitor.outputs.report import WHAT_IT_PROVES, draft_report, make_report
+    from stream_monitor.outputs.report import WHAT_IT_PROVES, Report, closed_report, draft_report, make_report
 
     if files and data:
         raise InputError("give event files or --data, not both")
@@ -60,12 +60,13 @@ def run(
     plan = load_plan(config)
     cut = read_trial_time(until, plan, "--until", trial)
     assessment = _from_files(plan, trial, files, cut, skip_bad) if files else _from_record(plan, trial, data)
-    draft = draft_report(assessment, plan, live=not files, until=cut, period=period, present=wall_clock())
-    held = [f"Decisions are held. {assessment.result.held}"] * bool(assessment.result.held)
+    closed = closed_report(assessment, plan, period) if cut is None else None
+    draft = closed or draft_report(assessment, plan, live=not files, until=cut, period=period, present=wall_clock())
+    held = [f"Decisions are held. {assessment.result.held}"] * bool(assessment.result.held and not closed)
     del assessment  # a long trial takes much memory, and is about to be worked out again
     gc.collect()
     with working("Making the report"):
-        write_whole(out, (report := make_report(draft)).page)
+        write_whole(out, (report := draft if isinstance(draft, Report) else make_report(draft)).page)
     for message in [*held, *(each.message for each in report.cautions)]:
         print(terminal_safe(f"warning: {message}"), file=sys.stderr)
     print(*map(terminal_safe, [f"Wrote {out}", *report.summary, *WHAT_IT_PROVES]), sep="\n")

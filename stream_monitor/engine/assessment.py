@@ -9,11 +9,12 @@ import numpy as np
 from msgspec.structs import replace
 
 from stream_monitor.engine.decisions import decisions_from, in_order
-from stream_monitor.engine.sends import Replacement
+from stream_monitor.engine.sends import Replacement, SentRows
 from stream_monitor.ledger.judged.history import History, availability_of
 from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.ledger.log.table import EventTable
-from stream_monitor.model.entries import Amendment
+from stream_monitor.model.closings import Closings
+from stream_monitor.model.entries import Amendment, LateEvent
 from stream_monitor.model.marks import GapMark, Mark
 from stream_monitor.model.proposals import Proposals, disputes_in
 from stream_monitor.model.results import Band, Caution, Interval, TrialResult
@@ -39,6 +40,10 @@ class Assessment:
     amendments: tuple[Amendment, ...] = ()  # live: every version of the settings, the first included
     last_received: int | None = None  # live: when an event last came, other than the service's own heartbeats
     replacements: Mapping[str, Replacement] = field(default_factory=dict)  # live: by the open proposal of each
+    offered: Mapping[str, TrialSettings] = field(default_factory=dict)  # live: amendments, in the same way
+    sent: SentRows | None = None  # live
+    late: Sequence[LateEvent] = ()  # live
+    waiting: frozenset[tuple[str, int]] = frozenset()  # the periods whose outcome or damages are not known yet
 
     @property
     def ledger(self) -> Ledger:
@@ -60,6 +65,10 @@ class Assessment:
     @property
     def proposals(self) -> Proposals:
         return Proposals(self.marks)
+
+    @property
+    def closings(self) -> Closings:
+        return Closings(self.marks)
 
     @property
     def marks(self) -> Sequence[Mark]:
@@ -153,6 +162,7 @@ def summarise(
         held=None,
         holds=(),
         disputes=disputes_in(ledger.corrected.table.marks),
+        closings=Closings(ledger.table.marks).results(),
         criteria=contract.criteria,
         overall_producer_risk=overall_producer_risk(settings),
         decisions=in_order(decisions_from(contract.verdicts, name, settings)),

@@ -7,8 +7,8 @@ import numpy as np
 from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.model.entries import Amendment, Extent
 from stream_monitor.model.events import CORRECTIONS, Correction, Event
-from stream_monitor.model.marks import ReplacedMark, SettlementMark
-from stream_monitor.model.proposals import change_of, in_words, is_agreed
+from stream_monitor.model.marks import ClosingMark, ReplacedMark, SettlementMark
+from stream_monitor.model.proposals import Proposals, change_of, is_agreed
 from stream_monitor.model.records import Record
 from stream_monitor.model.times import format_time
 
@@ -22,16 +22,16 @@ _NOUNS |= {"meter": "meter record"}
 
 class Causes:
     def __init__(self, table: EventTable, amendments: Sequence[Amendment]) -> None:
-        self._table, self._amendments = table, amendments
+        self._table, self._amendments, self._proposals = table, amendments, Proposals(table.marks)
 
     def since(self, extent: Extent, horizon: int) -> str:
         """In plain sentences. The review is about the time up to `horizon`."""
         sentences = [*self._of_the_record(extent)]
         # A replacement renumbers the rows, and is cause enough.
-        is_replaced = any(each.kind == "replace" for each in self._table.marks[extent.marks :])
+        is_replaced = any(isinstance(each, ReplacedMark) for each in self._table.marks[extent.marks :])
         rows = [] if is_replaced else self._rows(extent.rows, horizon)
         count = len(sentences) + len(rows)
-        sentences += (_of_event(self._table.events[row]) for row in rows[:_NAMED])
+        sentences += (self._of_event(self._table.events[row]) for row in rows[:_NAMED])
         if count > _NAMED:
             return f"{' '.join(sentences[:_NAMED])} And {count - _NAMED:,} more."
         return " ".join(sentences) or _NO_OTHER
@@ -42,8 +42,8 @@ class Causes:
         for mark in self._table.marks[extent.marks :]:
             if isinstance(mark, ReplacedMark):
                 yield mark.summary
-            elif isinstance(mark, SettlementMark):
-                yield _of_event(mark)
+            elif isinstance(mark, SettlementMark | ClosingMark):
+                yield self._of_event(mark)
 
     def _rows(self, first: int, horizon: int) -> list[int]:
         """The corrections, and then the late events. Of each, the last to arrive comes first."""
@@ -53,12 +53,14 @@ class Causes:
         late: list[int] = (first + np.flatnonzero(is_late)).tolist()
         return corrections[::-1] + late[::-1]
 
-
-def _of_event(event: Record) -> str:
-    if isinstance(event, Correction | SettlementMark):
-        opening = "This was agreed" if is_agreed(event) else "This was recorded"
-        return f"{opening}: {in_words(change_of(event))}."
-    subject = _NOUNS.get(event.kind, event.kind)
-    if isinstance(event, Event) and event.unit:
-        subject += f" of {event.unit!r}"
-    return f"A late event came: the {subject} at {format_time(event.time)}."
+    def _of_event(self, event: Record) -> str:
+        if isinstance(event, Correction | SettlementMark | ClosingMark) or (
+            isinstance(event, Event) and is_agreed(event)
+        ):
+            proposal = self._proposals.source_of(event.id)
+            opening = "This was agreed" if proposal and not proposal.is_unilateral else "This was recorded"
+            return f"{opening}: {self._proposals.in_words([change_of(event)])}."
+        subject = _NOUNS.get(event.kind, event.kind)
+        if isinstance(event, Event) and event.unit:
+            subject += f" of {event.unit!r}"
+        return f"A late event came: the {subject} at {format_time(event.time)}."

@@ -15,10 +15,11 @@ from stream_monitor.engine.sends import SendsState
 from stream_monitor.ledger.log.event_log import EventLog
 from stream_monitor.ledger.log.heartbeats import PackedDay
 from stream_monitor.ledger.log.table import EventTable
-from stream_monitor.model.entries import Amendment, Entry, Publication
+from stream_monitor.model.entries import Amendment, Entry, LateEvent, Publication
 from stream_monitor.model.events import EventKind
 from stream_monitor.model.records import FlatRecord
 from stream_monitor.model.results import Caution
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.stored import StoredEvents
 
 FORMAT = 7  # one of any other is not used
@@ -66,6 +67,8 @@ class Rest(Struct, tag=True, kw_only=True):
     sends: SendsState = msgspec.field(default_factory=SendsState)
     publications: list[Publication] = []
     reach: Reach = Reach()
+    offered: dict[str, TrialSettings] = {}
+    late: list[LateEvent] = []
 
 
 Piece = Rows | Beats | Sent | Rest

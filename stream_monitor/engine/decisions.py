@@ -1,9 +1,9 @@
 """Decisions and their ids, and the reviews that follow when history changes under them."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
-from typing import get_args
+from typing import Any, get_args
 
 import msgspec
 from msgspec.structs import replace
@@ -72,16 +72,27 @@ def periods_by_subject(result: TrialResult) -> dict[Subject, PeriodResult]:
     }
 
 
-def under_review(published: Iterable[Decision]) -> list[Decision]:
-    """The last review of each subject whose outcome or damages are no longer those that were first published."""
-    found = []
+def revisions(published: Iterable[Decision]) -> Iterator[tuple[Decision, Decision]]:
+    """The first decision and the last review of each subject whose outcome or damages are no longer the first ones."""
     for first, *reviews in _by_subject(published).values():
         sums = [each for each in reviews if each.damages is not None]
         has_other_outcome = reviews and reviews[-1].stands_as != first.outcome
         has_other_damages = sums and sums[0].damages_before != sums[-1].damages
         if has_other_outcome or has_other_damages:
-            found.append(reviews[-1])
-    return found
+            yield first, reviews[-1]
+
+
+def under_review(result: TrialResult) -> list[Decision]:
+    """The reviews that no closing has ended. A test goes on after one, so its review ends only as it then stood."""
+    periods = periods_by_subject(result)
+
+    def is_ended(first: Decision, review: Decision) -> bool:
+        if first.criterion:
+            return first.subject in periods and periods[first.subject].closed is not None
+        outcomes: list[Mapping[Any, object]] = [it.outcomes for it in result.closings if it.through >= first.time]
+        return any(each.get(first.rule, review.stands_as) == review.stands_as for each in outcomes)
+
+    return [review for first, review in revisions(result.decisions) if not is_ended(first, review)]
 
 
 def reconcile(
@@ -146,6 +157,8 @@ def _criterion_as_published(
 ) -> CriterionResult:
     periods, is_confirmed = list(criterion.periods), True
     for place, computed in enumerate(criterion.periods):
+        if computed.closed:  # those who closed it have made it known
+            continue
         subject: Subject = "criterion", criterion.name, place + 1
         period, word = computed, last.get(subject)
         if (outcome := word and word.stands_as) != computed.outcome:

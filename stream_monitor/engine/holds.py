@@ -12,6 +12,7 @@ from stream_monitor.ledger.ledger import Ledger
 from stream_monitor.model.doubts import WAITS, Doubt, is_a_gap
 from stream_monitor.model.marks import HoldMark, Mark, ReplacedMark, SettlementMark
 from stream_monitor.model.results import Caution, Hold, TrialResult
+from stream_monitor.model.sends import ADDED
 from stream_monitor.model.times import DAY, NEVER, format_time, from_datetime, to_datetime
 
 _NAMED = 5  # stray dates, or holds, in one message
@@ -88,7 +89,9 @@ def _record_warnings(ledger: Ledger, provenance: Provenance) -> Iterator[Caution
     if uncounted := [date for gap in ledger.coverage.doubts if not gap.settlement for date in gap.strays]:
         message = f"The figures leave out the time between the log and {_named(uncounted, ledger, provenance)}."
         yield Caution("stray-date-left-out", message)
-    if replaced := [each.summary for each in ledger.table.marks if isinstance(each, ReplacedMark)]:
+    if replaced := [
+        each.summary for each in ledger.table.marks if isinstance(each, ReplacedMark) and each.sends != ADDED
+    ]:
         earlier = f" There were {len(replaced) - _NAMED:,} earlier replacements." if len(replaced) > _NAMED else ""
         yield Caution("file-replaced", " ".join(replaced[-_NAMED:]) + earlier)
 

@@ -80,18 +80,14 @@ class LiveMonitor:
         return entry_of(name, wall, events, settings, warnings, source)
 
     def amendments(self, wall: int) -> list[Entry]:
-        """The entries that record the plan's new amendments. Ask once the log has been restored.
+        """The entries that record the plan's new amendments, or propose them. Ask once the log has been restored.
 
         Raises InputError for a listed trial that has yet to begin, and whose months are ambiguous.
         """
         for name in self.plan.ambiguous.keys() & self.trials.keys():
             if not self.trials[name].record.amendments:
                 raise InputError(self.plan.ambiguous[name])
-        return [
-            Entry(name, wall, settings=live.planned)
-            for name, live in self.trials.items()
-            if live.record.amendments and live.planned and live.record.takes(live.planned)
-        ]
+        return [entry for live in self.trials.values() if (entry := live.amendment(wall))]
 
     def ticks(self, wall: int) -> list[Entry]:
         """The heartbeats that `clock = "wall"` needs, and gaps for silence. Ask only while the feed is caught up."""
@@ -131,7 +127,7 @@ class LiveMonitor:
         return [pair for live in known for pair in live.record.sends.rows().readings(file).tolist()]
 
     def sends(self) -> list[EarlierSend]:
-        return [each for name, live in self.trials.items() for each in live.record.sends.earlier(name)]
+        return [each for name, live in self.trials.items() for each in live.record.sends.rows().earlier(name)]
 
     # Judging
 

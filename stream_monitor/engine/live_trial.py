@@ -19,10 +19,12 @@ from stream_monitor.engine.trial_record import TrialRecord
 from stream_monitor.engine.wall_clock import WallClock
 from stream_monitor.ledger.log.event_log import Admission
 from stream_monitor.model.batches import Events
+from stream_monitor.model.closings import Closings
 from stream_monitor.model.entries import Entry
-from stream_monitor.model.marks import GapMark, Span
+from stream_monitor.model.marks import GapMark, ProposalMark, Span
 from stream_monitor.model.plan import Plan
-from stream_monitor.model.results import Caution
+from stream_monitor.model.proposals import amendment_record
+from stream_monitor.model.results import Caution, some_of
 from stream_monitor.model.settings import DEFAULT_SETTINGS, TrialSettings
 from stream_monitor.model.times import NEVER
 
@@ -44,12 +46,18 @@ class LiveTrial:
     def apply(self, entry: Entry, now: int) -> Admission:
         if entry.publications:
             self.publisher.published.note(entry.publications)
+            self.record.note_published(entry.publications)
             return Admission()
-        if entry.settings is not None and self.record.takes(entry.settings):
-            self.record.amend(entry.settings, entry.received)
-            self._start_afresh(now, -NEVER)
-        log, reach, sent = self.record.log, self.record.reach, self.record.sends.version
+        amendments, log, reach, sent = (
+            self.record.amendments,
+            self.record.log,
+            self.record.reach,
+            self.record.sends.version,
+        )
+        self.record.take_settings(entry)
         admission = self.record.add(entry)
+        if self.record.amendments is not amendments:
+            self._start_afresh(now, -NEVER)
         if self.record.log is not log:
             self._start_afresh(now, self.record.newest)
         if admission.earliest < NEVER:
@@ -60,6 +68,16 @@ class LiveTrial:
             self._changed_from = min(self._changed_from, self.record.newest)
         self.wall_clock.note(entry, admission)
         return admission
+
+    def amendment(self, wall: int) -> Entry | None:
+        """The entry for the plan's new amendment, if it has one. Where there are parties, it is only proposed."""
+        record, planned = self.record, self.planned
+        if not (record.amendments and planned and record.takes(planned)) or self._moved_by(planned):
+            return None
+        if not self._plan.parties:
+            return Entry(record.name, wall, settings=planned)
+        proposal = self._proposal_of(planned, wall)
+        return None if proposal.id in record.proposals else Entry(record.name, wall, Events.of([proposal]), planned)
 
     def case(self, now: int) -> Case:
         record, changed_from, self._changed_from = self.record, self._changed_from, NEVER
@@ -82,6 +100,9 @@ class LiveTrial:
             amendments=finding.case.amendments,
             last_received=record.last_received,
             replacements={name: record.sends.preview(mark) for name, mark in record.proposed_replacements().items()},
+            offered=dict(record.offered),
+            sent=finding.case.provenance.sent,
+            late=record.late,
         )
 
     def assess(self) -> Assessment:
@@ -118,12 +139,30 @@ class LiveTrial:
             return [Caution("settings-changed", message)]
         if self.planned is self.settings:
             return []
-        changed = self.planned.keeping_tables_of(self.settings).differences_from(self.settings)
-        message = (
-            f"The plan has changed ({', '.join(changed)}) since this trial began, and the recorded settings still "
-            'apply. To change them, give a new reason as `amendment = "..."` and restart.'
-        )
-        return [Caution("settings-changed", message)] if changed else []
+        if not (changed := self._changed_keys(self.planned)):
+            return []
+        advice = 'To change them, give a new reason as `amendment = "..."` and restart.'
+        if moved := self._moved_by(self.planned):
+            advice = (
+                f"No amendment can move or drop the closed periods of {some_of(moved)}. Begin a new trial for that."
+            )
+        elif proposal := self.record.proposals.get(self._proposal_of(self.planned, 0).id):
+            advice = (
+                "The amendment awaits the parties."
+                if proposal.status == "open"
+                else f"The amendment was {proposal.status}. {advice}"
+            )
+        message = f"The plan has changed ({', '.join(changed)}) since this trial began"
+        return [Caution("settings-changed", f"{message}, and the recorded settings still apply. {advice}")]
+
+    def _changed_keys(self, planned: TrialSettings) -> list[str]:
+        return list(planned.keeping_tables_of(self.settings).differences_from(self.settings))
+
+    def _moved_by(self, planned: TrialSettings) -> list[str]:
+        return Closings(self.record.log.marks.values()).moved_by(self.settings, planned)
+
+    def _proposal_of(self, planned: TrialSettings, wall: int) -> ProposalMark:
+        return amendment_record(self.record.name, planned, self._changed_keys(planned), self._plan.parties, wall)
 
     def _start_afresh(self, now: int, newest: int) -> None:
         """The settings or the log are new, so nothing that was worked out before can be relied on."""

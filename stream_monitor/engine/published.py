@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from stream_monitor.engine.decisions import as_published, periods_by_subject, reconcile
 from stream_monitor.model.entries import Extent, Publication
 from stream_monitor.model.results import Decision, Pending, PeriodResult, Subject, TrialResult
+from stream_monitor.model.times import from_datetime
 
 _PENDING_SHOWN = 20
 
@@ -93,8 +94,11 @@ class Published:
     def to_record(self, decisions: Sequence[Decision], sums: Sequence[Sum], extent: Extent) -> list[Publication]:
         """What must be written together with these."""
         new = {subject: self.publications[subject] for subject in sorted(self._unrecorded)}
-        new |= {each.subject: Publication(each.subject, extent, each.damages) for each in decisions}
-        new |= {each.subject: Publication(each.subject, extent, each.damages) for each in sums}
+        for each in decisions:
+            earlier = self.publications.get(each.subject)
+            through = earlier.through if earlier else from_datetime(each.time)
+            new[each.subject] = Publication(each.subject, extent, each.damages, through=through)
+        new |= {it.subject: Publication(it.subject, extent, it.damages, through=from_datetime(it.ended)) for it in sums}
         return list(new.values())
 
     def shown(self, computed: TrialResult, *, is_held: bool) -> TrialResult:
@@ -105,6 +109,7 @@ class Published:
         periods, decisions = periods_by_subject(computed), self.decisions_due(computed, lambda _: True)
         outcomes = {each.subject: each.stands_as for each in decisions}
         outcomes |= {each.subject: periods[each.subject].outcome for each in self.sums_due(computed, decisions)}
+        outcomes = {key: it for key, it in outcomes.items() if not (key in periods and periods[key].closed)}
         pending = []
         for subject in sorted(outcomes, key=lambda subject: (subject[0] == "criterion", subject))[:_PENDING_SHOWN]:
             rule, criterion, number = subject

@@ -214,6 +214,6 @@ def _check_parties(part: _Part, parties: Collection[str], is_new: bool) -> None:
     for place in part.events.of_kind("replace").nonzero()[0].tolist():
         if isinstance(mark := part.events[place], ReplaceMark):
             name = f"{fingerprint(f'{mark.trial}/{mark.id}'.encode()):016x}"  # the same if the request is repeated
-            proposal = Events.of([proposal_record(name, mark, OPERATOR, parties, mark.time)])
+            proposal = Events.of([proposal_record(name, [mark], OPERATOR, parties, mark.time)])
             before, after = part.events.take(slice(place)), part.events.take(slice(place + 1, None))
             part.events = Events.joined([before, proposal, after])

@@ -18,7 +18,7 @@ from stream_monitor.model.arrays import Flags, Ints, distinct, ranks_of
 from stream_monitor.model.batches import Events
 from stream_monitor.model.doubts import doubt_mark
 from stream_monitor.model.events import CORRECTIONS, MEASUREMENTS, Origin
-from stream_monitor.model.marks import GapMark, ReplaceMark
+from stream_monitor.model.marks import MARKS, GapMark, ReplaceMark
 from stream_monitor.model.records import FlatRecord
 from stream_monitor.model.sends import EarlierSend
 from stream_monitor.model.times import NEVER
@@ -75,8 +75,12 @@ class SentRows:
 
     parts: tuple[Ints, ...]
     files: tuple[str, ...]
-    paths: Ints  # of each send
-    words: tuple[FileWord, ...]  # what the sends vouch for
+    sends: tuple[Send, ...]  # oldest first
+    words: tuple[FileWord, ...]  # what they vouch for
+
+    @cached_property
+    def paths(self) -> Ints:
+        return np.array([each.origin.path for each in self.sends], dtype=np.int64)
 
     @cached_property
     def table(self) -> Ints:
@@ -104,6 +108,35 @@ class SentRows:
     def readings(self, file: str) -> Ints:
         """The fingerprints of each row that a file of this name has had, and of an event that it gave."""
         return self.table[self.of_file(file)][:, [CELLS, READING]]
+
+    def earlier(self, trial: str) -> Iterator[EarlierSend]:
+        """The sends that the trial still has events of, oldest first."""
+        table, owners = self.table, self.owners()
+        order = owners.argsort(kind="stable")
+        for lines in np.split(order, np.flatnonzero(np.diff(owners[order])) + 1) if len(order) else ():
+            send, own = self.sends[owners[lines[0]]], table[lines]
+            yield EarlierSend(
+                id=send.origin.send_id,
+                trial=trial,
+                file=send.origin.file,
+                folder=send.origin.folder,
+                path=send.origin.path,
+                received=send.received,
+                events=len(distinct(own[:, EVENT])),
+                first=int(own[:, TIME].min()),
+                last=int(own[:, END].max()),
+                sample=tuple(distinct(own[:, CELLS])[:_SAMPLED_ROWS].tolist()),
+            )
+
+    def replacement(self, events: Sequence[FlatRecord], goes: Flags) -> tuple[Replacement, Ints]:
+        """Of the lines that go, with those that remain. An event stays if another send has it, or a feed stored it."""
+        stored, kept = self.table[goes & (self.table[:, STORED] > 0), EVENT], self.table[~goes]
+        kept[np.isin(kept[:, EVENT], stored), STORED] = 1
+        old = set(np.setdiff1d(stored, kept[:, EVENT]).tolist())
+        return Replacement(Events.of_flat(events), old, old.difference(map(FlatRecord.fingerprint, events))), kept
+
+    def of_sends(self, ids: Container[str]) -> Flags:
+        return np.isin(self.owners(), [place for place, each in enumerate(self.sends) if each.origin.send_id in ids])
 
     def place_of(self, *columns: int, value: int) -> str | None:
         """The file and the row of the first line that has this value in one of these columns."""
@@ -149,8 +182,7 @@ class Sends:
             current = [each for each in self._sends if not each.successor]
             standing = [each for each in current if each.units] or current[:1]  # measurements alone vouch for nothing
             words = tuple(FileWord(each.origin.source, each.word, frozenset(each.units)) for each in standing)
-            paths = np.array([each.origin.path for each in self._sends], dtype=np.int64)
-            self._rows = SentRows(tuple(self._parts), tuple(self._files), paths, words)
+            self._rows = SentRows(tuple(self._parts), tuple(self._files), tuple(self._sends), words)
         return self._rows
 
     def released(self) -> None:
@@ -170,7 +202,7 @@ class Sends:
         sends_before, places, lines = len(self._sends), dict[tuple[int, str, int], int](), []
         positions: dict[int, list[int]] = {}  # by send
         for position, event in enumerate(events.flat_records()):
-            if (origin := event.origin) is None or position in refused:
+            if (origin := event.origin) is None or position in refused or event.kind in MARKS:
                 continue
             code, end = codes.setdefault(origin.file, len(codes)), event.time if event.end is None else event.end
             if (key := (origin.send, origin.file, origin.path)) not in places:
@@ -211,31 +243,14 @@ class Sends:
     def abandon(self, mark: ReplaceMark) -> None:
         self._drop(lambda origin: origin.replacement == mark.id)
 
-    def earlier(self, trial: str) -> Iterator[EarlierSend]:
-        """The sends that the trial still has events of, oldest first."""
-        table, owners = self.rows().table, self.rows().owners()
-        order = owners.argsort(kind="stable")
-        for lines in np.split(order, np.flatnonzero(np.diff(owners[order])) + 1) if len(order) else ():
-            send, own = self._sends[owners[lines[0]]], table[lines]
-            yield EarlierSend(
-                id=send.origin.send_id,
-                trial=trial,
-                file=send.origin.file,
-                folder=send.origin.folder,
-                path=send.origin.path,
-                received=send.received,
-                events=len(distinct(own[:, EVENT])),
-                first=int(own[:, TIME].min()),
-                last=int(own[:, END].max()),
-                sample=tuple(distinct(own[:, CELLS])[:_SAMPLED_ROWS].tolist()),
-            )
-
     def _hear(self, place: int, events: Events) -> None:
         send = self._sends[place]
         send.word = send.word.after(events)
         send.units = send.units | set(
             events.unit.take(np.flatnonzero(~events.of_kind(*CORRECTIONS, *MEASUREMENTS))).compacted().values
         )
+        if (is_stated := events.of_kind("tick") & events.origin.where(lambda origin: origin and not origin.row)).any():
+            send.word = Word().after(events.only(is_stated))  # its sender has said how far it is complete
         same_file = (each for each in reversed(self._sends[:place]) if each.origin.path == send.origin.path)
         if (
             (earlier := next(same_file, None))
@@ -269,17 +284,13 @@ class Sends:
         self._previews.clear()
 
     def _replacement(self, mark: ReplaceMark) -> tuple[Replacement, Ints]:
-        """With the table's lines that remain. An event stays if another send has it too, or if a feed stored it."""
         rows, table = self.rows(), self.rows().table
         events = [each for each in self._waiting if each.origin and each.origin.replacement == mark.id]
         if mark.sends is None:
             goes = _in_reach_of(events, table) & rows.of_file(mark.file)
         else:
             goes = np.isin(rows.owners(), self._replaced_by(mark))
-        stored, kept = table[goes & (table[:, STORED] > 0), EVENT], table[~goes]
-        kept[np.isin(kept[:, EVENT], stored), STORED] = 1
-        old = set(np.setdiff1d(stored, kept[:, EVENT]).tolist())
-        return Replacement(Events.of_flat(events), old, old.difference(map(FlatRecord.fingerprint, events))), kept
+        return rows.replacement(events, goes)
 
 
 def _in_reach_of(events: Sequence[FlatRecord], table: Ints) -> Flags:

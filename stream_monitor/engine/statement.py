@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from msgspec.structs import replace
@@ -11,15 +12,18 @@ from stream_monitor.ledger.judged.history import availability_of
 from stream_monitor.ledger.statements.breakdown import Axis, Slice, slice_up, worst_first
 from stream_monitor.ledger.statements.periods import (
     Periods,
+    calendar_name,
     calendar_periods,
     criterion_periods,
     one_period,
     sliver_warnings,
 )
 from stream_monitor.model.calendars import MONTHS_IN
+from stream_monitor.model.criteria import CriterionSettings
 from stream_monitor.model.errors import InputError
+from stream_monitor.model.marks import Stated
 from stream_monitor.model.plan import Plan
-from stream_monitor.model.results import Band, Caution, Interval, TrialResult, some_of
+from stream_monitor.model.results import Band, Caution, Interval, PeriodResult, TrialResult, some_of
 from stream_monitor.model.times import format_time
 from stream_monitor.rules.method import probability
 
@@ -64,6 +68,28 @@ class Statement:
     def start(self) -> int:
         ledger = self.assessment.ledger
         return ledger.start if self.since is None else min(max(self.since, ledger.start), ledger.until)
+
+    def name_of(self, criterion: CriterionSettings, number: int, period: PeriodResult) -> str | None:
+        """The name that `--period` has for one of a criterion's periods. Only months, quarters and years have any."""
+        if (length := str(criterion.period).removeprefix("calendar ")) not in MONTHS_IN:
+            return None
+        has_both = any(each.period == f"calendar {criterion.period}" for each in self.assessment.settings.criteria)
+        return (
+            f"{length}-{number}"
+            if has_both
+            else calendar_name(period.start.astimezone(ZoneInfo(self.zone)).date(), length)
+        )
+
+    def named_periods(self) -> list[Stated]:
+        """Those of all the criteria, by their ends."""
+        pairs = zip(self.assessment.settings.criteria, self.assessment.result.criteria, strict=True)
+        named = (
+            Stated(name, period.start, period.end)
+            for criterion, result in pairs
+            for number, period in enumerate(result.periods, 1)
+            if period.end and (name := self.name_of(criterion, number, period))
+        )
+        return sorted(set(named), key=lambda each: (each.end, each.end - each.start))
 
     def slices(self, keys: Keys) -> list[Slice]:
         """In order of the keys, with periods by date. Units or categories alone come worst first."""

@@ -90,7 +90,9 @@ class Assessor:
         totals = Totals.of(ledger, method.history)
         result = summarise(self.name, ledger, totals, method, settlement, through)
         self._after_whole_pass(ledger, totals, settlement.next_looks)
-        return Assessment(with_doubts(result, audited, provenance), ledger, unrecorded=audited.unrecorded)
+        return Assessment(
+            with_doubts(result, audited, provenance), ledger, unrecorded=audited.unrecorded, waiting=settlement.waiting
+        )
 
     def _after_whole_pass(self, ledger: Ledger, totals: Totals, next_looks: Sequence[NextLook]) -> None:
         """A subclass may keep what it needs of the pass."""

@@ -1,6 +1,6 @@
 """What a live trial's log says: its settings, its events, the files that they came from, and the parties' words."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 
 import numpy as np
 from msgspec import structs
@@ -11,14 +11,16 @@ from stream_monitor.engine.reach import Reach
 from stream_monitor.engine.sends import Replacement, Sends
 from stream_monitor.ledger.log.event_log import Admission, EventLog
 from stream_monitor.model import limits
+from stream_monitor.model.arrays import Flags
 from stream_monitor.model.batches import Events
 from stream_monitor.model.doubts import doubt_mark
-from stream_monitor.model.entries import Amendment, Entry, Extent, Publication
-from stream_monitor.model.events import CORRECTIONS
+from stream_monitor.model.entries import Amendment, Entry, Extent, LateEvent, Publication
+from stream_monitor.model.events import CORRECTIONS, Correction, Event
 from stream_monitor.model.marks import MARKS, AnswerMark, GapMark, HoldMark, ProposalMark, ReplacedMark, ReplaceMark
 from stream_monitor.model.proposals import Proposal, Proposals
 from stream_monitor.model.records import Record, flat
 from stream_monitor.model.results import Caution
+from stream_monitor.model.sends import ADDED
 from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, NEVER, SECOND, format_time
 
@@ -38,6 +40,9 @@ class TrialRecord:
         self.sends = Sends()
         self.reach = Reach()
         self.proposals = Proposals()
+        self.offered: dict[str, TrialSettings] = {}  # amendments, by the open proposal of each
+        self.decided_through = -NEVER  # the time that published decisions rest on
+        self.late: tuple[LateEvent, ...] = ()
         self.warnings: dict[str, Caution] = {}  # about how the events were read, by code
         self.accepted = self.duplicate = 0
         self.newest = -NEVER
@@ -52,14 +57,26 @@ class TrialRecord:
         known = {None, *(amendment.settings.amendment for amendment in self.amendments)}
         return not self.amendments or settings.amendment not in known
 
-    def amend(self, settings: TrialSettings, received: int) -> None:
+    def take_settings(self, entry: Entry) -> None:
+        if entry.settings is None or not self.takes(entry.settings):
+            return
+        first = entry.events[0] if len(entry.events) == 1 else None
+        if not (isinstance(first, ProposalMark) and first.change.event == "amend"):
+            self._amend(entry.settings, entry.received)
+        elif first.id not in self.proposals:
+            self.offered[first.id] = entry.settings
+
+    def note_published(self, publications: Iterable[Publication]) -> None:
+        self.decided_through = max([self.decided_through, *(each.through or -NEVER for each in publications)])
+
+    def _amend(self, settings: TrialSettings, received: int) -> None:
         self.settings = settings.keeping_tables_of(self.settings) if self.amendments else settings
         self.amendments += (Amendment(received, self.settings),)
 
     def add(self, entry: Entry) -> Admission:
         """Takes the entry's marks one at a time, and the events between them together."""
         events, admission, first = entry.events, Admission(), 0
-        for place in events.of_kind(*MARKS).nonzero()[0].tolist():
+        for place in (events.of_kind(*MARKS) & ~_wait(events)).nonzero()[0].tolist():
             if first < place:
                 admission.include(self._add_events(events.take(slice(first, place)), entry.received), first)
             admission.include(self._add_mark(events[place]), place)
@@ -88,7 +105,7 @@ class TrialRecord:
 
     def proposed_replacements(self) -> dict[str, ReplaceMark]:
         """By the id of the open proposal."""
-        proposed = {each.id: each.record for each in self.proposals.open() if each.change.event == "replace"}
+        proposed = {each.id: each.records[0] for each in self.proposals.open() if each.change.event == "replace"}
         return {name: mark for name, mark in proposed.items() if isinstance(mark, ReplaceMark)}
 
     def checkpoint(self, publications: list[Publication]) -> Iterator[Piece]:
@@ -105,6 +122,8 @@ class TrialRecord:
             sends=structs.replace(sends, table=b""),
             publications=publications,
             reach=self.reach,
+            offered=self.offered,
+            late=list(self.late),
         )
 
     def restore(self, pieces: Iterator[Piece]) -> list[Publication]:
@@ -121,18 +140,19 @@ class TrialRecord:
                 case Rest():
                     self.add(Entry(self.name, 0, Events.of_flat(piece.marks), warnings=piece.warnings))
                     self.amendments, self.accepted, self.duplicate = piece.amendments, piece.accepted, piece.duplicate
-                    self.reach = piece.reach
+                    self.reach, self.offered, self.late = piece.reach, piece.offered, tuple(piece.late)
                     self.sends = Sends(structs.replace(piece.sends, table=b"".join(sent)))
                     self.last_received, publications = piece.last_received, piece.publications
         if self.amendments:
             self.settings = self.amendments[-1].settings
         self.newest = _newest_in(self.log)
+        self.note_published(publications)
         return publications
 
     def _add_events(self, events: Events, received: int) -> Admission:
         if events.origin.is_blank:
-            return self.log.add(events)
-        waits = events.origin.where(lambda origin: origin and origin.replaces)
+            return self._store(events, received)
+        waits = _wait(events)
         self.sends.set_aside(events.only(waits))
         positions = np.flatnonzero(~waits).tolist()
         admission = self._admit(events.only(~waits), received)
@@ -140,8 +160,18 @@ class TrialRecord:
         return admission
 
     def _admit(self, events: Events, received: int, inherited: Container[int] = ()) -> Admission:
-        admission = self.log.add(events)
+        admission = self._store(events, received)
         self.sends.note(events, admission, received, inherited)
+        return admission
+
+    def _store(self, events: Events, received: int) -> Admission:
+        admission = self.log.add(events)
+        if admission.earliest < self.decided_through:
+            is_late = (events.time < self.decided_through) & ~events.of_kind("heartbeat", "tick", *CORRECTIONS, *MARKS)
+            is_late[[*admission.repeats, *(place for place, _ in admission.refused)]] = False
+            last = events.take(np.flatnonzero(is_late)[-limits.LATE_EVENTS :]).flat_records()
+            late = (LateEvent(received, each.unit, each.kind, each.time, each.end) for each in last)
+            self.late = (*self.late, *late)[-limits.LATE_EVENTS :]
         return admission
 
     def _add_mark(self, mark: Record) -> Admission:
@@ -164,6 +194,8 @@ class TrialRecord:
         """Withdraws the old file's events and admits the new one's, in one step."""
         replacement = self.sends.replace(mark, {each.id for each in self.proposed_replacements().values()})
         self.log = replacement.clearing(self.log)
+        for waiting in replacement.events.only(replacement.events.of_kind(*MARKS)):
+            self._add_mark(waiting)
         admission = self._admit(replacement.events, mark.time, replacement.old)
         admission.refused = [(0, f"row {replacement.row_of(place)}: {why}") for place, why in admission.refused]
         admission.include(self.log.add([_account_of(mark, replacement)]), 0)
@@ -174,22 +206,37 @@ class TrialRecord:
 
     def _conclude(self, proposal: Proposal, time: int) -> None:
         """What is agreed joins the log at once. An export and a checkpoint hold it as well, and that is a duplicate."""
-        record = proposal.record
         if proposal.status == "open":
             return
-        if not isinstance(record, ReplaceMark):
-            if proposal.status == "agreed":
-                self.log.add([record])
-        elif proposal.status != "agreed" or not self.sends.preview(record).changes_anything:
-            self.sends.abandon(record)
-        elif record.id not in self.log.marks and (refused := self._replace(structs.replace(record, time=time)).refused):
-            message = f"Some rows of {record.file!r} were refused when its replacement was agreed: {refused[0][1]}"
+        is_agreed, offered = proposal.status == "agreed", self.offered.pop(proposal.id, None)
+        if is_agreed and offered and self.takes(offered):
+            self._amend(offered, time)
+        for record in proposal.records:
+            if isinstance(record, ReplaceMark):
+                self._conclude_replacement(structs.replace(record, time=time), is_agreed)
+            elif is_agreed and isinstance(record, Event | Correction):
+                self.newest = max(self.newest, self.log.add([record]).latest)
+            elif is_agreed:
+                self._add_mark(record)
+
+    def _conclude_replacement(self, mark: ReplaceMark, is_agreed: bool) -> None:
+        if not (is_agreed and self.sends.preview(mark).changes_anything):
+            self.sends.abandon(mark)
+        elif mark.id not in self.log.marks and (refused := self._replace(mark).refused):
+            message = f"Some rows of {mark.file!r} were refused when it was agreed: {refused[0][1]}"
             self.warnings["rows-refused"] = Caution("rows-refused", message)
+
+
+def _wait(events: Events) -> Flags:
+    """Which of them wait for their file's `replace`."""
+    return events.origin.where(lambda origin: origin and origin.replaces)
 
 
 def _account_of(mark: ReplaceMark, replacement: Replacement) -> ReplacedMark:
     when = format_time(mark.time // SECOND * SECOND)
     summary = f"{mark.file!r} was replaced at {when}, which withdrew {len(replacement.gone):,} of its earlier events."
+    if mark.sends == ADDED:
+        summary = f"{mark.file!r} was loaded at {when}."
     return ReplacedMark(mark.trial, mark.time, mark.id, mark.file, mark.sends, summary)
 
 

@@ -23,13 +23,24 @@ class Publication(Struct, frozen=True, omit_defaults=True):
     extent: Extent
     damages: float | None = None
     is_outdated: bool = False  # an earlier edition of the rules gave it, and the current one gives other figures
+    through: int | None = None  # the time that it was decided on, so that an earlier event which comes now is late
+
+
+class LateEvent(Struct, frozen=True, array_like=True):
+    """It came after the time that it lies in was decided."""
+
+    received: int
+    unit: str | None
+    kind: str
+    time: int
+    end: int | None
 
 
 class Entry(Struct):
     """Some of one trial's events, written before they are checked for duplicates, and in the order that they count.
 
     `settings` take effect if they are the trial's first, or carry an amendment that it has not had. So it does no
-    harm to write them again.
+    harm to write them again. Beside the proposal of an amendment, they wait until that is agreed.
     """
 
     trial: str

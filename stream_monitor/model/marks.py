@@ -7,13 +7,14 @@ from typing import Annotated, ClassVar, Literal, get_args
 from msgspec import Meta, Struct
 
 from stream_monitor.model import limits
+from stream_monitor.model.results import Outcome, Rule
 from stream_monitor.model.times import MINUTE, NEVER
 
 SettlementKind = Literal["fill", "exclude", "vouch"]
 Reply = Literal["agree", "decline", "withdraw"]
-MarkKind = Literal["gap", SettlementKind, "hold", "release", "replace", "propose", Reply]
+MarkKind = Literal["gap", SettlementKind, "hold", "release", "replace", "propose", Reply, "close", "statements"]
 SETTLEMENTS: tuple[SettlementKind, ...] = get_args(SettlementKind)
-PARTIES_WORDS: tuple[MarkKind, ...] = ("propose", *get_args(Reply))
+PARTIES_WORDS: tuple[MarkKind, ...] = ("propose", *get_args(Reply), "close", "statements")
 MARKS: tuple[MarkKind, ...] = get_args(MarkKind)
 
 EVERY_TRIAL = ""  # in place of a trial's name, on a gap in a feed that they all share
@@ -32,10 +33,57 @@ class Span(Struct, frozen=True, array_like=True, gc=False):
         return -NEVER if self.start is None else self.start, NEVER if self.end is None else self.end
 
 
+class ClosedPeriod(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
+    """One period of a criterion, as it was closed."""
+
+    criterion: Name
+    number: Annotated[int, Meta(ge=1, le=limits.PERIODS)]
+    start: _Time
+    end: _Time
+    value: int | float | None
+    outcome: Outcome | None
+    damages: float | None
+    decided: _Time | None = None
+    limit: float | None = None
+    failed_units: tuple[str, ...] = ()  # the first few
+    outages: int = 0  # these two are those of its decision
+    estimate: float | None = None
+
+
+class Stated(Struct, frozen=True, forbid_unknown_fields=True):
+    """The time that one statement covers, under the name that `--period` has for it."""
+
+    name: Name
+    start: _Time
+    end: _Time
+
+
+class Closing(Struct, frozen=True, forbid_unknown_fields=True):
+    """It holds only what no earlier closing has, or what it changes."""
+
+    period: Name
+    through: _Time
+    periods: tuple[ClosedPeriod, ...]
+    statements: tuple[Stated, ...]
+    outcomes: tuple[tuple[Rule, Outcome | None], ...]  # of the trial's own rules
+
+
+class Filing(Struct, frozen=True, forbid_unknown_fields=True):
+    """One part of the packed statements of a closing."""
+
+    closing: Name  # its id
+    digest: Name  # of all the parts
+    part: int
+    parts: int
+    content: bytes
+
+
 class Change(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
     """The record that a proposal would add, under the documented names. proposals.py converts it."""
 
-    event: Literal["reclassify", "retract", "adjust", "fill", "exclude", "vouch", "replace"]
+    event: Literal[
+        "reclassify", "retract", "adjust", "outage", SettlementKind, "hold", "release", "replace", "close", "amend"
+    ]
     time: _Time
     id: Name | None = None  # as it was given
     unit: Name | None = None
@@ -46,8 +94,11 @@ class Change(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unkno
     new_end: _Time | None = None
     loss: Annotated[float, Meta(ge=0, le=1)] | None = None
     lost_capacity: Annotated[float, Meta(ge=0, le=limits.WEIGHT)] | None = None
-    start: _Time | None = None  # these two are the time that a settlement speaks for
+    start: _Time | None = None  # these two are an added outage's, or the time that a settlement speaks for
     end: _Time | None = None
+    details: tuple[tuple[str, float | str], ...] = ()
+    closing: Closing | None = None
+    keys: tuple[str, ...] = ()  # those of the plan that an amendment changes
 
 
 class _Mark(Struct, frozen=True):
@@ -108,6 +159,7 @@ class ProposalMark(_Mark, frozen=True):
     others: tuple[str, ...]
     change: Change
     reason: str | None = None
+    more: tuple[Change, ...] = ()  # they are answered together with the first
 
 
 class AnswerMark(_Mark, frozen=True):
@@ -119,7 +171,34 @@ class AnswerMark(_Mark, frozen=True):
     reason: str | None = None
 
 
-Mark = GapMark | SettlementMark | HoldMark | ReplaceMark | ReplacedMark | ProposalMark | AnswerMark
+class ClosingMark(_Mark, frozen=True):
+    """Some periods' figures are final."""
+
+    kind: ClassVar[Literal["close"]] = "close"
+    by: tuple[str, ...]  # whoever proposed it, and then those who agreed
+    closing: Closing
+    reason: str | None = None
+
+
+class StatementsMark(_Mark, frozen=True):
+    """A closing's reports are kept as they were made, since no later version would make the same bytes."""
+
+    kind: ClassVar[Literal["statements"]] = "statements"
+    by: str
+    filing: Filing
+
+
+Mark = (
+    GapMark
+    | SettlementMark
+    | HoldMark
+    | ReplaceMark
+    | ReplacedMark
+    | ProposalMark
+    | AnswerMark
+    | ClosingMark
+    | StatementsMark
+)
 
 
 def gap_id(cause: str, *facts: object) -> str:

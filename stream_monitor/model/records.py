@@ -24,6 +24,8 @@ from stream_monitor.model.marks import (
     MARKS,
     AnswerMark,
     Change,
+    ClosingMark,
+    Filing,
     GapMark,
     HoldMark,
     Mark,
@@ -34,8 +36,9 @@ from stream_monitor.model.marks import (
     ReplaceMark,
     SettlementMark,
     Span,
+    StatementsMark,
 )
-from stream_monitor.model.times import format_time
+from stream_monitor.model.times import format_time, to_datetime
 
 Record = Event | Correction | Mark
 Kind = Literal[EventKind, CorrectionKind, MarkKind]
@@ -61,11 +64,13 @@ class Quantities(Struct, frozen=True, omit_defaults=True, gc=False):
 
 
 class Voice(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
-    """Whose word a proposal or an answer is."""
+    """Whose word a proposal, an answer or a closing is, and what it says."""
 
     party: Name
     others: tuple[Name, ...] = ()
     change: Change | None = None
+    more: tuple[Change, ...] = ()
+    filing: Filing | None = None
 
 
 class FlatRecord(Struct, array_like=True, omit_defaults=True, gc=False):
@@ -156,9 +161,14 @@ def _flat_mark(mark: Mark) -> FlatRecord:
         case ReplacedMark():
             row.category, row.ref, row.reason = mark.file, mark.sends, mark.summary
         case ProposalMark():
-            row.voice, row.reason = Voice(mark.party, mark.others, mark.change), mark.reason
+            row.voice, row.reason = Voice(mark.party, mark.others, mark.change, mark.more), mark.reason
         case AnswerMark():
             row.ref, row.voice, row.reason = mark.proposal, Voice(mark.party), mark.reason
+        case ClosingMark():
+            change = Change(event="close", time=to_datetime(mark.time), closing=mark.closing)
+            row.voice, row.reason = Voice(mark.by[0], mark.by[1:], change), mark.reason
+        case StatementsMark():
+            row.voice = Voice(mark.by, filing=mark.filing)
     return row
 
 
@@ -193,7 +203,11 @@ def _typed_mark(row: FlatRecord) -> Mark:
         case "replace":
             return ReplaceMark(*common, row.category or "", row.ref)
         case "propose" if voice and voice.change:
-            return ProposalMark(*common, voice.party, voice.others, voice.change, row.reason)
+            return ProposalMark(*common, voice.party, voice.others, voice.change, row.reason, voice.more)
+        case "close" if voice and voice.change and voice.change.closing:
+            return ClosingMark(*common, (voice.party, *voice.others), voice.change.closing, row.reason)
+        case "statements" if voice and voice.filing:
+            return StatementsMark(*common, voice.party, voice.filing)
         case "agree" | "decline" | "withdraw" if voice:
             return AnswerMark(*common, row.kind, row.ref or "", voice.party, row.reason)
     raise InputError(f"the record {row.id!r} does not say whose {row.kind!r} it is")

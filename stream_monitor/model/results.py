@@ -4,7 +4,7 @@ from collections.abc import Collection
 from datetime import datetime
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 Rule = Literal["acceptance", "precision"]
 DecisionRule = Literal["acceptance", "precision", "criterion", "contract"]
@@ -120,6 +120,36 @@ class PeriodForecast(Struct, frozen=True):
     upper: float
 
 
+class Adjustment(Struct, frozen=True):
+    """What the history now gives for a closed period, where that differs."""
+
+    value: float | None
+    outcome: Outcome | None
+    damages: float | None
+
+
+class Carried(Struct, frozen=True):
+    """A change to the damages of an earlier period, which was adopted after its statement was fixed."""
+
+    period: int
+    before: float
+    damages: float
+
+
+class ClosingResult(Struct, frozen=True):
+    id: str
+    period: str  # its name
+    through: datetime  # its end
+    time: datetime
+    by: tuple[str, ...]
+    reason: str | None
+    outcomes: dict[Rule, Outcome | None]  # of the trial's own rules, at that time
+
+
+def _always_written() -> None:
+    """A default that comes from a function is never omitted."""
+
+
 class PeriodResult(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """A period that has begun. Under `each`, its value is that of the one which stands worst against its limit."""
 
@@ -130,6 +160,9 @@ class PeriodResult(Struct, frozen=True, kw_only=True, omit_defaults=True):
     decided: datetime | None
     damages: float | None
     failed_units: tuple[str, ...]
+    closed: datetime | None = field(default_factory=_always_written)
+    adjustment: Adjustment | None = field(default_factory=_always_written)
+    carried: tuple[Carried, ...] = ()
     limit: float | None = None  # only where it is a formula
     budget_seconds: float | None = None  # these three only until it ends
     spent_seconds: float | None = None  # of the whole budget
@@ -219,6 +252,7 @@ class TrialResult(Struct, frozen=True, kw_only=True, omit_defaults=True):
     held: str | None  # why its decisions wait
     holds: tuple[Hold, ...]  # those that are open, and then the last of those that were settled
     disputes: Disputes | None = None  # only once there has been a proposal
+    closings: tuple[ClosingResult, ...] = ()
     criteria: tuple[CriterionResult, ...]
     overall_producer_risk: float | None = None  # only with several sequential tests: at most this
     decisions: tuple[Decision, ...]

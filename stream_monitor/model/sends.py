@@ -5,6 +5,7 @@ from msgspec import Struct
 from stream_monitor.model.times import SECOND, format_time
 
 NO_SEND = "none"  # as the `ref` of a replacement that withdraws nothing
+ADDED = "added"  # the same, for a file that was never meant to replace one, and only waits to be stored whole
 
 
 class EarlierSend(Struct, frozen=True, kw_only=True):

@@ -15,6 +15,7 @@ from stream_monitor.inputs.reading.reader import Reading
 from stream_monitor.model.batches import KINDS, Batch, Refusal
 from stream_monitor.model.columns import Coded
 from stream_monitor.model.errors import InputError
+from stream_monitor.model.plan import InputMapping
 from stream_monitor.model.records import FlatRecord
 from stream_monitor.model.results import Caution
 
@@ -74,10 +75,10 @@ class Inspection:
             self.words |= {str(word).strip(): kind for word, kind in pairs if kind}
 
 
-def inspect_file(path: str | Path, monitor: ReplayMonitor) -> Iterator[Inspection]:
+def inspect_file(path: str | Path, monitor: ReplayMonitor, mapping: InputMapping | None = None) -> Iterator[Inspection]:
     """One for a file, or for each sheet that is read. The events go to the monitor, whose refusals count too."""
     try:
-        logs = open_logs(File(path), monitor.plan.input.of_file(path))
+        logs = open_logs(File(path), mapping or monitor.plan.input.of_file(path))
     except InputError as error:
         yield Inspection(str(path), error=str(error))
     else:

@@ -1,9 +1,19 @@
 """How a contract and each of its criteria stand, in plain words. Times are in the trial's zone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from datetime import datetime
 
+from stream_monitor.model.closings import Figures
 from stream_monitor.model.criteria import CriterionSettings
-from stream_monitor.model.results import CriterionResult, Decision, Outcome, PeriodResult, TrialResult, some_of
+from stream_monitor.model.marks import Closing
+from stream_monitor.model.results import (
+    CriterionResult,
+    Decision,
+    Outcome,
+    PeriodResult,
+    TrialResult,
+    some_of,
+)
 from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import SECOND
 from stream_monitor.outputs.risks import guard_sentence
@@ -23,8 +33,7 @@ def contract_sentence(result: TrialResult, settings: TrialSettings) -> str:
         return (
             f"No verdict on the contract yet: still open are {alike}." if alike else "No verdict on the contract yet."
         )
-    record = [each for each in result.decisions if each.rule == "contract"]
-    when = f" on {local_moment(record[-1].time, settings)}" if record else ""
+    when = f" on {local_moment(decided, settings)}" if (decided := _decided(result)) else ""
     if result.outcome == "accept":
         return f"The contract was accepted{when}: all its conditions were met."
     if only_misses_limits(result, settings):
@@ -33,6 +42,15 @@ def contract_sentence(result: TrialResult, settings: TrialSettings) -> str:
     if result.outcome == "reject":
         return f"The contract was rejected{when}. Not met: {cause}."
     return f"The contract ended inconclusive{when}. No condition was rejected, but not shown: {cause}."
+
+
+def _decided(result: TrialResult) -> datetime | None:
+    """A review is dated when it was made, so the date of an outcome that it gives is that of the conditions."""
+    record = [each for each in result.decisions if each.rule == "contract"]
+    if not record or record[-1].outcome != "review":
+        return record[-1].time if record else None
+    times = [each.decided for each in result.criteria if each.decided and each.outcome == result.outcome]
+    return (min if result.outcome == "reject" else max)(times, default=None)
 
 
 def only_misses_limits(result: TrialResult, settings: TrialSettings) -> bool:
@@ -90,6 +108,56 @@ def _missed_sentence(criterion: CriterionSettings, period: PeriodResult, setting
     return f"{criterion.name!r}: {subject} is {found}, and {asked}."
 
 
+def attempt_sentences(result: TrialResult, settings: TrialSettings) -> list[str]:
+    """Which attempt a run has come to, and why the one before it failed."""
+    runs = [(it, judged) for it, judged in zip(settings.criteria, result.criteria, strict=False) if it.period == "run"]
+    attempts = max((len(judged.periods) for _, judged in runs), default=0)
+    if not (settings.run and settings.run.restarts and attempts):
+        return []
+    most = f" of {settings.run.restarts + 1}" if isinstance(settings.run.restarts, int) else ""
+    is_over = any(judged.outcome for _, judged in runs)
+    sentences = [f"The run {'ended with' if is_over else 'is in'} attempt {attempts}{most}."]
+    for criterion, judged in runs:
+        for failed in (each for each in judged.periods[attempts - 2 : attempts - 1] if each.outcome == "reject"):
+            when = local_moment(failed.decided or failed.start, settings)
+            sentences.append(
+                f"Attempt {attempts - 1} failed on {when}. {_missed_sentence(criterion, failed, settings)}"
+            )
+    return sentences
+
+
+def adjustment_sentences(result: TrialResult, settings: TrialSettings) -> list[str]:
+    sentences = []
+    for criterion, judged in zip(settings.criteria, result.criteria, strict=False):
+        for number, period in enumerate(judged.periods, 1):
+            if period.adjustment:
+                then, now = (in_brief(criterion, each, judged.currency) for each in (period, period.adjustment))
+                closed = f"{period_name(criterion, number, period, settings)} is closed as {then}."
+                sentences.append(f"{closed} The history now gives {now}, which counts only if it is closed again.")
+    more = len(sentences) - _MOST_PERIODS
+    return sentences[-_MOST_PERIODS:] + [f"{count(more, 'earlier period')} can be adjusted too."] * (more > 0)
+
+
+def period_name(criterion: CriterionSettings, number: int, period: PeriodResult, settings: TrialSettings) -> str:
+    since = local_moment(period.start, settings, with_zone=False)
+    return f"{period_noun(criterion).capitalize()} {number} of {criterion.name!r}, from {since},"
+
+
+def in_brief(criterion: CriterionSettings, figures: Figures, currency: str | None) -> str:
+    """Such as "93.55%, missed, 3,451.61 EUR"."""
+    outcome = (OUTCOME_WORDS if criterion.test else _OF_A_LIMIT).get(figures.outcome, "not judged")
+    return ", ".join(
+        [figure(criterion, figures.value), outcome] + [_sum(figures.damages or 0, currency)] * bool(figures.damages)
+    )
+
+
+def closing_lines(closing: Closing, result: TrialResult) -> Iterator[str]:
+    currencies = {each.name: each.currency for each in result.criteria}
+    for period in closing.periods:
+        owed = "" if period.damages is None else f", {_sum(period.damages, currencies.get(period.criterion))}"
+        yield f"  {period.criterion}, period {period.number}: {_OF_A_LIMIT.get(period.outcome, 'not judged')}{owed}"
+
+
 def tally(result: TrialResult) -> str:
     """Such as "1 missed, 2 open", of the criteria."""
     words = [criterion_outcome(each) for each in result.criteria]
@@ -97,13 +165,17 @@ def tally(result: TrialResult) -> str:
     return ", ".join(f"{words.count(each)} {each}" for each in kinds if each in words)
 
 
-def owed(result: TrialResult) -> str:
-    """The damages of all the criteria so far, in each currency."""
-    totals: dict[str | None, float] = {}
+def totals(result: TrialResult) -> dict[str | None, float]:
+    """The damages of all the criteria so far, by currency."""
+    sums: dict[str | None, float] = {}
     for each in result.criteria:
-        if each.damages:
-            totals[each.currency] = totals.get(each.currency, 0) + each.damages
-    return " and ".join(_sum(amount, currency) for currency, amount in totals.items())
+        if each.damages is not None:
+            sums[each.currency] = round(sums.get(each.currency, 0) + each.damages, 2)
+    return sums
+
+
+def owed(result: TrialResult) -> str:
+    return " and ".join(_sum(amount, currency) for currency, amount in totals(result).items() if amount)
 
 
 def _sum(amount: float, currency: str | None) -> str:

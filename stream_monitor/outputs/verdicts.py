@@ -1,15 +1,22 @@
 """Where a trial stands, in plain sentences, for the terminal, the status page and Python."""
 
 from collections.abc import Sequence
+from zoneinfo import ZoneInfo
 
-from stream_monitor.engine.decisions import under_review
+from stream_monitor.engine.decisions import revisions, under_review
 from stream_monitor.model.results import Decision, Forecast, Outcome, Progress, Rule, TrialResult
 from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import format_duration, from_datetime
-from stream_monitor.outputs.contract import contract_sentence, missed_sentences, period_sentence
+from stream_monitor.outputs.contract import (
+    adjustment_sentences,
+    attempt_sentences,
+    contract_sentence,
+    missed_sentences,
+    period_sentence,
+)
 from stream_monitor.outputs.risks import guard_sentence, overrun_sentence, risk_sentence
-from stream_monitor.outputs.terms import money
-from stream_monitor.outputs.wording import count, duration, moment, party_name, percent, percent_range, stated_percent
+from stream_monitor.outputs.terms import local_moment, money
+from stream_monitor.outputs.wording import count, duration, party_name, percent, percent_range, stated_percent
 from stream_monitor.rules.methods import method_named
 
 _RULES = ("acceptance", "precision")
@@ -46,12 +53,21 @@ def verdict_sentences(result: TrialResult, settings: TrialSettings) -> list[tupl
     if result.criteria and all(each.rule != "contract" or result.outcome for each in result.pending):
         sentences.append((contract_sentence(result, settings), result.outcome))
     sentences += [(sentence, "reject") for sentence in missed_sentences(result, settings)]
+    sentences += [(sentence, None) for sentence in attempt_sentences(result, settings)]
+    standing, revised = under_review(result), [review for _, review in revisions(result.decisions)]
     for decision in result.decisions:
-        if decision.rule in _RULES or (decision.rule == "contract" and decision.outcome == "review"):
+        if decision.outcome == "review" and decision not in standing:
+            if decision in revised and decision.rule in _RULES:
+                now = _HISTORY_NOW.get(decision.now or "none", "no decision")
+                sentences.append(
+                    (f"Since then the history gives {now}, and it was closed as that.", decision.stands_as)
+                )
+        elif decision.rule in _RULES or (decision.rule == "contract" and decision.outcome == "review"):
             is_one_of_several = result.criteria and decision.rule == "acceptance"
             opening = "The long-run test, one of its conditions: " if is_one_of_several else ""
             sentences.append((opening + decision_sentence(decision, settings, result.decisions), decision.outcome))
-    sentences += [(sentence, "review") for sentence in _period_reviews(result)]
+    sentences += [(sentence, "review") for sentence in _period_reviews(result, settings)]
+    sentences += [(sentence, "review") for sentence in adjustment_sentences(result, settings)]
     decided = {each.rule for each in result.decisions} | {each.rule for each in result.pending}
     if result.outcome == "reject":
         decided.add("precision")
@@ -83,12 +99,15 @@ def decision_sentence(
     """
     if decision.rule not in _RULES and decision.outcome != "review":
         return f"{period_sentence(decision)} {decision.scope or ''}".rstrip()
-    when = f"on {moment(decision.time)}, after {count(decision.outages, 'outage')}"
+    when = f"on {local_moment(decision.time, settings or TrialSettings())}, after {count(decision.outages, 'outage')}"
     measure = measure_name(settings) if settings else "the estimate"
     match decision.outcome:
         case "review":
             now = _HISTORY_NOW.get(decision.now or "none", "no decision")
-            named = (f"{_NAMES[each.outcome]} of {each.time.date()}" for each in record if each.id == decision.ref)
+            zone = ZoneInfo((settings and settings.zone) or "UTC")
+            named = (
+                f"{_NAMES[it.outcome]} of {it.time.astimezone(zone).date()}" for it in record if it.id == decision.ref
+            )
             stays = f"The {next(named, 'earlier decision')} stays on record."
             return f"Under review: the history now gives {now}. {stays} {decision.cause or _ANY_CAUSE}"
         case "inconclusive":
@@ -165,17 +184,17 @@ def measure_name(settings: TrialSettings) -> str:
     return f"the chance of an unbroken {format_duration(settings.mission)}"
 
 
-def _period_reviews(result: TrialResult) -> list[str]:
+def _period_reviews(result: TrialResult, settings: TrialSettings) -> list[str]:
     """The latest few of those that stand."""
-    reviews = [each for each in under_review(result.decisions) if each.criterion]
+    reviews = [each for each in under_review(result) if each.criterion]
     currencies = {each.name: each.currency for each in result.criteria}
-    sentences = [review_sentence(each, currencies.get(each.criterion or "")) for each in reviews[-_LISTED:]]
+    sentences = [review_sentence(each, currencies.get(each.criterion or ""), settings) for each in reviews[-_LISTED:]]
     if len(reviews) > _LISTED:
         sentences.append(f"{count(len(reviews) - _LISTED, 'more period')} under review.")
     return sentences
 
 
-def review_sentence(review: Decision, currency: str | None) -> str:
+def review_sentence(review: Decision, currency: str | None, settings: TrialSettings | None = None) -> str:
     """Of a criterion's period."""
     now = _HISTORY_NOW.get(review.now or "none", "no decision")
     if review.damages is not None and review.damages_before is not None and review.damages != review.damages_before:
@@ -183,6 +202,8 @@ def review_sentence(review: Decision, currency: str | None) -> str:
             f", with damages of {money(review.damages, currency)} in place of {money(review.damages_before, currency)}"
         )
     subject = f"Period {review.period} of {review.criterion!r}"
+    if settings and review.period_start:
+        subject += f", from {local_moment(review.period_start, settings, with_zone=False)},"
     return f"{subject} is under review: the history now gives {now}. {review.cause or _ANY_CAUSE}"
 
 

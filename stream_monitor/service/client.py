@@ -4,7 +4,7 @@ import ipaddress
 import time
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from typing import TypeVar
+from typing import Literal, TypeVar
 from urllib.parse import quote, urlencode
 
 import httpx
@@ -75,7 +75,9 @@ class ServiceClient:
             found += self._listing(f"/api/sent?{query}", dict[str, list[list[int]]])
         return found
 
-    def tell(self, action: Action, trial: str, word: Mapping[str, object]) -> TrialResult | Proposal | None:
+    def tell(
+        self, action: Action | Literal["close"], trial: str, word: Mapping[str, object]
+    ) -> TrialResult | Proposal | None:
         """Gives the trial's result once it shows the record, or None if it is slow to. Parties make it a proposal."""
         name = quote(trial, safe="", errors="replace").replace(".", "%2E")
         given = {key: storable(str(value)) for key, value in word.items() if value is not None}

@@ -17,15 +17,30 @@ from stream_monitor.model.times import EARLIEST, format_time, from_datetime
 Action = Literal["hold", "release", "fill", "exclude", "vouch"]
 
 _Time = Annotated[datetime, Meta(tz=True)]
+_Reason = Annotated[str, Meta(max_length=limits.REASON_LENGTH, pattern=r"^[^\x00]*$")]
 
 
 class Word(Struct, forbid_unknown_fields=True, omit_defaults=True):
     """The body of the request."""
 
-    reason: Annotated[str, Meta(max_length=limits.REASON_LENGTH, pattern=r"^[^\x00]*$")]
+    reason: _Reason
     gap: str | None = None  # its id; needed where there are several
     start: _Time | None = None  # these two narrow what is excluded
     end: _Time | None = None
+
+
+class Close(Struct, forbid_unknown_fields=True):
+    """The body of a request to close."""
+
+    period: Annotated[str, Meta(max_length=limits.NAME_LENGTH)]
+    reason: _Reason = ""
+
+
+def read_close(body: bytes) -> Close:
+    try:
+        return msgspec.json.decode(body, type=Close)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f'the body must be like {{"period": "2026-01", "reason": "why"}}: {error}') from None
 
 
 def read_word(body: bytes) -> Word:

@@ -1,6 +1,7 @@
 """Which earlier send a file replaces. To withdraw the wrong one loses data, so in doubt nothing is chosen."""
 
 from collections.abc import Collection, Sequence
+from functools import partial
 
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Origin
@@ -20,11 +21,7 @@ def named_sends(ids: Collection[str], earlier: Sequence[EarlierSend]) -> list[Ea
 
 def meant_send(source: str, rows: Sequence[Origin], earlier: Sequence[EarlierSend]) -> list[EarlierSend]:
     """Each trial's part of the one send with the file's own path. None where nothing like it was ever sent."""
-    own, cells = rows[0], {each.cells for each in rows}
-
-    def is_alike(send: EarlierSend) -> bool:
-        return 2 * len(cells.intersection(send.sample)) > len(send.sample)
-
+    own, is_alike = rows[0], partial(shares_most_rows, {each.cells for each in rows})
     if candidates := [each for each in earlier if each.path == own.path]:
         is_plain = True
     else:
@@ -38,6 +35,11 @@ def meant_send(source: str, rows: Sequence[Origin], earlier: Sequence[EarlierSen
         f"{_listed(candidates)}\nName it with --instead-of ID, which may be repeated. If it replaces none of them, "
         "leave out --replace."
     )
+
+
+def shares_most_rows(cells: Collection[int], send: EarlierSend) -> bool:
+    """`cells` are the fingerprints of a file's rows."""
+    return 2 * sum(each in cells for each in send.sample) > len(send.sample)
 
 
 def _listed(sends: Sequence[EarlierSend]) -> str:

@@ -22,10 +22,11 @@ from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import CORRECTIONS, Origin, fingerprint
 from stream_monitor.model.marks import MARKS, GapMark, Mark, ReplaceMark
 from stream_monitor.model.plan import InputMapping, Plan
-from stream_monitor.model.proposals import Proposal, Proposals, is_for_the_parties
+from stream_monitor.model.proposals import Proposal, Proposals, is_agreed, is_for_the_parties
 from stream_monitor.model.records import FlatRecord, flat, typed
 from stream_monitor.model.results import Caution
 from stream_monitor.model.sends import NO_SEND, EarlierSend
+from stream_monitor.model.times import NEVER
 from stream_monitor.offline.replay import stop_at_first
 from stream_monitor.service.http.intake import Answer
 from stream_monitor.service.replacing import meant_send, named_sends
@@ -82,6 +83,9 @@ class Upload:
     replaces: bool = False
     instead_of: Collection[str] = ()  # the ids of the sends that it replaces, where the user has named them
     skip_bad: bool = False
+    folder: Path | None = None  # stands for the files' own, where they are only copies
+    most_rows: int = NEVER
+    send: int = field(default_factory=partial(secrets.randbits, 62))
     rows: list[_Row] = field(default_factory=list)
     refusals: list[Refusal] = field(default_factory=list)
     warnings: dict[str, Caution] = field(default_factory=dict)
@@ -91,7 +95,6 @@ class Upload:
     is_proposed: bool = False  # there are parties, so the replacement waits for them
     _sources: set[str] = field(default_factory=set)
     _ticks: list[_Row] = field(default_factory=list)
-    _send: int = field(default_factory=partial(secrets.randbits, 62))
 
     def load(self, paths: Sequence[str], plan: Plan, source: str | None = None, trial: str | None = None) -> None:
         """With a `source`, every file is that one's, whatever its name. `trial` is for the rows that name none."""
@@ -115,7 +118,7 @@ class Upload:
                 tick = FlatRecord(each, None, until, "tick")
                 tick.origin = Origin(
                     _UNTIL,
-                    self._send,
+                    self.send,
                     0,
                     tick.fingerprint(),
                     tick.fingerprint(),
@@ -134,7 +137,7 @@ class Upload:
         # Gaps, holds, agreements and corrections go first, or a decision could slip out before them.
         first, rest = list[_Row](), list[_Row]()
         for row in self.rows:
-            (first if row.event.kind in _OF_THE_RECORD else rest).append(row)
+            (first if row.event.kind in _OF_THE_RECORD or is_agreed(row.event) else rest).append(row)
         self._send_the_record(destination, first)
         rest.sort(key=lambda row: row.event.time)
         for at in range(0, len(rest), _EVENTS_A_REQUEST):
@@ -154,12 +157,15 @@ class Upload:
     def _read(self, path: str, mapping: InputMapping, plan: Plan, trial: str | None) -> Iterator[_Row]:
         place = Path(path).absolute()
         folder = Path() if path == "-" else place.parent.resolve()  # a link such as latest.csv is a path of its own
+        folder = self.folder or folder
         file, way = storable(place.name), fingerprint(os.fsencode(folder / place.name))
-        origin = Origin(file, self._send, 0, 0, 0, self.replaces, storable(folder.name), way, mapping.name)
-        trials, marks, content = dict[str | None, None](), list[GapMark](), 0
+        origin = Origin(file, self.send, 0, 0, 0, self.replaces, storable(folder.name), way, mapping.name)
+        trials, marks, content, rows = dict[str | None, None](), list[GapMark](), 0, 0
         for batch in read_files([path], structs.replace(mapping, sources={}), keeps_cells=True):
             if not self.skip_bad:
                 stop_at_first(batch.refusals)
+            if (rows := rows + len(batch.events)) > self.most_rows:
+                raise InputError(f"{path}: it has over {self.most_rows:,} events, which is the limit. Split it")
             self.refusals += batch.refusals
             self.warnings |= {warning.code: warning for warning in batch.warnings}
             marks += [*reading_marks(batch.warnings, about=file), *refusal_marks(batch.refusals, file=file)]
@@ -228,7 +234,7 @@ class Upload:
         exported = Proposals(cast("Mark", typed(row.event)) for row in rows if row.event.voice)
         if exported and _has_all(destination, exported):
             self.duplicate += sum(row.event.kind not in MARKS for row in rows)
-            rows = [row for row in rows if not is_for_the_parties(typed(row.event))]
+            rows = [row for row in rows if not (is_for_the_parties(typed(row.event)) or is_agreed(row.event))]
             exported.clear()
         self._post(destination, rows)
         self._stop_if_refused("no outage was sent")

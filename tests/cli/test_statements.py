@@ -79,7 +79,7 @@ def test_a_part_of_the_log_has_its_own_figures_and_the_whole_trial_s_verdicts(re
 
     run = replay(*UNTIL, "--from", "2025-04-01", "--by", "[b]yearly", "--require", "accept")
     assert run.returncode == 1
-    for words in ("from 2025-04-01 00:00 MDT", "100.00%", "By [b]yearly", "of the whole trial", "was rejected"):
+    for words in ("from 2025-04-01 00:00 MDT", "100.00%", "By [b]yearly", "of the whole trial", "was missed"):
         assert words in run.stdout
 
 

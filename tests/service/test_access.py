@@ -8,7 +8,7 @@ from starlette.exceptions import HTTPException
 
 from stream_monitor.inputs.plan import parse_plan
 from stream_monitor.model.errors import InputError
-from stream_monitor.service.http.access import SESSION_COOKIE, Door, read_tokens
+from stream_monitor.service.http.access import Door, read_tokens
 from support.disputes import FEED, PRIVATE_PLAN, TOKENS, bearer
 from support.reports import CONTRACT, PARTIES, bad_january
 from support.service import Service
@@ -74,9 +74,9 @@ def test_a_form_counts_only_with_its_own_sessions_secret(service):
 @pytest.mark.slow
 def test_a_session_outlasts_a_restart_but_not_a_sign_out_or_a_new_token(service):
     def session_of(token):
-        cookie = sign_in(service.http, TOKENS[token]).cookies[SESSION_COOKIE]
+        [(name, cookie)] = sign_in(service.http, TOKENS[token]).cookies.items()
         service.http.cookies.clear()
-        return {"Cookie": f"{SESSION_COOKIE}={cookie}"}
+        return {"Cookie": f"{name}={cookie}"}
 
     ended, kept, changed = map(session_of, ("BUYER_TOKEN", "BUYER_TOKEN", "SUPPLIER_TOKEN"))
     service.http.post("/sign-out", data={"secret": secret_in(service.http.get("/", headers=ended))}, headers=ended)

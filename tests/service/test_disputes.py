@@ -78,7 +78,7 @@ def test_nothing_but_a_proposal_changes_the_past(service):
     assert service.http.post("/api/hold/pumps", json={"reason": "r"}, headers=bearer("buyer")).status_code == 401
     assert propose(service, storm(), "stream_monitor").status_code == 403
     bad = {
-        "one correction": [event("failure", 1, "p-1"), [storm(), storm()], []],
+        "a change is an outage": [event("failure", 1, "p-1"), []],
         "category is missing": [storm(category=None)],
         "unit is missing": [storm(unit=None)],
         "no such trial": [storm(trial="fans")],
@@ -86,7 +86,7 @@ def test_nothing_but_a_proposal_changes_the_past(service):
     }
     for words, bodies in bad.items():
         assert all(words in propose(service, body).json()["error"] for body in bodies), words
-    assert propose(service, storm(reason="x" * 70_000)).status_code == 413
+    assert propose(service, storm(reason="x" * 270_000)).status_code == 413
     assert service.get("/api/proposals") == {"proposals": []}
 
 

@@ -65,7 +65,7 @@ def _propose(page, address):
     page.locator("#reclassify").get_by_label("Reason").fill(MARKUP)
     page.keyboard.press("Enter")
     expect(page.locator("#effect")).to_contain_text("from rejected to open, and the damages from 3,451.61 EUR to none")
-    expect(page.locator("#effect")).to_contain_text("93.55%, rejected, 3,451.61 EUR98.31%, accepted")  # 24 of 1,416 h
+    expect(page.locator("#effect")).to_contain_text("93.55%, missed, 3,451.61 EUR98.31%, met")  # 24 of 1,416 h
     page.get_by_role("button", name="Propose it").click()
     expect(page.locator("#proposal .badge")).to_have_text("open")
     assert page.locator("#answer button:visible").all_inner_texts() == ["Withdraw the proposal"]

@@ -117,7 +117,7 @@ class Live:
     def propose(self, row, party, name):
         (correction,) = (each for batch in read_records([row], self.monitor.plan.input) for each in batch.events)
         correction.trial = self.name
-        return self.record([proposal_record(name, correction, party, self.monitor.plan.parties, correction.time)])
+        return self.record([proposal_record(name, [correction], party, self.monitor.plan.parties, correction.time)])
 
     def answer(self, name, reply, party, day, reason=None):
         names = f"{reply}-{name}-{party}", reply, f"proposal-{name}"

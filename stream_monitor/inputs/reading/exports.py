@@ -59,9 +59,14 @@ def mark_extras(group: RowGroup, events: Events, times: TimeFields, errors: RowE
                 errors.setdefault(row, f"the end of the event {kind!r} is before its start")
         elif kind in PARTIES_WORDS:
             extras[row] = Extra(voice=(voice := _voice(voices[row])))
-            if not voice or (kind == "propose" and not voice.change):
+            if not (voice and _is_whole(voice, kind)):
                 errors.setdefault(row, f"{VOICE_KEY} {shown(voices[row])} is not as `stream-monitor export` writes it")
     return extras
+
+
+def _is_whole(voice: Voice, kind: str) -> bool:
+    said = {"propose": voice.change, "close": voice.change and voice.change.closing, "statements": voice.filing}
+    return bool(said.get(kind, True))
 
 
 def _voice(cell: object) -> Voice | None:

@@ -11,6 +11,7 @@ from stream_monitor.model.arrays import distinct
 from stream_monitor.model.doubts import WAITS, Doubt, is_a_gap
 from stream_monitor.model.marks import GapMark, ReplacedMark
 from stream_monitor.model.results import Caution
+from stream_monitor.model.sends import ADDED
 from stream_monitor.model.times import DAY, HOUR, NEVER
 
 _FARTHEST_ZONE = 14 * HOUR
@@ -33,7 +34,7 @@ def _not_withdrawn(ledger: Ledger) -> list[GapMark]:
     for mark in ledger.table.marks if ledger.table.edition is Edition.CURRENT else ():
         if isinstance(mark, GapMark) and not is_a_gap(mark.cause):
             marks.append(mark)
-        elif isinstance(mark, ReplacedMark):
+        elif isinstance(mark, ReplacedMark) and mark.sends != ADDED:
             marks = [each for each in marks if each.about != mark.file or each.id.endswith(mark.id)]
     return marks
 

@@ -12,6 +12,9 @@ import numpy as np
 
 from stream_monitor.engine.assessment import Assessment
 from stream_monitor.ledger.judged.history import observed_availability
+from stream_monitor.ledger.ledger import Ledger
+from stream_monitor.ledger.statements.breakdown import slice_up
+from stream_monitor.ledger.statements.periods import Periods
 from stream_monitor.model.arrays import Floats, Ints, distinct
 from stream_monitor.model.times import from_datetime, to_datetime
 from stream_monitor.outputs.wording import stated_percent
@@ -56,9 +59,13 @@ def availability_chart(assessment: Assessment, method: Method) -> Chart | None:
     times = _times(start, end)
     observed, evidence = observed_availability(method.judged, times), method.evidence(times)
     lower, upper = np.clip([evidence.band_lower, evidence.band_upper], 0, 1)
+    named = [("target", settings.target, "good"), ("unacceptable", settings.unacceptable, "bad")]
+    if is_weighted(assessment):
+        observed, (lower, upper) = _weighted(assessment.ledger, times), np.full((2, len(times)), np.nan)
+        levels_of = (each.limit for each in settings.criteria if each.measure == "weighted_availability")
+        named = [("limit", each.level, "bad") for each in levels_of if each and not each.formula]
     if np.isnan(observed[-1]):
         return None
-    named = (("target", settings.target, "good"), ("unacceptable", settings.unacceptable, "bad"))
     limits = [(f"{name} {stated_percent(level)}", level, tone) for name, level, tone in named if level is not None]
 
     # A trial's first wild swings would flatten the rest, so they may leave the plot. So may a very wide band.
@@ -84,6 +91,21 @@ def availability_chart(assessment: Assessment, method: Method) -> Chart | None:
         bands=[np.vstack([top, bottom[::-1]]) for top, bottom in zip(tops, bottoms, strict=True)],
         decisions=[Mark(plot.x(time), flag) for time, flag in decided if flag and start <= time <= end],
     )
+
+
+def is_weighted(assessment: Assessment) -> bool:
+    """Whether weighted availability is the figure that matters. The trial's own rules judge the plain one."""
+    return bool(assessment.result.weighted_availability) and not assessment.settings.rules
+
+
+def _weighted(ledger: Ledger, times: Ints) -> Floats:
+    steps = Periods(list(map(str, range(len(times)))), np.append(ledger.start, times[:-1]), times)
+    hours = np.zeros((len(times), 2))
+    for each in slice_up(ledger, ["period"], steps):
+        hours[int(each.name)] = each.lost_capacity_hours or 0, each.possible_capacity_hours or 0
+    lost, possible = hours.cumsum(axis=0).T
+    shares: Floats = 1 - lost / np.where(possible > 0, possible, np.nan)
+    return shares
 
 
 def path_chart(assessment: Assessment, method: Method) -> Chart | None:

@@ -8,8 +8,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from stream_monitor.ledger.statements.entries import LedgerEntry
-from stream_monitor.ledger.statements.periods import calendar_name
-from stream_monitor.model.calendars import MONTHS_IN, months_in
+from stream_monitor.model.calendars import months_in
 from stream_monitor.model.criteria import CriterionSettings
 from stream_monitor.model.errors import NotFoundError
 from stream_monitor.model.results import CriterionResult, PeriodResult
@@ -131,10 +130,13 @@ def _periods(view: TrialView, criterion: CriterionSettings, result: CriterionRes
         return view.link("criterion", criterion=result.name, period=row.number)
 
     def report_link(row: _Period) -> str:
-        if criterion.period in MONTHS_IN:
-            return view.report_link(f"{criterion.period}-{row.number}")
-        start = row.result.start.astimezone(ZoneInfo(view.zone)).date()
-        return view.report_link(calendar_name(start, terms.period_noun(criterion)))
+        return view.report_link(view.statement.name_of(criterion, row.number, row.result) or "")
+
+    def adjustment(row: _Period) -> str | None:
+        return contract.in_brief(criterion, now, result.currency) if (now := row.result.adjustment) else None
+
+    def carried(row: _Period) -> float | None:
+        return round(sum(it.damages - it.before for it in row.result.carried), 2) if row.result.carried else None
 
     has_reports = bool(months_in(criterion.period)) and view.has_path
     columns = [
@@ -142,7 +144,7 @@ def _periods(view: TrialView, criterion: CriterionSettings, result: CriterionRes
             "Attempt" if criterion.period == "run" else "Period",
             attrgetter("number"),
             COUNT._replace(style="name"),
-            spare=True,
+            spare=criterion.period != "run",
         ),
         Column(
             "From",
@@ -160,10 +162,16 @@ def _periods(view: TrialView, criterion: CriterionSettings, result: CriterionRes
         _OUTCOME,
         Column("Decided", attrgetter("result.decided"), when, spare=True),
         *[Column("Damages", attrgetter("result.damages"), money(result.currency))] * bool(criterion.damages),
+        *[
+            Column("Carried", carried, money(result.currency)),
+            Column("Closed", attrgetter("result.closed"), when),
+            Column("The history now gives", adjustment),
+        ]
+        * bool(view.result.closings),
         *[Column("Missed by", lambda row: row.result.failed_units or None, _FAILED_UNITS, working_link)]
         * bool(criterion.each),
         *[Column("Working", lambda _: "show", NAME, working_link, only_shown=True)] * bool(criterion.limit),
-        *[Column("Report", lambda _: "download", NAME, report_link, spare=True, only_shown=True)] * has_reports,
+        *[Column("Report", lambda _: "download", NAME, report_link, only_shown=True)] * has_reports,
         Column("Budget", attrgetter("result.budget_seconds"), HOURS, only_download=True),
         _forecast("Chance of meeting it", "chance"),
         _forecast("Forecast from", "lower"),

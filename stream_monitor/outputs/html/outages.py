@@ -1,16 +1,16 @@
 """A trial's outages: their table, those that are open, and the page of each."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from operator import attrgetter
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from stream_monitor.ledger.statements.entries import LedgerEntry
 from stream_monitor.ledger.statements.register import EFFECTS, Effect, Outage, Register
+from stream_monitor.model import limits
 from stream_monitor.model.arrays import Flags, Ints
 from stream_monitor.model.errors import InputError, NotFoundError
 from stream_monitor.model.events import Correction
@@ -18,14 +18,17 @@ from stream_monitor.model.settings import NO_CATEGORY, SILENT, TrialSettings
 from stream_monitor.model.times import HOUR, NEVER, SECOND, format_time, from_datetime, to_datetime
 from stream_monitor.outputs.html.criteria import periods_met
 from stream_monitor.outputs.html.disputes import proposal_table, proposals_about
+from stream_monitor.outputs.html.forms import PICK
 from stream_monitor.outputs.html.query import Query
 from stream_monitor.outputs.html.rendering import Page
 from stream_monitor.outputs.html.tables import (
     BADGE,
+    BOX,
     COUNT,
     HOURS,
     NAME,
     QUANTITY,
+    REASON,
     Column,
     Format,
     Table,
@@ -35,7 +38,7 @@ from stream_monitor.outputs.html.tables import (
 )
 from stream_monitor.outputs.html.timeline import timeline
 from stream_monitor.outputs.html.view import TrialView
-from stream_monitor.outputs.wording import duration, quantity, stated_percent
+from stream_monitor.outputs.wording import duration, percent, quantity, stated_percent
 
 UNNAMED = "(unnamed)"
 _SHOWN: dict[str, tuple[str, Callable[[Register], Flags]]] = {
@@ -57,6 +60,7 @@ _COUNTS_AS = {"up": "counts as up", "down": "counts as down", "excluded": "is ex
 _LASTED = Format(
     "number", lambda seconds: duration(seconds) if seconds >= 60 else "under 1 min", HOURS.written, "hours"
 )
+_FILTERS = ("unit", "category", "show", "from", "to")
 _MOST_CATEGORIES = 200  # in a menu
 
 
@@ -90,6 +94,42 @@ class _PickedOpen:
 
 
 def outages_page(view: TrialView, query: Query) -> Page:
+    register, places = view.register, _matching(view, query)
+    table = outage_table(view, "outages", places, chosen_sort(query, _columns(view), "-start"))
+    values: dict[str, object] = {
+        "shows": {key: label for key, (label, _) in _SHOWN.items()},
+        "categories": sorted({*_categories(register), query["category"]} - {""}),
+        "down": hours(register.down[places].sum()),
+        "excluded": hours(register.excluded[places].sum()),
+        "is_filtered": any(query[key] for key in _FILTERS),
+    }
+    box = Column(
+        "Choose",
+        lambda row: None if row.entry.kind == "retracted" else _box(row.unit, row.sent_start),
+        BOX,
+        only_shown=True,
+    )
+    values["to_choose"] = replace(table, columns=[box, *table.columns])
+    values["filters"] = {f"filter:{key}": query[key] for key in _FILTERS if query[key]}
+    return Page("outages.html", values, [table])
+
+
+def with_all_that_match(view: TrialView, form: Query) -> Query:
+    """The form, as if the box of each outage that its filters match had been ticked."""
+    register, places = view.register, _matching(view, Query("", {key: form[f"filter:{key}"] for key in _FILTERS}))
+    if len(places := places[~register.is_withdrawn[places]]) > limits.CHANGES:
+        raise InputError(f"{len(places):,} outages match, and one proposal takes at most {limits.CHANGES}")
+    boxes = (_box(register.unit.names[register.unit.codes[at]], int(register.sent_start[at])) for at in places)
+    return Query(
+        form.path, {key: value for key, value in form.given.items() if key != "all"} | dict.fromkeys(boxes, "1")
+    )
+
+
+def _box(unit: str, sent_start: int) -> str:
+    return f"{PICK}{format_time(sent_start)} {unit}"
+
+
+def _matching(view: TrialView, query: Query) -> Ints:
     register, (first, last) = view.register, query.days(view.zone)
     chosen = register.is_listed & _SHOWN[query.choice("show", _SHOWN)][1](register)
     chosen &= (register.start < last) & ((register.end > first) | (register.start >= first))
@@ -97,16 +137,7 @@ def outages_page(view: TrialView, query: Query) -> Page:
         chosen &= register.unit.among(*_units_like(unit, view))
     if query["category"]:
         chosen &= register.category.among(query["category"])
-    places = np.flatnonzero(chosen)
-    table = outage_table(view, "outages", places, chosen_sort(query, _columns(view), "-start"))
-    values = {
-        "shows": {key: label for key, (label, _) in _SHOWN.items()},
-        "categories": sorted({*_categories(register), query["category"]} - {""}),
-        "down": hours(register.down[places].sum()),
-        "excluded": hours(register.excluded[places].sum()),
-        "is_filtered": any(query[key] for key in ("unit", "category", "show", "from", "to")),
-    }
-    return Page("outages.html", values, [table])
+    return np.flatnonzero(chosen)
 
 
 def outage_table(view: TrialView, name: str, places: Ints, sort: str = "-start") -> Table:
@@ -168,7 +199,7 @@ def outage_page(view: TrialView, query: Query, now: int) -> Page:
     corrections = [
         Column("Dated", lambda event: to_datetime(event.time), when),
         Column("Correction", lambda event: _change(event, to_the_second)),
-        Column("Reason", attrgetter("reason")),
+        Column("Reason", attrgetter("reason"), REASON),
         Column("Id", attrgetter("id"), NAME, spare=True),
     ]
     others = outage_table(view, "overlapping", register.overlapping(places), "start")
@@ -185,8 +216,7 @@ def outage_page(view: TrialView, query: Query, now: int) -> Page:
         "unit": unit,
         "outage_start": format_time(outages[0].sent_start),
         "accounts": [(each.entry, list(_reasons(each.entry, view.settings))) for each in outages],
-        "categories": sorted({each.name for each in view.settings.categories} | _categories(register) - {NO_CATEGORY}),
-        "typed": {"new_start": _typed(entry.start, view.zone), "new_end": _typed(entry.end, view.zone)},
+        "typed": {"new_start": when.written(entry.start), "new_end": when.written(entry.end) if entry.end else ""},
         "lasted": _LASTED.shown,
         "now": to_datetime(max(now, view.ledger.until)),
         "lanes": timeline(view, began - margin, max(began, ended) + margin, {unit}),
@@ -211,7 +241,7 @@ def _columns(view: TrialView) -> list[Column]:
         Column("Downtime", attrgetter("entry.down_seconds"), HOURS, sort="down"),
         Column("Excluded", attrgetter("entry.excluded_seconds"), HOURS, sort="excluded", spare=True),
         *[lost] * bool(view.ledger.deratings),
-        Column("Remarks", lambda row: _remarks(row.entry), spare=True),
+        Column("Remarks", lambda row: _remarks(row, view), spare=True),
         Column("Outages counted", attrgetter("entry.outages"), COUNT, only_download=True),
         Column("Correction ids", attrgetter("entry.event_ids"), only_download=True),
         Column("Corrections", attrgetter("entry.corrections"), only_download=True),
@@ -222,19 +252,14 @@ def _categories(register: Register) -> set[str]:
     return set(register.category.names[:_MOST_CATEGORIES])
 
 
-def _typed(moment: datetime | None, zone: str) -> str:
-    """As a form shows it. It has an offset only where the clocks repeat that hour."""
-    if moment is None:
-        return ""
-    local = moment.astimezone(ZoneInfo(zone))
-    is_repeated = local.utcoffset() != local.replace(fold=1 - local.fold).utcoffset()
-    return (local if is_repeated else local.replace(tzinfo=None)).isoformat(" ", "seconds")
-
-
-def _remarks(entry: LedgerEntry) -> str:
+def _remarks(outage: Outage, view: TrialView) -> str:
+    entry = outage.entry
     if entry.kind == "retracted":
         return "withdrawn"
-    return "; ".join(filter(None, ["open" * (entry.end is None), "corrected" * bool(entry.corrections), entry.note]))
+    times = (outage.sent_start, entry.end and from_datetime(entry.end))
+    is_late = any((outage.unit.casefold(), time) in view.late for time in times)
+    remarks = "open" * (entry.end is None), "arrived late" * is_late, "corrected" * bool(entry.corrections), entry.note
+    return "; ".join(filter(None, remarks))
 
 
 def _units_like(text: str, view: TrialView) -> Sequence[str]:
@@ -279,7 +304,13 @@ def _reasons(entry: LedgerEntry, settings: TrialSettings) -> Iterator[str]:
     if entry.loss is not None:
         yield f"It takes {stated_percent(entry.loss)} of the unit."
     if entry.lost_capacity is not None:
-        yield f"It takes {quantity(entry.lost_capacity)} of the unit's capacity."
+        weight = None if settings.capacity_varies else settings.weights_of([entry.unit or ""]).get(entry.unit or "")
+        whole = (
+            f", out of its {quantity(weight)}, which is {percent(min(entry.lost_capacity / weight, 1))}"
+            if weight
+            else ""
+        )
+        yield f"It takes {quantity(entry.lost_capacity)} from the unit, in the same measure as its capacity{whole}."
     if entry.systems:
         yield f"It cost time in {', '.join(entry.systems)}."
     yield from (f"{note[0].upper()}{note[1:]}." for note in entry.note.split("; ") if note)

@@ -14,8 +14,8 @@ from stream_monitor.outputs.html.first_event import Welcome
 from stream_monitor.outputs.html.query import Query
 from stream_monitor.outputs.html.refusals import refusal_table
 from stream_monitor.outputs.html.rendering import Page
-from stream_monitor.outputs.html.standing import Standing, standing_of, urgency
-from stream_monitor.outputs.html.tables import COUNT, HOURS, SHARE, Column, Table
+from stream_monitor.outputs.html.standing import Standing, calls_of, standing_of, urgency
+from stream_monitor.outputs.html.tables import COUNT, HOURS, SHARE, Column, Table, money
 
 TRIALS_A_PAGE = 100
 
@@ -24,13 +24,13 @@ class _Row(NamedTuple):
     result: TrialResult
     standing: Standing
     has_ended: bool
+    calls: list[str]
 
 
 _COLUMNS = (
     Column("Trial", attrgetter("result.trial")),
     Column("Status", attrgetter("standing.label")),
     Column("Criteria", lambda row: contract.tally(row.result)),
-    Column("Damages", lambda row: contract.owed(row.result)),
     Column("Availability", attrgetter("result.availability.estimate"), SHARE),
     Column("Likely from", attrgetter("result.availability.lower"), SHARE),
     Column("Likely to", attrgetter("result.availability.upper"), SHARE),
@@ -40,6 +40,7 @@ _COLUMNS = (
     Column("Units", attrgetter("result.units"), COUNT),
     Column("Units down", attrgetter("result.units_down"), COUNT),
     Column("Warnings", lambda row: len(row.result.warnings), COUNT),
+    Column("Attention", lambda row: "; ".join(row.calls)),
 )
 
 
@@ -61,9 +62,15 @@ def overview_page(
         "events": results.events,
         "welcome": welcome if counts[Standing.WAITING] == len(trials) else None,
     }
-    return Page("overview.html", values, [Table("trials", _COLUMNS, found, TRIALS_A_PAGE), refusal_table(refusals)])
+    currencies = dict.fromkeys(currency for each in found for currency in contract.totals(each.result)) or [None]
+    columns = [*_COLUMNS[:3], *map(_damages, currencies), *_COLUMNS[3:]]
+    return Page("overview.html", values, [Table("trials", columns, found, TRIALS_A_PAGE), refusal_table(refusals)])
+
+
+def _damages(currency: str | None) -> Column:
+    return Column("Damages", lambda row: contract.totals(row.result).get(currency), money(currency))
 
 
 def _row(result: TrialResult, settings: TrialSettings, now: int) -> _Row:
     standing = standing_of(result, settings, now)
-    return _Row(result, standing, verdicts.has_ended(result, settings))
+    return _Row(result, standing, verdicts.has_ended(result, settings), calls_of(result))

@@ -31,7 +31,16 @@ class Query:
 
     def sign_in_link(self) -> str:
         """It leads back here."""
-        return link("sign-in", next=self.link().removeprefix("./"))
+        return link("sign-in", next=self.address)
+
+    @property
+    def address(self) -> str:
+        """With all its filters. The answer to a form has none of its own, so it stands for its trial's page."""
+        return link("trial", name=self["name"]) if self["secret"] else link(self.path, **self.given).removeprefix("./")
+
+    def named(self, prefix: str) -> list[str]:
+        """What follows the prefix in the names of the boxes that were ticked."""
+        return [key.removeprefix(prefix) for key in self.given if key.startswith(prefix)]
 
     def number(self, key: str) -> int:
         """0 where there is none."""

@@ -41,6 +41,11 @@ class Visitor(NamedTuple):
     def may_propose(self) -> bool:
         return self.party in (self.parties or [OPERATOR])
 
+    @property
+    def tag(self) -> str:
+        """It tells an open page that somebody else is signed in now."""
+        return hashlib.sha256(self.secret.encode()).hexdigest()[:12] if self.party else ""
+
 
 @dataclass(frozen=True, slots=True)
 class Page:
@@ -87,6 +92,13 @@ def _prose(text: str) -> Markup:
     return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", dated))
 
 
+def _linked(text: str) -> Markup:
+    """A reason, in which web addresses can be followed. All else in it stays text."""
+    parts = re.split(r"""(https?://[^\s<>"]*[^\s<>".,;:!?)'])""", _as_text(text))
+    anchor = Markup('<a href="{0}" rel="noopener noreferrer nofollow">{0}</a>')
+    return Markup("").join(anchor.format(part) if place % 2 else part for place, part in enumerate(parts))
+
+
 @cache
 def _environment() -> Environment:
     loader = PackageLoader("stream_monitor.outputs.html")
@@ -98,6 +110,7 @@ def _environment() -> Environment:
     environment.globals |= {"faulty_field": faulty_field, "hours": hours, "link": link}
     environment.globals |= {"root": "", "tones": TONES, "visitor": None, "query": None}
     environment.filters["prose"] = _prose
+    environment.filters["linked"] = _linked
     environment.filters["verbatim"] = _verbatim
     environment.filters["party"] = wording.party_name
     environment.filters["segment"] = lambda name: quote(name, safe="")

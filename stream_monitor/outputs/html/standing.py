@@ -10,6 +10,7 @@ from stream_monitor.model.results import TrialResult
 from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import format_time, from_datetime
 from stream_monitor.outputs.contract import only_misses_limits
+from stream_monitor.outputs.wording import chance, count
 
 _LEANING = 0.5  # of the way to a rejection
 
@@ -25,6 +26,7 @@ class Standing(Enum):
     INCONCLUSIVE = "Inconclusive", "warn"
     PENDING = "Decision pending", "warn"
     FAILING = "Leaning to reject", "warn"
+    AT_RISK = "Likely to miss", "warn"
     RUNNING = "Running", "calm"
     WAITING = "No events yet", "idle"
     PRECISE = "Precise enough", "good"
@@ -63,28 +65,46 @@ def standing_of(result: TrialResult, settings: TrialSettings, now: int) -> Stand
 
     A doubt that comes after the verdict does not put it in doubt.
     """
-    first = {each.subject: each.outcome for each in reversed(result.decisions)}
-    if under_review(result.decisions):
+    last = {each.subject: each.stands_as for each in result.decisions}
+    if under_review(result):
         return Standing.REVIEW
     subject = result.verdict_subject
-    verdict = first.get(subject)
-    decided = next((each.time for each in result.decisions if each.subject == subject), None)
+    verdict = last.get(subject)
+    decided = next((each.time for each in result.decisions if verdict and each.subject == subject), None)
     if any(not (decided and each.start and each.start > decided) for each in result.holds if not each.settled):
         return Standing.HELD
     if verdict:
         return Standing.MISSED if only_misses_limits(result, settings) else _OF_OUTCOME[verdict]
     if result.pending:
         return Standing.PENDING
-    if (stop := first.get(("precision", "", 0))) and not (settings.target or result.criteria):
+    if (stop := last.get(("precision", "", 0))) and not (settings.target or result.criteria):
         return _OF_OUTCOME.get(stop, Standing.PRECISE)
     if shortfall(result, settings, now):
         return Standing.SHORT
     if (result.progress.reject or 0) >= _LEANING:
         return Standing.FAILING
+    if least_chance(result) < _LEANING:
+        return Standing.AT_RISK
     return Standing.RUNNING if result.as_of else Standing.WAITING
+
+
+def least_chance(result: TrialResult) -> float:
+    """That a period which is still open meets its limit."""
+    current = (period for each in result.criteria for period in each.periods[-1:] if not period.outcome)
+    return min((each.forecast.chance for each in current if each.forecast), default=1)
+
+
+def calls_of(result: TrialResult) -> list[str]:
+    """What somebody should look at, whatever the trial's standing."""
+    proposals = result.disputes.open if result.disputes else 0
+    adjustments = sum(bool(period.adjustment) for each in result.criteria for period in each.periods)
+    calls = {count(proposals, "open proposal"): proposals, count(adjustments, "adjustment"): adjustments}
+    calls[f"{chance(least_chance(result))} chance this period"] = least_chance(result) < _LEANING
+    return [call for call, is_due in calls.items() if is_due]
 
 
 def urgency(result: TrialResult, standing: Standing) -> tuple[int, bool, bool, float]:
     """Sorts the trials that need attention first: then those with units down, with warnings, and the worst."""
     estimate = result.availability.estimate
-    return _RANKS[standing], not result.units_down, not result.warnings, 1 if estimate is None else estimate
+    rank = min(_RANKS[standing], _RANKS[Standing.PENDING]) if calls_of(result) else _RANKS[standing]
+    return rank, not result.units_down, not result.warnings, 1 if estimate is None else estimate

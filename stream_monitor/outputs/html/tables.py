@@ -32,6 +32,8 @@ def hours(seconds: float) -> str:
 
 TEXT = Format("text")
 NAME = Format("name")
+REASON = Format("reason")  # its links can be followed
+BOX = Format("box")  # the value names a box to tick
 BADGE = Format("status")
 COUNT = Format("number", "{:,}".format)
 HOURS = Format("number", hours, lambda seconds: in_full(seconds * SECOND / HOUR), "hours")
@@ -47,10 +49,16 @@ def local_time(zone: str, *, midnight_as_date: bool = False) -> Format:
     local = ZoneInfo(zone)
 
     def written(moment: datetime) -> str:
-        return moment.astimezone(local).replace(tzinfo=None).isoformat(" ", "seconds")
+        """It has an offset only in the hour that the clocks repeat."""
+        time = moment.astimezone(local)
+        is_repeated = time.utcoffset() != time.replace(fold=1 - time.fold).utcoffset()
+        return (time if is_repeated else time.replace(tzinfo=None)).isoformat(" ", "seconds")
 
     def shown(moment: datetime) -> str:
-        return written(moment)[: len("2026-01-01 00:00")].removesuffix(" 00:00" * midnight_as_date)
+        text = written(moment)
+        if text[len("2026-01-01 00:00:00") :]:
+            return f"{text[: len('2026-01-01 00:00')]} {moment.astimezone(local).tzname()}"
+        return text[: len("2026-01-01 00:00")].removesuffix(" 00:00" * midnight_as_date)
 
     return Format("time", shown, written, zone)
 

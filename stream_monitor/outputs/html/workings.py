@@ -23,6 +23,7 @@ from stream_monitor.outputs.html.tables import (
 )
 from stream_monitor.outputs.html.view import TrialView
 from stream_monitor.outputs.spreadsheet import in_full
+from stream_monitor.rules.criteria.closed import as_the_history_gives
 from stream_monitor.rules.criteria.workings import Step, Working, Workings, workings_of
 from stream_monitor.rules.formulas.book import Records
 from stream_monitor.rules.formulas.clause import outline_of
@@ -62,7 +63,8 @@ class PeriodLines:
     @property
     def before_caps(self) -> float | None:
         """None unless a cap took something off."""
-        if (workings := self._workings) is None or (owed := self._result.periods[self._number - 1].damages) is None:
+        owed = as_the_history_gives(self._result.periods[self._number - 1]).damages
+        if (workings := self._workings) is None or owed is None:
             return None
         total = workings.sum_of(self._order) / 100
         return total if total > owed else None

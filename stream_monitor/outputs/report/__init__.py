@@ -10,24 +10,52 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Final, NamedTuple
+from zoneinfo import ZoneInfo
+
+from msgspec import structs
 
 from stream_monitor.engine.assessment import Assessment
+from stream_monitor.engine.statement import Statement
 from stream_monitor.engine.until import are_later, are_named
 from stream_monitor.model import limits
 from stream_monitor.model.errors import InputError
+from stream_monitor.model.marks import Stated, StatementsMark
 from stream_monitor.model.plan import Plan
 from stream_monitor.model.records import flat
 from stream_monitor.model.results import Caution
-from stream_monitor.model.times import NEVER, format_time
+from stream_monitor.model.times import NEVER, format_time, to_datetime
+from stream_monitor.outputs.report import filing
 from stream_monitor.outputs.report.format1.verifying import check as check_format_1
-from stream_monitor.outputs.report.renderer.document import Document, Inputs, Note, Record, Version, embed
+from stream_monitor.outputs.report.renderer.document import (
+    Document,
+    Inputs,
+    Late,
+    Note,
+    Record,
+    Span,
+    Version,
+    embed,
+    extract,
+)
 from stream_monitor.outputs.report.renderer.inputs import pack, pack_settings
 from stream_monitor.outputs.report.renderer.page import render
+from stream_monitor.outputs.report.renderer.periods import span_of
 from stream_monitor.outputs.report.renderer.recomputing import plain_decision, recompute
 from stream_monitor.outputs.report.renderer.standing import Standing
 from stream_monitor.outputs.report.renderer.verifying import Verification, check
 
-__all__ = ["WHAT_IT_PROVES", "Draft", "Report", "Verification", "draft_report", "make_report", "verify"]
+__all__ = [
+    "WHAT_IT_PROVES",
+    "Draft",
+    "Report",
+    "Verification",
+    "closed_report",
+    "draft_report",
+    "make_report",
+    "statements_to_file",
+    "time_named",
+    "verify",
+]
 
 WHAT_IT_PROVES = (
     "Compare the digest and the seal with the other party's. The same digest means the same plan and events, and the",
@@ -74,12 +102,13 @@ def draft_report(
         live=live,
         to_end=ledger.until > max(ledger.start, ledger.start if ledger.clock is None else ledger.clock),
         period=period,
-        zone=assessment.settings.zone or plan.input.timezone or "UTC",
+        zone=Statement(assessment, plan).zone,
         parties=list(plan.parties),
         versions=[Version(each.recorded, pack_settings(each.settings)) for each in assessment.amendments],
         published=[each for each in published if until is None or each.time <= until],
         format=_NEWEST_FORMAT,
         notes=[Note(each.code, each.message) for each in (*assessment.notes, *cautions)],
+        late=[Late(*structs.astuple(each)) for each in assessment.late if until is None or each.time <= until],
     )
     return Draft(_inputs(assessment, until), record, cautions)
 
@@ -94,6 +123,41 @@ def make_report(draft: Draft) -> Report:
             f"{limits.DOCUMENT_BYTES:,}: report from an export with fewer heartbeats, or with --until"
         )
     return Report(page, embedded.digest, Standing(document).summary(embedded), draft.cautions)
+
+
+def time_named(period: str, assessment: Assessment, plan: Plan) -> Stated:
+    """Raises InputError for a bad name, or for a period that has not begun."""
+    ledger, zone = assessment.basis, ZoneInfo(Statement(assessment, plan).zone)
+    observed = Span(ledger.start, max(assessment.ledger.until, assessment.closings.through))
+    span = span_of(period, assessment.settings, observed, zone)
+    return Stated(period, to_datetime(span.start), to_datetime(span.end))
+
+
+def closed_report(assessment: Assessment, plan: Plan, period: str | None) -> Report | None:
+    """The file that was made when the period was closed, if there is one."""
+    if not (period and assessment.closings.marks):
+        return None
+    named = time_named(period, assessment, plan)
+    closing, stated = assessment.closings.fixing(named.start, named.end) or (None, named)
+    if not (closing and (parts := filing.filed(closing, assessment.marks))):
+        return None
+    document = extract(page := filing.unpacked(parts, stated.name))
+    return Report(page, (embedded := embed(document)).digest, Standing(document).summary(embedded), ())
+
+
+def statements_to_file(assessment: Assessment, plan: Plan) -> list[StatementsMark]:
+    """For each closing of a live trial whose statements are not in its log yet."""
+    closings = [
+        it for it in assessment.closings.marks if it.closing.statements and not filing.filed(it, assessment.marks)
+    ]
+    if not closings:
+        return []
+    draft = draft_report(assessment, plan, live=True)
+
+    def page(period: str) -> tuple[str, bytes]:
+        return period, make_report(draft._replace(record=structs.replace(draft.record, period=period))).page
+
+    return [mark for it in closings for mark in filing.packed(it, (page(each.name) for each in it.closing.statements))]
 
 
 def verify(content: bytes, source: str = "report") -> Verification:
@@ -133,7 +197,7 @@ def _inputs(assessment: Assessment, until: int | None) -> Inputs:
         (unit, kind == "tick", (times := day.times())[times + (kind == "tick") <= last])
         for kind, unit, day in table.packed_heartbeats()
     )
-    marks = list(map(flat, [*assessment.unrecorded, *assessment.marks]))
+    marks = [flat(each) for each in (*assessment.unrecorded, *assessment.marks) if not isinstance(each, StatementsMark)]
     return pack(assessment.result.trial, assessment.settings, until, marks, events.flat_records(), days)
 
 

@@ -51,7 +51,7 @@ def plan_lines(name: str, plan: Plan) -> Iterator[Line]:
 def log_lines(log: Inspection, plan: Plan) -> Iterator[Line]:
     yield "", ""
     yield (f"{log.source}: {log.description}" if log.description else log.source), "bold"
-    yield from (_fact(label, text) for label, text in (*_layout_facts(log), *_content_facts(log, plan)) if text)
+    yield from (_fact(label, text) for label, text in reading_facts(log, plan))
     yield from ((f"  warning ({warning.code}): {warning.message}", "yellow") for warning in log.warnings)
     yield from ((f"  {fault}", "red") for fault in log.faults())
     if log.refused > len(log.refusals):
@@ -154,6 +154,10 @@ def _plain(value: Any, is_inner: bool = False) -> str:
 
 def _fact(label: str, text: str) -> Line:
     return f"  {label:<20} {text}", ""
+
+
+def reading_facts(log: Inspection, plan: Plan) -> list[tuple[str, str]]:
+    return [(label, text) for label, text in (*_layout_facts(log), *_content_facts(log, plan)) if text]
 
 
 def _layout_facts(log: Inspection) -> Iterator[tuple[str, str]]:

@@ -55,6 +55,7 @@ def _table(periods: dict[int, PeriodResult], criterion: CriterionSettings, setti
             "Outcome": contract.period_outcome(period, number, criterion),
             "Decided": decided,
             "Damages": "" if period.damages is None else terms.money(period.damages, None),
+            "Closed": terms.local_moment(period.closed, settings, with_zone=False) if period.closed else "",
             "Missed by": contract.failed_units(period.failed_units),
         }
 

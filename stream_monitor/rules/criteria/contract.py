@@ -16,6 +16,7 @@ from stream_monitor.model.doubts import Doubt
 from stream_monitor.model.results import Caution, CriterionResult, Interval, Outcome, some_of
 from stream_monitor.model.settings import SILENT, TrialSettings
 from stream_monitor.model.times import to_datetime
+from stream_monitor.rules.criteria.closed import as_closed, misfits
 from stream_monitor.rules.criteria.criterion import Conclusion, Criterion, Earlier, Judgement, Verdict
 from stream_monitor.rules.criteria.demonstration import TESTS, ExposureTest
 from stream_monitor.rules.criteria.limits import LimitCriterion
@@ -35,12 +36,17 @@ class Settlement:
     warnings: Sequence[Caution]
     next_looks: Sequence[NextLook]
     doubts: Sequence[Doubt]  # those that formulas met
+    waiting: frozenset[tuple[str, int]]  # the criteria's periods whose outcome or damages are not known yet
 
 
 def settle(ledger: Ledger, through: int, method: Method, earlier: Earlier) -> Settlement:
     """`method` is the trial's own, on its whole history."""
     settings = ledger.settings
     judgements = [criterion.judge(through) for criterion in _criteria_of(ledger, method, earlier)]
+    judgements = [
+        as_closed(each, ledger, clause.named, through) if clause.named else each
+        for clause, each in zip(settings.clauses, judgements, strict=True)
+    ]
     verdicts = [verdict for each in judgements for verdict in each.verdicts]
     binding = [each.conclusion for clause, each in zip(settings.clauses, judgements, strict=True) if clause.binds]
     conclusion = _all_of(binding) if binding else None
@@ -54,11 +60,13 @@ def settle(ledger: Ledger, through: int, method: Method, earlier: Earlier) -> Se
             *zone_warnings(settings, settings.start if ledger.clock is None else ledger.start),
             *unjudged_deratings(ledger),
             *unseen_categories(ledger),
+            *misfits(ledger),
             *_too_many_periods(judgements),
             *(warning for each in judgements for warning in each.warnings),
         ],
         next_looks=[each.next_look for each in judgements if each.next_look],
         doubts=[doubt for each in judgements for doubt in each.doubts],
+        waiting=frozenset((each.result.name, number) for each in judgements if each.result for number in each.waiting),
     )
 
 

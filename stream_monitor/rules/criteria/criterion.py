@@ -1,7 +1,7 @@
 """A criterion is the one thing that decides. It has a measure, a scope, and a limit or a sequential test."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -47,6 +47,7 @@ class Judgement:
     warnings: Sequence[Caution] = ()
     next_look: NextLook | None = None  # of a method's test that is still open
     doubts: Sequence[Doubt] = ()  # those that its formulas met
+    waiting: Collection[int] = ()  # the periods whose outcome or damages are not known yet
 
 
 class Earlier(NamedTuple):

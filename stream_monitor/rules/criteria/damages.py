@@ -40,7 +40,8 @@ class Caps:
         )
         self._owed: dict[int | None, int | None] = {}  # so far: by contract year, and under None in all
 
-    def apply(self, amount: int | None, year: int) -> int | None:
+    def apply(self, amount: int | None, year: int, closed: float | None = None) -> int | None:
+        """Where the period is `closed` with some sum, later ones go by that."""
         running = {key: cap for key, cap in ((year, self._yearly), (None, self._total)) if cap is not None}
         if amount is not None and amount > 0 and self._cap is not None:
             amount = min(amount, self._cap)
@@ -48,7 +49,8 @@ class Caps:
             if amount is not None and amount > 0:
                 earlier = self._owed.get(key, 0)
                 amount = None if earlier is None else min(amount, cap - earlier)
+        counted = amount if closed is None else hundredths(closed)
         for key in running:
             earlier = self._owed.get(key, 0)
-            self._owed[key] = None if earlier is None or amount is None else earlier + amount
+            self._owed[key] = None if earlier is None or counted is None else earlier + counted
         return amount

@@ -14,7 +14,8 @@ from stream_monitor.model import limits
 from stream_monitor.model.arrays import Flags, Floats, Ints, distinct
 from stream_monitor.model.criteria import CriterionSettings, FigureKind
 from stream_monitor.model.results import CriterionResult, Interval, Outcome, PeriodForecast, PeriodResult
-from stream_monitor.model.times import LATEST, NEVER, SECOND, to_datetime
+from stream_monitor.model.times import LATEST, NEVER, SECOND, from_datetime, to_datetime
+from stream_monitor.rules.criteria.closed import closed_periods
 from stream_monitor.rules.criteria.criterion import Conclusion, Criterion, Judgement, Period, Verdict
 from stream_monitor.rules.criteria.damages import Caps, sums_in_hundredths
 from stream_monitor.rules.criteria.lines import Lines, Sheet
@@ -49,7 +50,7 @@ class LimitCriterion(Criterion):
         account = Account(self._sheet, through)
         for lines in self._sheet.lots():
             account.add(lines, account.rule_on(lines))
-        return account.judgement(self._conclusion(account.rulings, through))
+        return account.judgement(self._conclusion(account.standing, through))
 
     def _conclusion(self, rulings: list[Ruling], through: int) -> Conclusion | None:
         if rejections := [each.decided for each in rulings if each.outcome == "reject"]:
@@ -106,12 +107,23 @@ class Account:
         self._periods: list[PeriodResult] = []
         self._verdicts: list[Verdict] = []
         self._owed = 0  # in hundredths
+        self._closed = closed_periods(sheet.book.ledger, criterion)
 
         formulas, settings = sheet.book.formulas, sheet.book.ledger.settings
         is_early = not criterion.kind and all(
             is_known_in_advance(it, settings) for it in (formulas.limit, formulas.only)
         )
         self._early = sheet.book.measure(criterion.measure, sheet.book.rows) if is_early else None
+
+    @property
+    def standing(self) -> list[Ruling]:
+        """The rulings, with those of closed periods as they were closed."""
+        rulings = list(self.rulings)
+        for number, (period, _) in self._closed.items():
+            end = from_datetime(period.end)
+            decided = from_datetime(period.decided) if period.decided else end
+            rulings[number - 1 : number] = [Ruling(from_datetime(period.start), end, period.outcome, decided)]
+        return rulings
 
     def rule_on(self, lines: Lines) -> list[Ruling]:
         """A period is rejected with its first row, and accepted with its last. One with no counted time is neither."""
@@ -166,7 +178,14 @@ class Account:
             currency=criterion.damages.currency if criterion.damages else None,
             periods=tuple(self._periods),
         )
-        return Judgement(self._verdicts, conclusion, result, self._obstacles.warnings, doubts=self._obstacles.doubts)
+        waiting = {
+            number
+            for number, (ruling, period) in enumerate(zip(self.rulings, self._periods, strict=True), 1)
+            if ruling.decided > self._through or (criterion.damages and period.damages is None)
+        }
+        return Judgement(
+            self._verdicts, conclusion, result, self._obstacles.warnings, doubts=self._obstacles.doubts, waiting=waiting
+        )
 
     def _rule_early(self, measure: Measure, lines: Lines, judged: Ints) -> Iterator[tuple[int, Ruling]]:
         cells, rows = _with_levels(lines), len(self._book.rows.names)
@@ -217,7 +236,8 @@ class Account:
             known = max(ruling.end, ruling.decided)
             if ruling.outcome and known <= self._through and self._criterion.has_formulas:
                 known = self._obstacles.known_at(number, sheet.of_values, sheet.of_amounts)
-            capped = self._caps.apply(amount if known <= self._through else None, year)
+            closed = self._closed[number + 1].period.damages if number + 1 in self._closed else None
+            capped = self._caps.apply(amount if known <= self._through else None, year, closed)
             self._owed += capped or 0
             owed.append(None if capped is None else capped / 100)
         return owed

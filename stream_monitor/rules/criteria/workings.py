@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from stream_monitor.formulas.evaluation import evaluate, values_over
 from stream_monitor.formulas.kinds import kind_of
@@ -20,6 +21,7 @@ from stream_monitor.model.arrays import Flags, Floats, Ints, order_of
 from stream_monitor.model.criteria import CriterionSettings
 from stream_monitor.model.results import CriterionResult
 from stream_monitor.model.times import EARLIEST, HOUR, LATEST, MINUTE, NEVER, SECOND, from_datetime, to_datetime
+from stream_monitor.rules.criteria.closed import as_the_history_gives
 from stream_monitor.rules.criteria.damages import sums_in_hundredths
 from stream_monitor.rules.criteria.limits import Ruling, in_results, owing_lines, timetable_of
 from stream_monitor.rules.criteria.lines import Lines, Sheet
@@ -65,9 +67,13 @@ class Step(NamedTuple):
 def workings_of(
     records: Records, criterion: CriterionSettings, result: CriterionResult, numbers: Sequence[int] | None = None
 ) -> Iterator["Workings"]:
-    """Some periods at a time. `numbers` count from 1. A sequential test has no lines."""
+    """Some periods at a time. `numbers` count from 1. A sequential test has no lines.
+
+    A working always follows the history, so that of a closed period gives its adjustment.
+    """
     if criterion.limit is None:
         return
+    result = replace(result, periods=tuple(map(as_the_history_gives, result.periods)))
     rulings = [
         Ruling(from_datetime(each.start), _instant(each.end), each.outcome, _instant(each.decided))
         for each in result.periods
@@ -108,7 +114,8 @@ class Workings:
         is_rejected = np.array([each.outcome == "reject" for each in self._periods])[self._place]
         if lines.book.criterion.each in (None, "ticket"):
             return is_rejected & ~lines.is_met if lines.book.criterion.each else is_rejected
-        failed = np.array([np.isin(lines.names, each.failed_units) for each in self._periods])[self._place, lines.row]
+        named = [np.isin(lines.names, each.failed_units) | bool(each.adjustment) for each in self._periods]
+        failed = np.array(named)[self._place, lines.row]
         # Units that are known only by their count share a name.
         is_missed: Flags = is_rejected & failed & (~lines.is_met | ~self._has_ended)
         return is_missed

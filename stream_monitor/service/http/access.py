@@ -10,6 +10,7 @@ import threading
 import time
 from collections import deque
 from contextlib import suppress
+from itertools import product
 from typing import NamedTuple
 
 from itsdangerous import BadData, TimestampSigner
@@ -129,14 +130,19 @@ class Access:
         return self._signer(party, self._backend.recall(_SALTS)).sign(secrets.token_hex(16)).decode()
 
     def session(self, request: Request) -> Session | None:
-        cookie = request.cookies.get(SESSION_COOKIE)
-        if not cookie or not (salts := self._backend.recall(_SALTS)):
+        cookies = [value for name, value in request.cookies.items() if name.startswith(SESSION_COOKIE)]
+        if not cookies or not (salts := self._backend.recall(_SALTS)):
             return None
-        for party in self._tokens or [OPERATOR]:
+        for cookie, party in product(cookies, self._tokens or [OPERATOR]):
             with suppress(BadData):
                 secret = self._signer(party, salts).unsign(cookie, SESSION_SECONDS).decode()
-                return None if _digest(secret).hex() in self._backend.recall(_SIGNED_OUT) else Session(party, secret)
+                if _digest(secret).hex() not in self._backend.recall(_SIGNED_OUT):
+                    return Session(party, secret)
         return None
+
+    def cookie_name(self) -> str:
+        """A browser keeps cookies by host and not by port, so each service needs a name of its own."""
+        return f"{SESSION_COOKIE}-{_digest(min(self._backend.recall(_SALTS))).hex()[:8]}"
 
     def end_session(self, session: Session) -> None:
         self._backend.remember(_SIGNED_OUT, _digest(session.secret).hex())

@@ -26,18 +26,20 @@ from stream_monitor.model.errors import NotFoundError
 from stream_monitor.model.plan import Plan
 from stream_monitor.outputs import metrics
 from stream_monitor.outputs.ledger_csv import ledger_csv
-from stream_monitor.outputs.report import draft_report, make_report
+from stream_monitor.outputs.report import closed_report, draft_report, make_report
 from stream_monitor.outputs.spreadsheet import BYTE_ORDER_MARK
 from stream_monitor.outputs.statement_csv import statement_csv
 from stream_monitor.outputs.workings import workings_csv, workings_json
 from stream_monitor.service.backend import Backend, Receipt
 from stream_monitor.service.http.access import Access
 from stream_monitor.service.http.answers import ERRORS, as_json, attachment, download, error_answer
+from stream_monitor.service.http.forms import Forms
 from stream_monitor.service.http.intake import Answer, Intake, RefusedEvent
 from stream_monitor.service.http.pages import Pages
 from stream_monitor.service.http.rehearsal import rehearsal_route
 from stream_monitor.service.http.signing_in import ReadersSignIn, SigningIn
 from stream_monitor.service.http.words import Words
+from stream_monitor.service.proposing import Proposing
 
 
 class _AnyText(PathConvertor):
@@ -54,6 +56,7 @@ def application(
     access = Access(backend, tokens, has_peers=plan.kafka is not None)
     intake = Intake(backend, access)
     signing_in = SigningIn(plan, access, intake)
+    pages = Pages(backend, plan, signing_in)
 
     async def events(request: Request) -> Response:
         name = request.path_params.get("source", "")
@@ -90,7 +93,8 @@ def application(
         *Words(backend, plan, access, intake).routes(),
         *_api_routes(backend, plan, access),
         *signing_in.routes(),
-        *Pages(backend, plan, signing_in, intake).routes(),
+        *pages.routes(),
+        *Forms(backend, plan, signing_in, pages).routes(),
     ]
     middleware = [Middleware(ReadersSignIn, access)] * plan.access.sign_in_to_read
     return Starlette(routes=routes, middleware=middleware, exception_handlers=dict.fromkeys(ERRORS, error_answer))
@@ -123,7 +127,10 @@ def _api_routes(backend: Backend, plan: Plan, access: Access) -> list[Route]:
         name, period = request.path_params["name"], request.query_params.get("period") or None
         until = read_trial_time(request.query_params.get("until") or None, plan, "until", name)
         with one_at_a_time:
-            made = make_report(
+            if period and until is None and assessment(request).closings.marks:
+                Proposing(backend, plan).file_statements(name)
+            closed = closed_report(assessment(request), plan, period) if until is None else None
+            made = closed or make_report(
                 draft_report(assessment(request), plan, live=True, until=until, period=period, present=wall_clock())
             )
         return Response(made.page, 200, attachment(name, period or "", "report", ending="html"), "text/html")

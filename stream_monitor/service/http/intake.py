@@ -57,11 +57,11 @@ class Intake:
         finally:
             self._bytes_held -= len(body)
 
-    async def small_body(self, request: Request) -> bytes:
-        """Of a request that brings no events."""
+    async def small_body(self, request: Request, most: int = limits.FORM_BYTES) -> bytes:
+        """Of a request that is no feed's."""
         body = bytearray()
         try:
-            await self._receive(request, body, limits.FORM_BYTES)
+            await self._receive(request, body, most)
             return bytes(body)
         finally:
             self._bytes_held -= len(body)
@@ -73,7 +73,7 @@ class Intake:
                     body += chunk
                     self._bytes_held += len(chunk)
                     if len(body) > most:
-                        is_small = most == limits.FORM_BYTES
+                        is_small = most < limits.REQUEST_BYTES
                         raise HTTPException(413, f"this takes at most {most:,} bytes" if is_small else _TOO_LARGE)
                     if self._bytes_held > limits.WAITING_BYTES:
                         raise HTTPException(429, _BUSY, {"Retry-After": "1"})

@@ -3,42 +3,34 @@
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from threading import Lock
-from typing import get_args
 
-import msgspec
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
 from stream_monitor.clock import wall_clock
 from stream_monitor.engine.statement import Statement
-from stream_monitor.inputs.messages import read_message
 from stream_monitor.model.batches import Refusal
-from stream_monitor.model.errors import InputError, NotFoundError
-from stream_monitor.model.events import Correction
-from stream_monitor.model.marks import Reply
+from stream_monitor.model.errors import NotFoundError
 from stream_monitor.model.plan import Plan
+from stream_monitor.outputs.html.closing import closing_page
 from stream_monitor.outputs.html.criteria import criterion_page
-from stream_monitor.outputs.html.disputes import disputes_page, preview_page, proposal_page
+from stream_monitor.outputs.html.disputes import disputes_page, proposal_page
 from stream_monitor.outputs.html.first_event import Welcome, welcome
-from stream_monitor.outputs.html.forms import correction_from
 from stream_monitor.outputs.html.outages import outage_page, outages_page
 from stream_monitor.outputs.html.overview import overview_page
-from stream_monitor.outputs.html.query import Query, link
+from stream_monitor.outputs.html.query import Query
 from stream_monitor.outputs.html.refusals import refusal_table
 from stream_monitor.outputs.html.rendering import Page
 from stream_monitor.outputs.html.statements import statement_page
 from stream_monitor.outputs.html.timeline import timeline_page
 from stream_monitor.outputs.html.trial import trial_page
+from stream_monitor.outputs.html.uploads import upload_page
 from stream_monitor.outputs.html.view import TrialView
 from stream_monitor.service.backend import Backend
-from stream_monitor.service.holding import read_reason
-from stream_monitor.service.http.access import Session
 from stream_monitor.service.http.answers import ERRORS, as_page, attachment, download, error_page
-from stream_monitor.service.http.intake import Intake
 from stream_monitor.service.http.rehearsal import last_rehearsal
-from stream_monitor.service.http.signing_in import SigningIn, see_other
-from stream_monitor.service.proposing import Proposing
+from stream_monitor.service.http.signing_in import SigningIn
 
 _TRIALS_REMEMBERED = 8
 
@@ -46,9 +38,8 @@ _Build = Callable[[Request, Query], Page]
 
 
 class Pages:
-    def __init__(self, backend: Backend, plan: Plan, signing_in: SigningIn, intake: Intake) -> None:
-        self._backend, self._plan, self._signing_in, self._intake = backend, plan, signing_in, intake
-        self._proposing = Proposing(backend, plan)
+    def __init__(self, backend: Backend, plan: Plan, signing_in: SigningIn) -> None:
+        self._backend, self._plan, self._signing_in = backend, plan, signing_in
         self._views: OrderedDict[str, TrialView] = OrderedDict()
         self._one_at_a_time = Lock()  # many viewers must not work at once, at the feed's expense
 
@@ -64,12 +55,15 @@ class Pages:
             "statement": self._of_a_trial(statement_page),
             "disputes": self._of_a_trial(disputes_page),
             "proposal": self._of_a_trial(proposal_page),
+            "upload": self._of_a_trial(lambda view, _: upload_page(view)),
+            "closing": self._of_a_trial(lambda view, _: closing_page(view)),
         }
-        forms = {"preview": self._preview, "propose": self._propose, "answer": self._answer}
-        return [
-            *(self._route(path, page) for path, page in pages.items()),
-            *(self._signing_in.form_route(path, act) for path, act in forms.items()),
-        ]
+        return [self._route(path, page) for path, page in pages.items()]
+
+    def answer(self, request: Request, form: Query, build: Callable[[TrialView], Page], status: int = 200) -> Response:
+        """To a form, with a page of its trial."""
+        page = self._of_a_trial(lambda view, _: build(view))(request, form)
+        return as_page(page.html(form, self._signing_in.visitor(request)), status)
 
     def _route(self, path: str, build: _Build) -> Route:
         def answer(request: Request) -> Response:
@@ -93,28 +87,6 @@ class Pages:
         refusals, first = self._refusals(query["name"]), self._welcome(request, query["name"])
         return self._of_a_trial(lambda view, _: trial_page(view, refusals, first, wall_clock()))(request, query)
 
-    def _preview(self, request: Request, form: Query, _: Session) -> Response:
-        correction = self._correction(form)
-        page = self._of_a_trial(lambda view, _: preview_page(view, correction, form))(request, form)
-        return self._shown(request, page, form)
-
-    def _propose(self, _: Request, form: Query, session: Session) -> Response:
-        proposal = self._proposing.propose(self._correction(form), session.party)
-        return see_other(link("proposal", name=proposal.trial, id=proposal.id))
-
-    def _answer(self, _: Request, form: Query, session: Session) -> Response:
-        reply: Reply | None = next((each for each in get_args(Reply) if each == form["reply"]), None)
-        if reply is None:
-            raise InputError(f"reply is {form['reply']!r}: use one of {', '.join(get_args(Reply))}")
-        reason = read_reason(msgspec.json.encode({"reason": form["reason"]} if form["reason"].strip() else {}))
-        proposal = self._proposing.answer(form["id"], reply, session.party, reason)
-        return see_other(link("proposal", name=proposal.trial, id=proposal.id))
-
-    def _correction(self, form: Query) -> Correction:
-        """It goes through the reader of `/events`, so it is checked like any other."""
-        fields = correction_from(form, self._statement(form["name"]).zone, wall_clock())
-        return self._proposing.correction_in(read_message(msgspec.json.encode(fields), self._plan.input, "the form"))
-
     def _welcome(self, request: Request, trial: str | None) -> Welcome:
         return welcome(self._plan, trial, str(request.base_url), wall_clock(), last_rehearsal(request))
 
@@ -122,14 +94,14 @@ class Pages:
         sole = self._plan.sole_trial
         return [each for each in self._backend.refusals() if not trial or (each.trial or sole) == trial]
 
-    def _statement(self, trial: str) -> Statement:
+    def statement(self, trial: str) -> Statement:
         if (assessment := self._backend.assessment(trial)) is None:
             raise NotFoundError(f"No trial is named “{trial}”")
         return Statement(assessment, self._plan)
 
     def _of_a_trial(self, build: Callable[[TrialView, Query], Page]) -> _Build:
         def page(_: Request, query: Query) -> Page:
-            statement = self._statement(query["name"])
+            statement = self.statement(query["name"])
             with self._one_at_a_time:
                 view = self._view(statement)
                 return view.framed(build(view, query))

@@ -19,7 +19,7 @@ from stream_monitor.model.plan import Plan
 from stream_monitor.model.proposals import OPERATOR
 from stream_monitor.model.records import exported
 from stream_monitor.service.backend import Backend
-from stream_monitor.service.holding import Action, read_reason, read_word, record_of
+from stream_monitor.service.holding import Action, read_close, read_reason, read_word, record_of
 from stream_monitor.service.http.access import Access, unauthorised
 from stream_monitor.service.http.answers import as_json
 from stream_monitor.service.http.intake import Intake
@@ -36,6 +36,7 @@ class Words:
             *map(self._operator_route, get_args(Action)),
             *map(self._answer_route, get_args(Reply)),
             self._signed_route("/api/proposals", self._propose),
+            self._signed_route("/api/close/{name:text}", self._close),
             Route("/api/proposals", lambda _: as_json({"proposals": self._proposing.all()})),
             Route("/api/proposals/{id}", lambda request: as_json(self._proposing.find(request.path_params["id"]))),
         ]
@@ -44,7 +45,7 @@ class Words:
         def propose(request: Request, body: bytes, author: str) -> object:
             settlement = self._record(action, request, body)
             assert isinstance(settlement, SettlementMark), "only these routes propose"
-            return self._proposing.propose(settlement, author)
+            return self._proposing.propose([settlement], author)
 
         async def take(request: Request) -> Response:
             records = list[HoldMark | SettlementMark]()
@@ -72,10 +73,16 @@ class Words:
     def _propose(self, _: Request, body: bytes, author: str) -> object:
         self._require_a_token(author)
         try:
-            correction = self._proposing.correction_in(read_message(body, self._plan.input, "POST /api/proposals"))
+            changes = self._proposing.changes_in(read_message(body, self._plan.input, "POST /api/proposals"))
         except InputError as error:
             raise HTTPException(422, str(error)) from None
-        return self._proposing.propose(correction, author)
+        return self._proposing.propose(changes, author)
+
+    def _close(self, request: Request, body: bytes, author: str) -> object:
+        name, asked = request.path_params["name"], read_close(body)
+        if self._backend.result(name) is None:
+            raise NotFoundError(f"there is no trial {name!r}")
+        return self._proposing.close(name, asked.period, asked.reason.strip() or None, author)
 
     def _answer_route(self, reply: Reply) -> Route:
         def answer(request: Request, body: bytes, author: str) -> object:

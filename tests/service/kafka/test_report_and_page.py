@@ -5,6 +5,7 @@ import pytest
 
 from support.disputes import FEED, PRIVATE_PLAN, TOKENS, settle_the_storm
 from support.kafka_trials import produce
+from support.month import close_the_month
 from support.reports import PLAN, event, outages, report_of, shown
 from support.waiting import eventually
 
@@ -39,3 +40,18 @@ def test_a_dispute_is_settled_through_two_workers_in_turn(group, browser, cli, t
     assert "the plan has parties" in refusal["reason"]
     made = cli("report", "--config", group.plan, "--out", "record.html")
     assert re.search(r"seal +(\S+)", made.stdout)[1] in (tmp_path / "signed.html").read_text()
+
+
+def test_two_parties_close_a_month_in_the_browser_through_two_workers(group, browser, tmp_path):
+    group.write_plan(PRIVATE_PLAN)
+    group.create_feed()
+    workers = [group.start(env=os.environ | TOKENS) for _ in range(2)]
+    group.await_members(2)
+    addresses = [str(each.await_ready().http.base_url) for each in workers]
+    refused = [event("failur", 15, "p-1", trial="pumps")]
+    january = close_the_month(browser, addresses, tmp_path, lambda: produce(group.settings, refused))
+
+    for each in workers:
+        each.stop()
+    again = group.start(env=os.environ | TOKENS).await_ready()
+    assert again.http.get("/api/report/pumps?period=2025-01", headers=FEED).content == january

@@ -16,7 +16,7 @@ function isSelected(node) {
 
 function mustStay(node) {
   const forms = [node, ...(node.querySelectorAll?.("form") ?? [])];
-  return node.contains(document.activeElement) || isSelected(node) || forms.some(inUse);
+  return isSelected(node) || forms.some(inUse);
 }
 
 // What tells a node from its siblings. A row goes by its link, so that focus follows it down the table.
@@ -33,10 +33,19 @@ function update(old, fresh) {
   else if (old.nodeType !== Node.ELEMENT_NODE) old.data = fresh.data;
   else {
     if (old.nodeName === "DETAILS") fresh.open = old.open;
-    for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name)) old.removeAttribute(name);
+    for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name) && name !== "tabindex") old.removeAttribute(name);
     for (const { name, value } of fresh.attributes) old.setAttribute(name, value);
     updateChildren(old, [...fresh.childNodes]);
   }
+}
+
+// What is no longer true goes, even if it has the focus. The keyboard then carries on from the same part of the page.
+function remove(node) {
+  const home = node.contains(document.activeElement) && node.parentElement.closest("section, main");
+  node.remove();
+  if (!home) return;
+  home.tabIndex = -1;
+  home.focus({ preventScroll: true });
 }
 
 function updateChildren(parent, children) {
@@ -47,7 +56,7 @@ function updateChildren(parent, children) {
       const old = next;
       next = old.nextSibling;
       if (mustStay(old)) paused = true;
-      else old.remove();
+      else remove(old);
     }
   }
   for (const child of children) {
@@ -73,13 +82,21 @@ function fillInAddresses(page) {
 }
 
 function say(id) {
-  for (const notice of ["stale", "paused", "moved"]) document.getElementById(notice).hidden = notice !== id;
+  for (const notice of ["stale", "paused", "moved", "signed"]) document.getElementById(notice).hidden = notice !== id;
+}
+
+// The forms on this page are those of whoever was signed in when it was made.
+function signedOut() {
+  for (const button of document.querySelectorAll("form[method=post] button")) button.disabled = true;
+  say("signed");
 }
 
 async function refresh() {
   try {
     const response = await fetch(location.href, { signal: AbortSignal.timeout(30000) });
     const fresh = new DOMParser().parseFromString(await response.text(), "text/html").querySelector("main");
+    const isSomeoneElse = response.ok && fresh?.dataset.visitor !== main.dataset.visitor;
+    if (response.status === 401 || (isSomeoneElse && main.dataset.kind !== "notice")) return signedOut();
     if (fresh.dataset.kind !== main.dataset.kind && main.dataset.kind !== "notice") {
       return say(response.status >= 500 ? "stale" : "moved");
     }
@@ -97,5 +114,6 @@ async function keepFresh() {
   setTimeout(keepFresh, 3000);
 }
 
+document.addEventListener("visibilitychange", () => !document.hidden && main.dataset.kind && refresh());
 fillInAddresses(main);
 setTimeout(keepFresh, 3000);

@@ -78,6 +78,16 @@ class Note(_Data, frozen=True):
     message: str
 
 
+class Late(_Data, frozen=True):
+    """An event that came after the time that it lies in was decided."""
+
+    received: Instant
+    unit: str | None
+    kind: str
+    time: Instant
+    end: Instant | None
+
+
 class Record(_Data, frozen=True, omit_defaults=True):
     """What does not follow from the inputs."""
 
@@ -91,6 +101,7 @@ class Record(_Data, frozen=True, omit_defaults=True):
     published: list[Decision]
     notes: list[Note]  # such as on how the events were read
     format: Literal[2, 3] = 2
+    late: list[Late] = []
 
 
 class Span(_Data, frozen=True):
@@ -152,6 +163,21 @@ class Line(_Data, frozen=True):
     amount: Decimal | None  # not rounded, and so in whole units of money
 
 
+class Adjustment(_Data, frozen=True):
+    value: Decimal | None
+    outcome: Outcome | None
+    damages: int | None
+
+
+class Carried(_Data, frozen=True):
+    """A change to the damages of an earlier period, since its statement."""
+
+    number: int
+    start: int
+    before: int
+    damages: int
+
+
 class Period(_Data, frozen=True, omit_defaults=True):
     number: int
     start: int
@@ -165,6 +191,9 @@ class Period(_Data, frozen=True, omit_defaults=True):
     damages: int | None
     limit: Decimal | None = None  # only where it is a formula
     lines: Listing[Line] | None = None  # once it has ended
+    closed: int | None = None
+    adjustment: Adjustment | None = None
+    carried: list[Carried] = []
 
 
 class Criterion(_Data, frozen=True):
@@ -186,6 +215,15 @@ class Hold(_Data, frozen=True):
     settled_reason: str | None
 
 
+class Closing(_Data, frozen=True):
+    period: str
+    through: int
+    time: int
+    by: list[str]
+    reason: str | None
+    outcomes: dict[str, Outcome | None]  # of the trial's own rules
+
+
 class Change(_Data, frozen=True):
     """A correction, or whatever else a proposal would do."""
 
@@ -195,7 +233,7 @@ class Change(_Data, frozen=True):
     ref: str | None
     unit: str | None
     outage_start: int | None
-    category: str | None  # or the name of a file
+    category: str | None  # or the name of a file or a period, or the keys that an amendment changes
     start: int | None  # the outage's new times, or those that a settlement speaks for
     end: int | None
     loss: Decimal | None
@@ -210,12 +248,14 @@ class Word(_Data, frozen=True):
     reason: str | None
 
 
-class Dispute(_Data, frozen=True):
+class Dispute(_Data, frozen=True, omit_defaults=True):
     id: str
     status: str
     change: Change
     words: list[Word]  # the proposal first
     awaits: list[str]
+    more: list[Change] = []
+    fate: str | None = None  # where it was agreed, and no longer counts in full
 
 
 class Curve(_Data, frozen=True):
@@ -264,6 +304,7 @@ class Findings(_Data, frozen=True, omit_defaults=True):
     by_unit: Listing[Account]
     ledger: Listing[Entry]
     cut_at: int | None = None  # the end of the period, where the trial goes on past it. Nothing later is told
+    closings: list[Closing] = []  # of a period, only the one that closed it
 
 
 class Claim(_Data, frozen=True):

@@ -44,6 +44,7 @@ def draw(document: Document, embedded: Embedded, templates: str) -> str:
         availability_chart=charts.availability_chart(findings.curve, settings, zone),
         path_chart=charts.path_chart(findings.path, zone),
         periods_chart=partial(charts.periods_chart, zone=zone),
+        repeated=partial(spelling.repeated, zone=zone),
         plan=plan_rows(inputs.settings, settings, findings.kinds, labels),
         amendments=_amendments(document, labels),
     )

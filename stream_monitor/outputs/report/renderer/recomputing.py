@@ -14,6 +14,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from stream_monitor.engine.decisions import as_published
+from stream_monitor.engine.disputes import Changes
 from stream_monitor.engine.holds import holds_of, is_held_by_operator
 from stream_monitor.engine.provenance import UNKNOWN
 from stream_monitor.engine.trial import Trial
@@ -25,13 +26,13 @@ from stream_monitor.ledger.reports.corrections import in_order
 from stream_monitor.ledger.statements.breakdown import Axis, slice_up
 from stream_monitor.ledger.statements.entries import Entries, retracted_in
 from stream_monitor.ledger.statements.periods import Periods, calendar_periods, one_period
-from stream_monitor.model import results
+from stream_monitor.model import marks, results
 from stream_monitor.model.arrays import Floats, Ints
 from stream_monitor.model.batches import Events
 from stream_monitor.model.criteria import CriterionSettings
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Event
-from stream_monitor.model.proposals import Proposal, Proposals
+from stream_monitor.model.proposals import Proposal, Proposals, change_of
 from stream_monitor.model.records import Quantities, flat
 from stream_monitor.model.records import Record as Logged
 from stream_monitor.model.settings import TrialSettings
@@ -39,9 +40,12 @@ from stream_monitor.model.times import NEVER
 from stream_monitor.outputs.report.renderer.charts import PATH_EDGE
 from stream_monitor.outputs.report.renderer.document import (
     Account,
+    Adjustment,
     Bounds,
+    Carried,
     Change,
     Claim,
+    Closing,
     Commentary,
     Criterion,
     Curve,
@@ -103,7 +107,9 @@ def recompute(inputs: Inputs, record: Record, edition: Edition | None = None) ->
     records = Records(ledger)
     criteria = [_criterion(records, *each, period) for each in zip(settings.criteria, result.criteria, strict=True)]
     mission, mission_band = result.interval_reliability, result.interval_reliability_band
-    holds = holds_of(ledger, UNKNOWN)
+    bearing = _Bearing(ledger, period if record.format > 2 else None)
+    holds = list(filter(bearing.of_hold, holds_of(ledger, UNKNOWN)))
+    proposals = (each for each in Proposals(ledger.table.marks).values() if any(map(bearing.of_change, each.changes)))
     findings = Findings(
         period=period,
         observed=span if result.as_of else None,
@@ -118,8 +124,10 @@ def recompute(inputs: Inputs, record: Record, edition: Edition | None = None) ->
         overall_producer_risk=rounded(result.overall_producer_risk),
         decisions=decisions,
         holds=list(map(_hold, holds)),
-        corrections=[_change(each) for _, each in in_order(ledger.corrected.table)],
-        disputes=[_dispute(each) for each in Proposals(ledger.corrected.table.marks).values()],
+        corrections=[
+            _change(each) for _, each in in_order(ledger.corrected.table) if bearing.of_change(change_of(each))
+        ],
+        disputes=[_dispute(each, bearing.changes.fate_of(each) if record.format > 2 else None) for each in proposals],
         curve=curve,
         path=path,
         by_month=_costliest(_accounts(ledger, ["period"], months)),
@@ -127,6 +135,7 @@ def recompute(inputs: Inputs, record: Record, edition: Edition | None = None) ->
         by_unit=_costliest(sorted(_accounts(ledger, ["unit"], time), key=_cost)),
         ledger=Listing([entry for entry, _ in entries.rows], entries.omitted),
         cut_at=cut_at,
+        closings=_closings(result, period),
     )
     commentary = Commentary(
         warnings=[Note(each.code, each.message) for each in result.warnings],
@@ -255,7 +264,7 @@ def _criterion(
     """With the working of each period."""
     scale = SECOND if outline_of(terms).kind == "duration" else 1
     periods = {
-        number: _period(number, each, scale)
+        number: _period(number, result.periods, scale)
         for number, each in enumerate(result.periods, 1)
         if _overlaps(each.start, each.end, within)
     }
@@ -264,6 +273,7 @@ def _criterion(
         worked = [number for number, it in periods.items() if it.outcome and it.end is not None and it.end <= last]
     else:
         worked = [number for number, it in periods.items() if it.outcome == "reject" and it.damages is not None]
+    worked = [number for number in worked if not periods[number].adjustment]  # its own statement has its working
     steps = {}
     for lot in workings_of(records, terms, result, worked) if worked else ():
         for number, places in lot.by_period():
@@ -281,8 +291,9 @@ def _criterion(
     return Criterion(result.name, result.outcome, _instant(result.decided), *risks, list(periods.values())), steps
 
 
-def _period(number: int, period: results.PeriodResult, scale: int) -> Period:
-    failed = sorted(period.failed_units)
+def _period(number: int, periods: Sequence[results.PeriodResult], scale: int) -> Period:
+    period = periods[number - 1]
+    failed, now = sorted(period.failed_units), period.adjustment
     return Period(
         number=number,
         start=instant_of(period.start),
@@ -295,6 +306,18 @@ def _period(number: int, period: results.PeriodResult, scale: int) -> Period:
         before_cap=None,
         damages=None if period.damages is None else _hundredths(period.damages),
         limit=_exact(period.limit, scale),
+        closed=_instant(period.closed),
+        adjustment=Adjustment(
+            _exact(now.value, scale), now.outcome, None if now.damages is None else _hundredths(now.damages)
+        )
+        if now
+        else None,
+        carried=[
+            Carried(
+                it.period, instant_of(periods[it.period - 1].start), _hundredths(it.before), _hundredths(it.damages)
+            )
+            for it in period.carried
+        ],
     )
 
 
@@ -385,6 +408,37 @@ def _costliest(rows: Sequence[Account]) -> Listing[Account]:
     return Listing([rows[place] for place in kept], len(rows) - len(kept))
 
 
+# The record
+
+
+class _Bearing:
+    """What bears on the time that is reported on: with a rolling window, on all of that."""
+
+    def __init__(self, ledger: Ledger, period: Span | None) -> None:
+        self.changes, self._period = Changes(ledger), period
+        has_windows = any(each.window > 1 for each in ledger.settings.criteria)
+        self._start = period.start if period and not has_windows else -NEVER
+
+    def of_change(self, change: marks.Change) -> bool:
+        return self._period is None or self.changes.bears_on(change, self._start, self._period.end)
+
+    def of_hold(self, hold: results.Hold) -> bool:
+        if self._period is None or (hold.cause == "operator" and not hold.settled):
+            return True
+        is_over = hold.settled and hold.end and instant_of(hold.end) < self._start
+        return not is_over and (hold.start is None or instant_of(hold.start) < self._period.end)
+
+
+def _closings(result: results.TrialResult, period: Span | None) -> list[Closing]:
+    closings = [
+        Closing(
+            it.period, instant_of(it.through), instant_of(it.time), list(it.by), it.reason, dict(it.outcomes.items())
+        )
+        for it in result.closings
+    ]
+    return [each for each in closings if each.through >= period.end][:1] if period else closings
+
+
 def _hold(hold: results.Hold) -> Hold:
     reason = "" if hold.recorded is None else hold.reason
     start, end, settled_at = map(_instant, (hold.start, hold.end, hold.settled_at))
@@ -400,10 +454,22 @@ def _change(record: Logged) -> Change:
     return Change(event.kind, event.time, event.id, *subject, event.category, start, end, *sizes, event.reason)
 
 
-def _dispute(proposal: Proposal) -> Dispute:
+def _proposed(proposal: Proposal) -> Iterator[Change]:
+    first, time = proposal.change, instant_of(proposal.change.time)
+    if first.event in ("close", "amend"):
+        subject = first.closing.period if first.closing else ", ".join(first.keys)
+        yield Change(first.event, time, None, None, None, None, subject, None, None, None, None, proposal.reason)
+        return
+    for record in proposal.records:
+        change = _change(record)
+        yield replace(change, start=record.time, end=record.end) if isinstance(record, Event) else change
+
+
+def _dispute(proposal: Proposal, fate: str | None) -> Dispute:
     words = [Word(proposal.party, "propose", instant_of(proposal.proposed), proposal.reason)]
     words += (Word(each.party, each.reply, instant_of(each.time), each.reason) for each in proposal.answers)
-    return Dispute(proposal.id, proposal.status, _change(proposal.record), words, list(proposal.awaits))
+    first, *more = _proposed(proposal)
+    return Dispute(proposal.id, proposal.status, first, words, list(proposal.awaits), more, fate)
 
 
 # The long run

@@ -97,6 +97,12 @@ def timestamp(instant: int, zone: tzinfo = UTC) -> str:
     return datetime_of(instant).astimezone(zone).isoformat(sep=" ")[:19]
 
 
+def repeated(instant: int, zone: tzinfo = UTC) -> str:
+    """What tells a time apart in the hour that the clocks repeat, and otherwise nothing."""
+    local = datetime_of(instant).astimezone(zone)
+    return "" if local.utcoffset() == local.replace(fold=1 - local.fold).utcoffset() else f" {local.tzname()}"
+
+
 def count(how_many: int, noun: str) -> str:
     return f"{how_many:,} {noun}" + ("" if how_many == 1 else "s")
 

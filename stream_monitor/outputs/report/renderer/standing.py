@@ -1,17 +1,19 @@
 """Where a trial stands, between what its events give, what is held, and what a service has published."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from msgspec.structs import replace
 
 from stream_monitor.outputs.report.renderer.document import (
+    Carried,
     Criterion,
     Decision,
     Dispute,
     Document,
     Embedded,
+    Late,
     Period,
     Span,
     Subject,
@@ -34,6 +36,7 @@ class Ruling:
     computed: Decision | None
     published: Decision | None  # the first; whatever follows is a review
     is_held: bool
+    is_closed: bool = False  # a closing has ended any review
 
     @property
     def is_reproduced(self) -> bool:
@@ -47,7 +50,7 @@ class Ruling:
     def headline(self) -> str:
         if self.is_held and not self.computed:
             return "Held"
-        if self.is_overturned:
+        if self.is_overturned and not self.is_closed:
             now = _HEADLINES[self.computed.outcome].lower() if self.computed else "undecided"
             return f"{'Precision under' if self.rule == 'precision' else 'Under'} review, now {now}"
         if self.computed is None:
@@ -96,6 +99,12 @@ class Condition:
         """None where the criterion has none."""
         due = (each.damages or 0 for each in self.found.periods if self.falls_due(each))
         return sum(due) if self.terms.criterion.damages else None
+
+    @property
+    def carried(self) -> list[Carried]:
+        """In a period's report. That of the whole trial has each period's last sum already."""
+        due = filter(self.falls_due, self.found.periods) if self.within else ()
+        return [change for period in due for change in period.carried]
 
     @staticmethod
     def formulas(workings: dict[str, list[list[list[str]]]]) -> dict[str, str]:
@@ -148,7 +157,11 @@ class Standing:
 
     def ruling(self, rule: str, criterion: str | None = None, period: int | None = None) -> Ruling:
         subject: Subject = rule, criterion, period
-        return Ruling(rule, self._computed.get(subject), self._published.get(subject), bool(self.open_holds))
+        computed, published = self._computed.get(subject), self._published.get(subject)
+        outcome, closings = computed and computed.outcome, self._document.findings.closings
+        later = (each for each in closings if published and each.through >= published.time)
+        is_closed = any(each.outcomes.get(rule, outcome) == outcome for each in later)
+        return Ruling(rule, computed, published, bool(self.open_holds), is_closed)
 
     @property
     def rulings(self) -> list[Ruling]:
@@ -172,11 +185,25 @@ class Standing:
     @property
     def owed(self) -> list[str]:
         """The damages, in each currency."""
+        return self._totals(lambda each: each.damages or 0)
+
+    @property
+    def balance(self) -> list[str]:
+        """The same, with what is carried from earlier statements."""
+        return self._totals(lambda each: (each.damages or 0) + sum(it.damages - it.before for it in each.carried))
+
+    def _totals(self, amount: Callable[[Condition], int]) -> list[str]:
         totals: dict[str | None, int] = {}
         for each in self.conditions:
             if each.damages is not None:
-                totals[each.terms.currency] = totals.get(each.terms.currency, 0) + each.damages
+                totals[each.terms.currency] = totals.get(each.terms.currency, 0) + amount(each)
         return [money(total, currency) for currency, total in totals.items()]
+
+    @property
+    def late(self) -> list[Late]:
+        """The late events that lie in the time that is reported on."""
+        span, late = self._document.findings.period, self._document.record.late
+        return [it for it in late if it.time < span.end and (it.end or it.time) >= span.start] if span else late
 
     @property
     def misses(self) -> list[Condition]:
@@ -207,7 +234,8 @@ class Standing:
     def unagreed(self) -> int:
         """The corrections that no other party was asked about, where there are parties."""
         findings = self._document.findings
-        agreed = {each.change.id for each in findings.disputes if each.status == "agreed" and len(each.words) > 1}
+        put = (each for each in findings.disputes if each.status == "agreed" and len(each.words) > 1)
+        agreed = {change.id for each in put for change in (each.change, *each.more)}
         return sum(each.id not in agreed for each in findings.corrections) if self._document.record.parties else 0
 
     @property
@@ -235,6 +263,10 @@ class Standing:
             rows["weighted"] = share(total.possible - (total.lost or 0), total.possible)
         if self.owed:
             rows["damages"] = " and ".join(self.owed)
+        if self.balance != self.owed:
+            rows["with carried"] = " and ".join(self.balance)
+        for closing in findings.closings if findings.period else ():
+            rows["closed"] = moment(closing.time, self.zone)
         if self.open_holds:
             rows["held"] = ", ".join(dict.fromkeys(each.cause for each in self.open_holds))
         if self.open_disputes:

@@ -20,7 +20,7 @@ Labels = dict[str, tuple[str, str | None]]  # the plan's keys in order: the mean
 KNOWN = frozenset(
     {
         "a4d4ea50f62aadb9e01d582dcdb48d96f211a8d47fd17bba30f57b80752225d9",
-        "b8db19e45a2fb045962df646ecb7f994e36ea9a587c952554679cae187f79717",
+        "152ac75ea7e820057e140eee6ee0750dfcb1edccf48b4799d2a3dbafa85aec71",
     }
 )
 

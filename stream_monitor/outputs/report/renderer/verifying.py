@@ -106,6 +106,8 @@ def _copied(document: Document, standing: Standing) -> Iterator[str]:
         ),
         "review": sum(each.outcome == "review" for each in record.published),
         "note": len(record.notes),
+        "late arrival": len(record.late),
+        "closing": len(document.findings.closings),
     }
     if listed := ", ".join(count(number, noun) for noun, number in copied.items() if number):
         yield f"The events cannot confirm these, so only the seal covers them: {listed}."

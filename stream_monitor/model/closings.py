@@ -1,0 +1,84 @@
+"""What a trial's closings have fixed. It follows from its marks alone, in the log's order."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import datetime
+from typing import NamedTuple
+
+from stream_monitor.model.marks import ClosedPeriod, ClosingMark, Mark, Stated
+from stream_monitor.model.results import Adjustment, Carried, ClosingResult, PeriodResult
+from stream_monitor.model.settings import TrialSettings
+from stream_monitor.model.times import NEVER, from_datetime, to_datetime
+
+Figures = ClosedPeriod | PeriodResult | Adjustment
+
+
+class Closed(NamedTuple):
+    period: ClosedPeriod
+    time: datetime  # when its figures were adopted
+
+
+class Closings:
+    def __init__(self, marks: Iterable[Mark] = ()) -> None:
+        self.marks = [each for each in marks if isinstance(each, ClosingMark)]
+        self.periods: dict[str, dict[int, Closed]] = defaultdict(dict)  # by criterion and number
+        self.carried: dict[tuple[str, int], list[Carried]] = defaultdict(list)  # by the period that carries them
+        for mark in self.marks:
+            self._take(mark)
+
+    @property
+    def through(self) -> int:
+        return max((from_datetime(each.closing.through) for each in self.marks), default=-NEVER)
+
+    def results(self) -> tuple[ClosingResult, ...]:
+        return tuple(
+            ClosingResult(
+                it.id,
+                it.closing.period,
+                it.closing.through,
+                to_datetime(it.time),
+                it.by,
+                it.reason,
+                dict(it.closing.outcomes),
+            )
+            for it in self.marks
+        )
+
+    def has(self, period: ClosedPeriod) -> bool:
+        """Whether it is closed with just these figures."""
+        closed = self.periods[period.criterion].get(period.number)
+        return closed is not None and are_alike(closed.period, period)
+
+    def fixing(self, start: datetime, end: datetime) -> tuple[ClosingMark, Stated] | None:
+        """The closing whose statement of this time stands, which is the first."""
+        stated = ((mark, each) for mark in self.marks for each in mark.closing.statements)
+        return next(((mark, each) for mark, each in stated if (each.start, each.end) == (start, end)), None)
+
+    def moved_by(self, before: TrialSettings, after: TrialSettings) -> list[str]:
+        """The criteria whose closed periods an amendment would move, or do away with."""
+
+        def timetables(settings: TrialSettings) -> dict[str, object]:
+            common = settings.start, settings.burn_in, settings.zone
+            return {it.name: (*common, it.period, it.period == "run" and settings.run) for it in settings.criteria}
+
+        old, new = timetables(before), timetables(after)
+        return [name for name, closed in self.periods.items() if closed and old.get(name) != new.get(name)]
+
+    def _take(self, mark: ClosingMark) -> None:
+        first_open = {name: max(closed, default=0) + 1 for name, closed in self.periods.items()}
+        for period in (each for each in mark.closing.periods if not self.has(each)):
+            closed = self.periods[period.criterion]
+            if (earlier := closed.get(period.number)) and earlier.period.damages != period.damages:
+                change = Carried(period.number, earlier.period.damages or 0, period.damages or 0)
+                self.carried[period.criterion, first_open.get(period.criterion, 1)].append(change)
+            closed[period.number] = Closed(period, to_datetime(mark.time))
+
+
+def are_alike(one: Figures, other: Figures) -> bool:
+    """The last digits of a weighted figure depend on the order of its sum."""
+    if (one.outcome, one.damages) != (other.outcome, other.damages):
+        return False
+    if one.value is None or other.value is None:
+        return one.value is other.value
+    return math.isclose(one.value, other.value, rel_tol=1e-13)
