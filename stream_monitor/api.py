@@ -18,6 +18,7 @@ from stream_monitor.ledger.statements.entries import ledger_entries
 from stream_monitor.model.batches import Refusal
 from stream_monitor.model.errors import BadRowError, InputError
 from stream_monitor.model.results import (
+    Adjustment,
     Band,
     CriterionResult,
     Guard,
@@ -177,7 +178,9 @@ def _guard(guard: Guard | None) -> Record:
 def _period(period: PeriodResult) -> Record:
     record = asdict(period)
     forecast = record.pop("forecast")
-    del record["pending"]
+    del record["pending"], record["adjustment"]
+    record["carried"] = round(sum(each.damages - each.before for each in period.carried), 2)
+    record |= {f"adjustment_{key}": getattr(period.adjustment, key, None) for key in Adjustment.__struct_fields__}
     return record | {f"forecast_{key}": getattr(forecast, key, None) for key in PeriodForecast.__struct_fields__}
 
 

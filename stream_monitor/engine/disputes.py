@@ -30,7 +30,7 @@ class Changes:
     def outages_of(self, change: Change) -> Ints:
         """Their places in the register. An undo is about the outage that was corrected."""
         unit, start = change.unit, change.outage_start or (change.start if change.event == "outage" else None)
-        row, time = self._named_by(change), start and from_datetime(start)
+        row, time = self._named_by(change), from_datetime(start) if start else None
         if row is not None:
             record = self._table.events[row]
             unit = self._table.events.unit[row]
@@ -40,13 +40,11 @@ class Changes:
 
     def bears_on(self, change: Change, start: int, end: int) -> bool:
         """Whether it touches that time. One that tells no time of its own may touch any."""
-        if change.closing:
-            return any(
-                from_datetime(it.start) < end and from_datetime(it.end) > start
-                for it in (*change.closing.periods, *change.closing.statements)
-            )
+        if closing := change.closing:
+            spans = [(it.start, it.end) for it in closing.periods] + [(it.start, it.end) for it in closing.statements]
+            return any(from_datetime(first) < end and from_datetime(last) > start for first, last in spans)
         times = list(self._times(change))
-        return not times or (min(times) < end and max(times) >= start)
+        return not times or (min(times) < end and (max(times) > start or min(times) >= start))
 
     def fate_of(self, proposal: Proposal) -> Fate | None:
         """None unless it was agreed, and no longer counts in full."""
@@ -71,6 +69,8 @@ class Changes:
     def _times(self, change: Change) -> Iterator[int]:
         own = change.outage_start, change.new_start, change.new_end, change.start, change.end
         yield from map(from_datetime, filter(None, own))
+        if change.event in ("hold", "release"):
+            yield from_datetime(change.time)
         if change.end and not change.start:
             yield -NEVER
         if change.event in (*CORRECTIONS, "outage"):

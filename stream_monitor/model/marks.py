@@ -140,6 +140,7 @@ class ReplaceMark(_Mark, frozen=True):
     kind: ClassVar[Literal["replace"]] = "replace"
     file: str
     sends: str | None = None  # their ids, with commas between. An earlier release named none
+    span: Span | None = None  # of the events that come and go, which only its proposal keeps
 
 
 class ReplacedMark(_Mark, frozen=True):

@@ -226,7 +226,10 @@ def change_of(record: Proposable, now: int = 0) -> Change:
     if isinstance(record, ClosingMark):
         return structs.replace(change, closing=record.closing)
     if isinstance(record, ReplaceMark):
-        return structs.replace(change, category=record.file, ref=record.sends)
+        span = record.span or Span()
+        return structs.replace(
+            change, category=record.file, ref=record.sends, start=_moment(span.start), end=_moment(span.end)
+        )
     if isinstance(record, SettlementMark):
         span = record.span or Span()
         return structs.replace(change, ref=record.gap, start=_moment(span.start), end=_moment(span.end))

@@ -106,7 +106,7 @@ class Upload:
             mapping = plan.input_for(trial).of_source(source) if source else plan.input_for(trial).of_file(path)
             self._sources.add(mapping.name)
             rows = list(self._read(path, mapping, plan, trial))
-            if self.replaces and not any(row.event.origin for row in rows):
+            if self.replaces and not self.folder and not any(row.event.origin for row in rows):
                 raise InputError(f"{path}: nothing was replaced, since the file has no events")
             self.rows += rows
 

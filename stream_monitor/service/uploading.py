@@ -24,11 +24,12 @@ from stream_monitor.model.batches import Batch, Events, Refusal
 from stream_monitor.model.doubts import OF_READING
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Origin, fingerprint
-from stream_monitor.model.marks import ReplaceMark
+from stream_monitor.model.marks import ReplaceMark, Span
 from stream_monitor.model.plan import Plan
 from stream_monitor.model.proposals import OPERATOR, Proposal
 from stream_monitor.model.records import FlatRecord, typed
 from stream_monitor.model.sends import ADDED, EarlierSend
+from stream_monitor.model.times import NEVER
 from stream_monitor.offline.inspection import inspect_file
 from stream_monitor.outputs.files import write_whole
 from stream_monitor.outputs.html.uploads import Preview
@@ -106,7 +107,9 @@ class Uploading:
         notes = [each for each in batch.warnings if each.code not in OF_READING]
         _stop_if(self._backend.submit(replace(batch, warnings=notes)).refused)
         sends = ",".join(sorted(each.id for each in replaced)) or ADDED
-        mark = ReplaceMark(offer.trial, wall_clock(), origin.replacement, origin.file, sends)
+        mark = ReplaceMark(
+            offer.trial, wall_clock(), origin.replacement, origin.file, sends, _span_of(batch.events, replaced)
+        )
         if self._plan.parties and (replaced or party != OPERATOR):
             return self._proposing.propose([mark], party)
         self._proposing.store([mark])
@@ -183,6 +186,15 @@ def _replacing(
         replaced = named_sends(offer.instead_of, earlier)
     replacement, _ = sent.replacement(list(batch.events.flat_records()), sent.of_sends({each.id for each in replaced}))
     return earlier, replaced, replacement
+
+
+def _span_of(events: Events, replaced: Sequence[EarlierSend]) -> Span | None:
+    """None unless they are all whole outages, since any other record may reach further than its own time."""
+    events = events.only(~events.of_kind("gap"))
+    if not events.of_kind("outage", "tick").all() or (events.end[events.of_kind("outage")] == NEVER).any():
+        return None
+    first, last = int(events.time.min()), int(events.latest.max())
+    return Span(min([first, *(each.first for each in replaced)]), max([last, *(each.last for each in replaced)]))
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from support.disputes import TOKENS
 from support.logs import in_todays_format
 from support.service import Service
 from support.waiting import eventually
@@ -76,6 +77,20 @@ def test_a_data_folder_with_sources_and_doubts_opens_whole(tmp_path, cli, assert
         assert service.http.get("/trial?name=refused").text.count("An event was refused") == 1
     exported = cli("export", "--config", "plan.toml", "--data", "data").stdout
     assert exported == gzip.decompress((fixture / "export.jsonl.gz").read_bytes()).decode()
+
+
+def test_a_data_folder_with_closings_opens_whole_and_gives_the_same_statement(tmp_path, cli, assert_kept):
+    fixture = FIXTURES / "store-with-closings"
+    shutil.copytree(fixture / "data", tmp_path / "data")
+    statement = gzip.decompress((fixture / "2025-01.html.gz").read_bytes())
+    with Service(tmp_path, (fixture / "plan.toml").read_text(), TOKENS) as service:
+        for path, document in json.loads((fixture / "served.json").read_text()).items():
+            assert_kept(service.get(path), document, path)
+        assert service.http.get("/api/report/pumps?period=2025-01").content == statement
+    exported = cli("export", "--config", "plan.toml", "--data", "data").stdout
+    assert exported == gzip.decompress((fixture / "export.jsonl.gz").read_bytes()).decode()
+    (tmp_path / "statement.html").write_bytes(statement)
+    assert cli("verify", "statement.html").returncode == 0
 
 
 def test_a_data_folder_whose_plan_named_no_method_opens_whole(tmp_path, cli, assert_kept, upgraded_plan):

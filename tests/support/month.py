@@ -96,7 +96,8 @@ def close_the_month(browser, workers, folder, doubt, look=lambda page, name: Non
         agree("close-february")
         february = shown(_download(buyer, "Download the statement", folder / "february.html"))
         assert "Due with this statement: 1,639.34 EUR" in february
-        assert "storm" not in february
+        assert not any(each in february for each in ("grid.example", "period 1:", "Hold the trial"))
+        assert february.count("Load the file") == 1
 
         _tab(buyer, "Closing")
         assert fits_its_width(buyer)

@@ -238,7 +238,7 @@ def _columns(view: TrialView) -> list[Column]:
         Column("Unit", lambda row: row.unit or UNNAMED, NAME, sort="unit"),
         Column("End", attrgetter("entry.end"), when, sort="end", spare=True),
         Column("Category", attrgetter("entry.category"), sort="category", spare=True),
-        Column("Downtime", attrgetter("entry.down_seconds"), HOURS, sort="down"),
+        Column("Downtime", attrgetter("entry.down_seconds"), HOURS, sort="down", spare=bool(view.ledger.deratings)),
         Column("Excluded", attrgetter("entry.excluded_seconds"), HOURS, sort="excluded", spare=True),
         *[lost] * bool(view.ledger.deratings),
         Column("Remarks", lambda row: _remarks(row, view), spare=True),

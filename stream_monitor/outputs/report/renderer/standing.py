@@ -125,8 +125,9 @@ class Standing:
         self.zone = read_zone(record.zone)
         self.open_holds = [each for each in findings.holds if not each.settled]
         self.open_disputes = [each for each in findings.disputes if each.status == "open"]
-        self._computed = {each.subject: each for each in findings.decisions}
-        self._record = self._bearing(record.published)
+        self.decisions = self._of_these_periods(findings.decisions)
+        self._computed = {each.subject: each for each in self.decisions}
+        self._record = self._of_these_periods(self._bearing(record.published))
         self._published = {each.subject: each for each in reversed(self._record) if each.outcome != "review"}
         labels = document.commentary.labels
         self.conditions = [
@@ -143,6 +144,13 @@ class Standing:
             )
             for terms, found in zip(settings.criteria, findings.criteria, strict=True)
         ]
+
+    def _of_these_periods(self, decisions: list[Decision]) -> list[Decision]:
+        findings = self._document.findings
+        if findings.period is None or self._document.record.format == 2:
+            return decisions
+        shown = {(each.name, period.number) for each in findings.criteria for period in each.periods}
+        return [each for each in decisions if not each.criterion or (each.criterion, each.period) in shown]
 
     def _bearing(self, published: list[Decision]) -> list[Decision]:
         """The report of a period leaves out what was decided only after it, and the reviews of that."""

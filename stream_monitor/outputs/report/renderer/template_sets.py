@@ -20,7 +20,7 @@ Labels = dict[str, tuple[str, str | None]]  # the plan's keys in order: the mean
 KNOWN = frozenset(
     {
         "a4d4ea50f62aadb9e01d582dcdb48d96f211a8d47fd17bba30f57b80752225d9",
-        "152ac75ea7e820057e140eee6ee0750dfcb1edccf48b4799d2a3dbafa85aec71",
+        "a4bb7ff1038bd7c4bcf50b5bf59401d1e532c4a715593c34dddcefe094eb504a",
     }
 )
 
