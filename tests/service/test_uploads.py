@@ -84,7 +84,7 @@ def test_a_file_is_shown_first_and_then_stored_once(service, name, content):
         ("id,unit,start,end\na,p-1,2025-01-02,2025-01-03\na,p-2,2025-01-04,2025-01-05\n", "", "row 3: id"),
         (HEADER, "", "it has no event"),
         (LOG, "2999-01-01", "has yet to come"),
-        (LOG, "1/2/25", "write it as 2026-03-10 14:00"),
+        (LOG, "1/2/25", "or as 10.03.2026 14:00"),
         (HEADER + ROWS[0] * (limits.UPLOAD_EVENTS + 1), "", "over 200,000 events"),
         ("x" * (limits.UPLOAD_BYTES + 1), "", "at most 16 MiB"),
     ],

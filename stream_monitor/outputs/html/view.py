@@ -24,7 +24,9 @@ from stream_monitor.outputs.html.rendering import Page
 from stream_monitor.rules.methods import method_for
 
 _MOST_OFFERED = 200
-_COMMAND_OR_TIME = re.compile(r"`[^`]*`|\b[12]\d{3}-[01]\d-[0-3]\dT[0-2]\d:[0-5]\d:[0-5]\d(?:\.\d+)?Z")
+_COMMAND_OR_TIME = re.compile(
+    r"`[^`]*`|\b[12]\d{3}-[01]\d-[0-3]\dT[0-2]\d:[0-5]\d:[0-5]\d(?:\.\d+)?Z|\b[12]\d{3}-\d\d-\d\d \d\d:\d\d UTC"
+)
 
 
 class TrialView:
@@ -88,7 +90,7 @@ class TrialView:
 
         def local(found: re.Match[str]) -> str:
             with suppress(ValueError):
-                moment = datetime.fromisoformat(found[0])
+                moment = datetime.fromisoformat(found[0].replace(" UTC", "Z"))
                 return self.moment(moment, to_the_second=bool(moment.second))
             return found[0]
 

@@ -96,7 +96,9 @@ async function refresh() {
     const response = await fetch(location.href, { signal: AbortSignal.timeout(30000) });
     const fresh = new DOMParser().parseFromString(await response.text(), "text/html").querySelector("main");
     const isSomeoneElse = response.ok && fresh?.dataset.visitor !== main.dataset.visitor;
-    if (response.status === 401 || (isSomeoneElse && main.dataset.kind !== "notice")) return signedOut();
+    const isOnlyRead = !(main.dataset.visitor && fresh?.dataset.visitor) && ![...document.forms].some(inUse);
+    if (isSomeoneElse && isOnlyRead) return location.reload();
+    if (response.status === 401 || isSomeoneElse) return signedOut();
     if (fresh.dataset.kind !== main.dataset.kind && main.dataset.kind !== "notice") {
       return say(response.status >= 500 ? "stale" : "moved");
     }
