@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
-from typing import Any, get_args
+from typing import get_args
 
 import msgspec
 from msgspec.structs import replace
@@ -89,8 +89,8 @@ def under_review(result: TrialResult) -> list[Decision]:
     def is_ended(first: Decision, review: Decision) -> bool:
         if first.criterion:
             return first.subject in periods and periods[first.subject].closed is not None
-        outcomes: list[Mapping[Any, object]] = [it.outcomes for it in result.closings if it.through >= first.time]
-        return any(each.get(first.rule, review.stands_as) == review.stands_as for each in outcomes)
+        outcomes = (it.outcomes for it in result.closings if it.through >= first.time)
+        return any(getattr(each, first.rule, review.stands_as) == review.stands_as for each in outcomes)
 
     return [review for first, review in revisions(result.decisions) if not is_ended(first, review)]
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import NamedTuple
 
-from stream_monitor.model.marks import ClosedPeriod, ClosingMark, Mark, Stated
-from stream_monitor.model.results import Adjustment, Carried, ClosingResult, PeriodResult
+from stream_monitor.model.marks import ClosedPeriod, ClosingMark, Filing, Mark, Stated, StatementsMark
+from stream_monitor.model.results import Adjustment, Carried, ClosingResult, Outcome, PeriodResult, RuleOutcomes
 from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import NEVER, from_datetime, to_datetime
 
@@ -21,29 +21,31 @@ class Closed(NamedTuple):
 
 class Closings:
     def __init__(self, marks: Iterable[Mark] = ()) -> None:
-        self.marks = [each for each in marks if isinstance(each, ClosingMark)]
+        self.marks: list[ClosingMark] = []
+        self._filings: dict[str, list[Filing]] = defaultdict(list)  # by closing
         self.periods: dict[str, dict[int, Closed]] = defaultdict(dict)  # by criterion and number
         self.carried: dict[tuple[str, int], list[Carried]] = defaultdict(list)  # by the period that carries them
-        for mark in self.marks:
-            self._take(mark)
+        for mark in marks:
+            if isinstance(mark, ClosingMark):
+                self._take(mark)
+            elif isinstance(mark, StatementsMark):
+                self._filings[mark.filing.closing].append(mark.filing)
 
     @property
     def through(self) -> int:
         return max((from_datetime(each.closing.through) for each in self.marks), default=-NEVER)
 
     def results(self) -> tuple[ClosingResult, ...]:
-        return tuple(
-            ClosingResult(
-                it.id,
-                it.closing.period,
-                it.closing.through,
-                to_datetime(it.time),
-                it.by,
-                it.reason,
-                dict(it.closing.outcomes),
-            )
-            for it in self.marks
-        )
+        return tuple(map(self._result, self.marks))
+
+    def filed(self, closing: ClosingMark) -> list[Filing]:
+        """The parts of its statements, in order. Where two workers both filed them, the first to be whole stands."""
+        found: dict[str, dict[int, Filing]] = defaultdict(dict)
+        for filing in self._filings[closing.id]:
+            (parts := found[filing.digest])[filing.part] = filing
+            if len(parts) == filing.parts:
+                return [parts[part] for part in sorted(parts)]
+        return []
 
     def has(self, period: ClosedPeriod) -> bool:
         """Whether it is closed with just these figures."""
@@ -65,7 +67,25 @@ class Closings:
         old, new = timetables(before), timetables(after)
         return [name for name, closed in self.periods.items() if closed and old.get(name) != new.get(name)]
 
+    def _result(self, mark: ClosingMark) -> ClosingResult:
+        closing, time = mark.closing, to_datetime(mark.time)
+        outcomes, fixed = (
+            RuleOutcomes(**dict[str, Outcome | None](closing.outcomes)),
+            closing.statements if self.filed(mark) else (),
+        )
+        return ClosingResult(
+            mark.id,
+            closing.period,
+            closing.through,
+            time,
+            mark.by,
+            mark.reason,
+            outcomes,
+            tuple(it.name for it in fixed),
+        )
+
     def _take(self, mark: ClosingMark) -> None:
+        self.marks.append(mark)
         first_open = {name: max(closed, default=0) + 1 for name, closed in self.periods.items()}
         for period in (each for each in mark.closing.periods if not self.has(each)):
             closed = self.periods[period.criterion]

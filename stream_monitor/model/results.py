@@ -136,6 +136,11 @@ class Carried(Struct, frozen=True):
     damages: float
 
 
+class RuleOutcomes(Struct, frozen=True, omit_defaults=True):
+    acceptance: Outcome | None = None
+    precision: Outcome | None = None
+
+
 class ClosingResult(Struct, frozen=True):
     id: str
     period: str  # its name
@@ -143,7 +148,8 @@ class ClosingResult(Struct, frozen=True):
     time: datetime
     by: tuple[str, ...]
     reason: str | None
-    outcomes: dict[Rule, Outcome | None]  # of the trial's own rules, at that time
+    outcomes: RuleOutcomes  # of the trial's own rules, at that time
+    statements: tuple[str, ...]  # the periods whose reports it has fixed
 
 
 def _always_written() -> None:

@@ -6,12 +6,15 @@ import pytest
 from msgspec.structs import replace
 
 from stream_monitor.engine.checkpoints import decode, encode
+from stream_monitor.engine.closing import draw_up
 from stream_monitor.engine.effects import Effects
 from stream_monitor.engine.routing import route
 from stream_monitor.model.batches import Batch, Events
 from stream_monitor.model.events import Origin
+from stream_monitor.model.marks import ClosingMark, Stated
+from stream_monitor.model.proposals import proposal_record
 from stream_monitor.model.records import FlatRecord
-from stream_monitor.model.times import DAY, HOUR, SECOND
+from stream_monitor.model.times import DAY, HOUR, SECOND, to_datetime
 from support.feeds import export_of
 from support.reports import CONTRACT, PARTIES, START, Live, bad_january, event, storm
 
@@ -96,3 +99,29 @@ def test_each_proposed_replacement_keeps_its_own_rows_until_it_is_answered():
     assert live.trial.record.sends.state().waiting == []
     again = from_export(live, CONTRACT + PARTIES)
     assert (hours_down(again), again.trial.assess().result.warnings) == (4, live.trial.assess().result.warnings)
+
+
+def test_a_checkpoint_keeps_a_closing_a_late_event_and_an_amendment_that_awaits_the_parties():
+    live = Live(CONTRACT + PARTIES).send(bad_january())
+    january = Stated("2025-01", to_datetime(START), to_datetime(START + 31 * DAY))
+    closing = draw_up(live.trial.assess(), january, [], START + 80 * DAY)
+    mark = ClosingMark("pumps", START + 80 * DAY, "close", ("supplier",), closing)
+    live.record([proposal_record("c", [mark], "supplier", ["buyer"], mark.time)]).answer("c", "agree", "buyer", 81)
+    live.send([{"unit": "p-1", "start": "2025-01-20T00:00:00Z", "end": "2025-01-21T00:00:00Z"}])
+
+    doubled = CONTRACT.replace("1000", "2000").replace("units =", 'amendment = "new price"\nunits =') + PARTIES
+    live = from_checkpoint(live, doubled)
+    [proposed] = live.monitor.amendments(START + 82 * DAY)
+    live.monitor.apply(proposed, 0)
+    live = from_checkpoint(live, doubled)
+    assert live.monitor.amendments(START + 83 * DAY) == []
+    for party in ("buyer", "supplier"):
+        live.answer(proposed.events[0].id.removeprefix("proposal-"), "agree", party, 84)
+
+    assessment = from_checkpoint(live, doubled).trial.assess()
+    period = assessment.result.criteria[0].periods[0]
+    assert (period.damages, period.adjustment.damages) == (3451.61, 10129.03)  # 2,000 a point, for 120 of 1,488 hours
+    assert ([each.unit for each in assessment.late], assessment.result.closings[0].by) == (
+        ["p-1"],
+        ("supplier", "buyer"),
+    )

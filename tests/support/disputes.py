@@ -75,7 +75,7 @@ def _agree(page, address):
     page.set_viewport_size(PHONE)
     page.goto(f"{address}trial?name=pumps")
     sign_in(page, "buyer")
-    expect(page.locator("#verdict")).to_contain_text("Damages so far: 3,451.61 EUR")
+    expect(page.locator("#verdict")).to_contain_text("3,451.61 EUR is owed")
     expect(page.locator("#open-proposals")).to_contain_text("would change the verdict from rejected to open")
     assert fits_its_width(page)
     page.locator("#open-proposals a").click()

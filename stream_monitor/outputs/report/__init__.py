@@ -139,7 +139,7 @@ def closed_report(assessment: Assessment, plan: Plan, period: str | None) -> Rep
         return None
     named = time_named(period, assessment, plan)
     closing, stated = assessment.closings.fixing(named.start, named.end) or (None, named)
-    if not (closing and (parts := filing.filed(closing, assessment.marks))):
+    if not (closing and (parts := assessment.closings.filed(closing))):
         return None
     document = extract(page := filing.unpacked(parts, stated.name))
     return Report(page, (embedded := embed(document)).digest, Standing(document).summary(embedded), ())
@@ -147,9 +147,8 @@ def closed_report(assessment: Assessment, plan: Plan, period: str | None) -> Rep
 
 def statements_to_file(assessment: Assessment, plan: Plan) -> list[StatementsMark]:
     """For each closing of a live trial whose statements are not in its log yet."""
-    closings = [
-        it for it in assessment.closings.marks if it.closing.statements and not filing.filed(it, assessment.marks)
-    ]
+    known = assessment.closings
+    closings = [each for each in known.marks if each.closing.statements and not known.filed(each)]
     if not closings:
         return []
     draft = draft_report(assessment, plan, live=True)

@@ -11,7 +11,7 @@ from msgspec import DecodeError, Struct, msgpack
 
 from stream_monitor.model import limits
 from stream_monitor.model.errors import InputError
-from stream_monitor.model.marks import ClosingMark, Filing, Mark, StatementsMark
+from stream_monitor.model.marks import ClosingMark, Filing, StatementsMark
 from stream_monitor.outputs.report.renderer.document import place_of
 
 _PART_BYTES = 2**17
@@ -37,18 +37,6 @@ def packed(closing: ClosingMark, pages: Iterable[tuple[str, bytes]]) -> list[Sta
         StatementsMark(closing.trial, closing.time, f"statements-{digest}-{it.part}", closing.by[0], it)
         for it in filings
     ]
-
-
-def filed(closing: ClosingMark, marks: Sequence[Mark]) -> list[Filing]:
-    """Its parts, in order. Where two workers have both filed it, the first to be whole in the log stands."""
-    found: dict[str, dict[int, Filing]] = {}
-    for mark in marks:
-        if isinstance(mark, StatementsMark) and (filing := mark.filing).closing == closing.id:
-            parts = found.setdefault(filing.digest, {})
-            parts[filing.part] = filing
-            if len(parts) == filing.parts:
-                return [parts[part] for part in sorted(parts)]
-    return []
 
 
 def unpacked(parts: Sequence[Filing], name: str) -> bytes:

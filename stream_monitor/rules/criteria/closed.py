@@ -76,7 +76,7 @@ def _fit(closed: Mapping[int, Closed], ledger: Ledger, criterion: CriterionSetti
     last = closed[max(closed)].period
     start = from_datetime(last.start)
     edges = period_edges(ledger.start, criterion.period, ledger.settings.zone, start + 1, limits.PERIODS)
-    return edges[last.number - 1 : last.number].tolist() == [start]
+    return start in edges[last.number - 1 : last.number]
 
 
 def _period(closed: Closed, now: PeriodResult | None) -> PeriodResult:

@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from support.disputes import FEED, PRIVATE_PLAN, TOKENS, settle_the_storm
+from support.disputes import FEED, PRIVATE_PLAN, TOKENS, bearer, settle_the_storm
 from support.kafka_trials import produce
 from support.month import close_the_month
 from support.reports import PLAN, event, outages, report_of, shown
@@ -53,5 +53,15 @@ def test_two_parties_close_a_month_in_the_browser_through_two_workers(group, bro
 
     for each in workers:
         each.stop()
+    group.write_plan(PRIVATE_PLAN.replace("1000", "2000").replace("units =", 'amendment = "new price"\nunits ='))
     again = group.start(env=os.environ | TOKENS).await_ready()
+
+    def open_proposals():
+        return [it for it in again.http.get("/api/proposals", headers=FEED).json()["proposals"] if it["awaits"]]
+
+    [amendment] = eventually(open_proposals, 120)
+    for party in ("buyer", "supplier"):
+        again.http.post(f"/api/proposals/{amendment['id']}/agree", headers=bearer(party)).raise_for_status()
+    period = again.http.get("/api/trials/pumps", headers=FEED).json()["criteria"][0]["periods"][0]
+    assert (period["damages"], period["adjustment"]["damages"]) == (6016.39, 12032.79)
     assert again.http.get("/api/report/pumps?period=2025-01", headers=FEED).content == january

@@ -135,7 +135,7 @@ def recompute(inputs: Inputs, record: Record, edition: Edition | None = None) ->
         by_unit=_costliest(sorted(_accounts(ledger, ["unit"], time), key=_cost)),
         ledger=Listing([entry for entry, _ in entries.rows], entries.omitted),
         cut_at=cut_at,
-        closings=_closings(result, period),
+        closings=_closings(result, settings.rules, period),
     )
     commentary = Commentary(
         warnings=[Note(each.code, each.message) for each in result.warnings],
@@ -429,10 +429,15 @@ class _Bearing:
         return not is_over and (hold.start is None or instant_of(hold.start) < self._period.end)
 
 
-def _closings(result: results.TrialResult, period: Span | None) -> list[Closing]:
+def _closings(result: results.TrialResult, rules: Sequence[str], period: Span | None) -> list[Closing]:
     closings = [
         Closing(
-            it.period, instant_of(it.through), instant_of(it.time), list(it.by), it.reason, dict(it.outcomes.items())
+            it.period,
+            instant_of(it.through),
+            instant_of(it.time),
+            list(it.by),
+            it.reason,
+            {rule: getattr(it.outcomes, rule) for rule in rules},
         )
         for it in result.closings
     ]
