@@ -15,12 +15,17 @@ def topic_filter(pattern: str) -> str:
     return "/".join("+" if level in _PLACEHOLDERS else level for level in pattern.split("/"))
 
 
+def without_sharing(subscription: str) -> str:
+    """The prefix of a shared subscription is no part of the topics that it brings. `$queue` is EMQX's."""
+    if subscription.startswith("$share/"):
+        return subscription.split("/", 2)[-1]
+    return subscription.removeprefix("$queue/")
+
+
 def read_publication(topic: str, payload: bytes, pattern: str, mapping: InputMapping) -> Batch:
     """The topic gives the unit and the trial of an event that names none itself."""
     batch = read_message(payload, mapping, f"MQTT {topic[: limits.NAME_LENGTH]}")
-    levels = pattern.split("/")
-    if levels[0] == "$share":  # $share/GROUP/ is part of the subscription, not of the topic
-        levels = levels[2:]
+    levels = without_sharing(pattern).split("/")
     try:
         named = {
             level: read_name(name)

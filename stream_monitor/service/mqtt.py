@@ -14,7 +14,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from stream_monitor.clock import wall_clock
-from stream_monitor.inputs.topics import read_publication, topic_filter
+from stream_monitor.inputs.topics import read_publication, topic_filter, without_sharing
 from stream_monitor.model import limits
 from stream_monitor.model.batches import HARMLESS, Batch, Refusal
 from stream_monitor.model.errors import InputError, UnavailableError
@@ -201,7 +201,7 @@ class _Connection:
 
     def _read(self, topic: str, payload: bytes) -> Batch:
         for pattern, mapping in self._topics.items():
-            if topic_matches_sub(_without_sharing(topic_filter(pattern)), topic):
+            if topic_matches_sub(without_sharing(topic_filter(pattern)), topic):
                 return replace(read_publication(topic, payload, pattern, mapping), source_name=mapping.name)
         source = f"MQTT {topic[: limits.NAME_LENGTH]}"
         reason = (
@@ -214,13 +214,6 @@ class _Connection:
     def _fail(self, reason: str) -> None:
         self.subscribed = False
         logger.error("MQTT is down", extra={"broker": f"{self._settings.host}:{self._port}", "reason": reason})
-
-
-def _without_sharing(subscription: str) -> str:
-    """The prefix of a shared subscription is no part of the topics that it brings. `$queue` is EMQX's."""
-    if subscription.startswith("$share/"):
-        return subscription.split("/", 2)[-1]
-    return subscription.removeprefix("$queue/")
 
 
 def _client(settings: MqttSettings) -> Client:

@@ -3,6 +3,8 @@ import json
 import pytest
 
 from stream_monitor.inputs.messages import read_messages
+from stream_monitor.inputs.topics import read_publication
+from stream_monitor.model.plan import InputMapping
 from support.logs import at, mapping, post, reasons, whole
 
 GOOD = {"unit": "a", "time": "2026-03-25T08:00:00Z", "event": "failure"}
@@ -52,3 +54,10 @@ def test_a_poll_is_numbered_by_body():
     batch = read_messages([LINE, None, b"%b\nx\n%b" % (LINE, LINE), b"{}", LINE], mapping(), "topic")
     assert (list(batch.rows), [refusal.index for refusal in batch.refusals]) == ([0, 2, 2, 4], [2, 3])
     assert whole(read_messages([], mapping(), "topic")).events == []
+
+
+@pytest.mark.parametrize("prefix", ["", "$share/group/", "$queue/"])
+def test_a_shared_subscription_s_prefix_does_not_move_the_unit_in_the_topic(prefix):
+    payload = b'{"time": "2026-01-01T00:00:00Z", "event": "failure"}'
+    [event] = read_publication("plant/p-1/data", payload, f"{prefix}plant/{{unit}}/data", InputMapping()).events
+    assert event.unit == "p-1"
