@@ -85,14 +85,20 @@ class Closings:
         )
 
     def _take(self, mark: ClosingMark) -> None:
+        """A period may be new to time that is closed, where an amendment has added its criterion."""
+        through, periods = self.through, [each for each in mark.closing.periods if not self.has(each)]
+        stated = [each for each in periods if from_datetime(each.end) <= through]
+        last = {name: max(closed, default=0) for name, closed in self.periods.items()}
+        for period in stated:
+            last[period.criterion] = max(last.get(period.criterion, 0), period.number)
+        for period in stated:
+            earlier = self.periods[period.criterion].get(period.number)
+            change = Carried(period.number, (earlier.period.damages if earlier else None) or 0.0, period.damages or 0.0)
+            if change.before != change.damages:
+                self.carried[period.criterion, last[period.criterion] + 1].append(change)
+        for period in periods:
+            self.periods[period.criterion][period.number] = Closed(period, to_datetime(mark.time))
         self.marks.append(mark)
-        first_open = {name: max(closed, default=0) + 1 for name, closed in self.periods.items()}
-        for period in (each for each in mark.closing.periods if not self.has(each)):
-            closed = self.periods[period.criterion]
-            if (earlier := closed.get(period.number)) and earlier.period.damages != period.damages:
-                change = Carried(period.number, earlier.period.damages or 0, period.damages or 0)
-                self.carried[period.criterion, first_open.get(period.criterion, 1)].append(change)
-            closed[period.number] = Closed(period, to_datetime(mark.time))
 
 
 def are_alike(one: Figures, other: Figures) -> bool:

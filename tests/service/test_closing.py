@@ -87,6 +87,7 @@ def test_a_late_event_is_only_an_adjustment_until_the_period_is_closed_again(ser
     assert (january["damages"], january["adjustment"], january["closed"] > closed) == (5064.52, None, True)
     assert february["carried"] == [{"period": 1, "before": 3451.61, "damages": 5064.52}]
     assert "Due with this statement: 1,612.91 EUR" in shown(statement(service, "2025-02"))
+    assert "Carried" not in shown(statement(service, "2025-Q1"))  # it has January's new sum already
     assert statement(service) == fixed
     eventually(lambda: len(service.decisions()) == 4)
     assert "Under review" not in service.http.get("/trial?name=pumps").text
@@ -247,6 +248,20 @@ def test_with_parties_an_amendment_is_a_proposal(disputed):
     restart(disputed, doubled)
     assert (figures(periods(disputed)[0]), periods(disputed)[0]["adjustment"]["damages"]) == (AS_CLOSED, 6903.23)
     assert (disputed.trials()["pumps"]["warnings"], verify(statement(disputed, "")).faults) == ([], [])
+
+
+def test_a_criterion_that_is_added_later_is_carried_and_a_lower_cap_pays_nothing_back(service):
+    close(service)
+    added = CONTRACT.partition("[trials.pumps.criteria.monthly]")[2].replace("1000", "100")
+    capped = CONTRACT.replace("1000", "1000, total_cap = 3000").replace("units =", 'amendment = "new terms"\nunits =')
+    restart(service, f"{capped}[trials.pumps.criteria.added]{added}")
+    service.post([{"unit": "p-1", "start": "2025-02-03T00:00:00Z", "end": "2025-02-13T00:00:00Z"}])
+    assert eventually(lambda: periods(service)[1]["outcome"] == "reject" and periods(service)[1])["damages"] == 0
+    close(service, "2025-02")
+    assert [each["periods"][1]["carried"] for each in service.trials()["pumps"]["criteria"]] == [
+        [{"period": 1, "before": 3451.61, "damages": 3000}],
+        [{"period": 1, "before": 0, "damages": 345.16}],
+    ]
 
 
 def test_no_amendment_moves_a_closed_period(service):

@@ -64,7 +64,7 @@ def _propose(page, address):
     page.get_by_label("Category").fill("grid")
     page.locator("#reclassify").get_by_label("Reason").fill(MARKUP)
     page.keyboard.press("Enter")
-    expect(page.locator("#effect")).to_contain_text("from rejected to open, and the damages from 3,451.61 EUR to none")
+    expect(page.locator("#effect")).to_contain_text("from missed to open, and the damages from 3,451.61 EUR to none")
     expect(page.locator("#effect")).to_contain_text("93.55%, missed, 3,451.61 EUR98.31%, met")  # 24 of 1,416 h
     page.get_by_role("button", name="Propose it").click()
     expect(page.locator("#proposal .badge")).to_have_text("open")
@@ -76,7 +76,7 @@ def _agree(page, address):
     page.goto(f"{address}trial?name=pumps")
     sign_in(page, "buyer")
     expect(page.locator("#verdict")).to_contain_text("3,451.61 EUR is owed")
-    expect(page.locator("#open-proposals")).to_contain_text("would change the verdict from rejected to open")
+    expect(page.locator("#open-proposals")).to_contain_text("would change the verdict from missed to open")
     assert fits_its_width(page)
     page.locator("#open-proposals a").click()
     expect(page.locator("#proposal")).to_contain_text(MARKUP)

@@ -17,6 +17,7 @@ from stream_monitor.ledger.statements.breakdown import slice_up
 from stream_monitor.ledger.statements.periods import Periods
 from stream_monitor.model.arrays import Floats, Ints, distinct
 from stream_monitor.model.times import from_datetime, to_datetime
+from stream_monitor.outputs.contract import only_misses_limits
 from stream_monitor.outputs.wording import stated_percent
 from stream_monitor.rules.method import Method
 
@@ -78,8 +79,9 @@ def availability_chart(assessment: Assessment, method: Method) -> Chart | None:
     unknown = np.isnan(lower + upper)
     tops, bottoms = (plot.stretches(times, np.where(unknown, np.nan, edge)) for edge in (upper, lower))
     rules = ("precision", assessment.result.verdict_subject[0])  # one period is no verdict
+    flags = _FLAGS | ({"reject": "first miss"} if only_misses_limits(assessment.result, settings) else {})
     decided = (
-        (from_datetime(each.time), _FLAGS.get(each.outcome))
+        (from_datetime(each.time), flags.get(each.outcome))
         for each in assessment.result.decisions
         if each.rule in rules
     )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from itertools import zip_longest
 from operator import attrgetter, itemgetter
 from typing import NamedTuple
@@ -59,7 +60,7 @@ def open_disputes(view: TrialView) -> list[OpenDispute]:
     shown = view.proposals.open()[:_UNDER_THE_VERDICT]
     is_quick = len(shown) * len(view.assessment.table.time) <= _MOST_EVENTS_WEIGHED
     weighty = (each for each in shown if is_quick and _moves_figures(each.change))
-    stakes = {each.id: _stakes(view.effects.of_proposal(each)) for each in weighty}
+    stakes = {each.id: _stakes(view, view.effects.of_proposal(each)) for each in weighty}
     return [OpenDispute(each, view.words(each.changes), stakes.get(each.id, "")) for each in shown]
 
 
@@ -141,7 +142,7 @@ def weighed(view: TrialView, effect: Effect) -> tuple[dict[str, object], Table]:
     warnings = [each.message for each in effect.after.warnings if each.code in codes]
     columns = [Column("Figure", itemgetter(0)), Column("Now", itemgetter(1)), Column("With the change", itemgetter(2))]
     values: dict[str, object] = {
-        "stakes": _stakes(effect),
+        "stakes": _stakes(view, effect),
         "new_warnings": list(map(view.in_local_time, doubts + warnings)),
     }
     return values, Table("effect", columns, list(_changes(view, effect)), _MOST_ROWS)
@@ -242,7 +243,9 @@ def _new_codes(effect: Effect) -> set[str]:
     return {code for code in new if code not in known or code in ("unmatched-correction", "unknown-category")}
 
 
-def _verdict(result: TrialResult) -> str:
+def _verdict(settings: TrialSettings, result: TrialResult) -> str:
+    if contract.only_misses_limits(result, settings):
+        return "missed"
     return contract.OUTCOME_WORDS.get(result.outcome, "held" if result.held else "open")
 
 
@@ -250,8 +253,11 @@ def _damages(result: TrialResult) -> str:
     return contract.owed(result) or "none"
 
 
-def _stakes(effect: Effect) -> str:
-    subjects = {"the verdict": _verdict, "the damages": _damages}
+def _stakes(view: TrialView, effect: Effect) -> str:
+    subjects: dict[str, Callable[[TrialResult], str]] = {
+        "the verdict": partial(_verdict, view.settings),
+        "the damages": _damages,
+    }
     pairs = ((subject, *map(spell, effect)) for subject, spell in subjects.items())
     if changes := [f"{subject} from {before} to {after}" for subject, before, after in pairs if before != after]:
         return f"It would change {', and '.join(changes)}."
@@ -267,7 +273,7 @@ def _stakes(effect: Effect) -> str:
 
 def _changes(view: TrialView, effect: Effect) -> Iterator[tuple[str, str, str]]:
     """The trial's main figures, and then each period that would change."""
-    figures: dict[str, Callable[[TrialResult], str]] = {"Verdict": _verdict}
+    figures: dict[str, Callable[[TrialResult], str]] = {"Verdict": partial(_verdict, view.settings)}
     if any(each.damages for each in view.settings.criteria):
         figures["Damages"] = _damages
     if view.result.weighted_availability:

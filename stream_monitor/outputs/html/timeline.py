@@ -54,13 +54,16 @@ def timeline(
     query: Query | None = None,
     size: int = _STRIPS_A_PAGE,
 ) -> Strips | None:
-    """Systems come before their parts, and then those with the most downtime. None where no time is left to show."""
+    """Systems come before their parts, and then those that cost most. None where no time is left to show."""
     ledger = view.ledger
     first, last = max(first, ledger.start), min(last, ledger.until)
     if last <= first:
         return None
     levels = [ledger.judged, ledger.units] if view.settings.systems else [ledger.judged]
     ranked = [(level, *each) for level in levels for each in _by_downtime(level, first, last, names)]
+    if ledger.deratings:
+        lost = {each.name: each.lost_capacity_hours or 0 for each in view.slices("unit")}
+        ranked.sort(key=lambda row: (row[0] is not ledger.judged, -lost.get(row[0].names[row[1]], 0)))
     paging, scale = Paging(query or Query("", {}), len(ranked), size), _Scale(first, last)
     strips = [_strip(view, level, lane, down, scale) for level, lane, down in ranked[paging.part]]
     return Strips(scale.dates(ZoneInfo(view.zone)), strips, paging)

@@ -48,7 +48,7 @@ class Caps:
         for key, cap in running.items():
             if amount is not None and amount > 0:
                 earlier = self._owed.get(key, 0)
-                amount = None if earlier is None else min(amount, cap - earlier)
+                amount = None if earlier is None else min(amount, max(cap - earlier, 0))
         counted = amount if closed is None else hundredths(closed)
         for key in running:
             earlier = self._owed.get(key, 0)

@@ -102,9 +102,9 @@ class Condition:
 
     @property
     def carried(self) -> list[Carried]:
-        """In a period's report. That of the whole trial has each period's last sum already."""
-        due = filter(self.falls_due, self.found.periods) if self.within else ()
-        return [change for period in due for change in period.carried]
+        """From the periods that lie before this report. It has the last sum of each of its own already."""
+        due = {each.number: each for each in self.found.periods if self.falls_due(each)}
+        return [change for period in due.values() for change in period.carried if change.number not in due]
 
     @staticmethod
     def formulas(workings: dict[str, list[list[list[str]]]]) -> dict[str, str]:

@@ -21,6 +21,7 @@ KNOWN = frozenset(
     {
         "a4d4ea50f62aadb9e01d582dcdb48d96f211a8d47fd17bba30f57b80752225d9",
         "a4bb7ff1038bd7c4bcf50b5bf59401d1e532c4a715593c34dddcefe094eb504a",
+        "191c35ce3934813b81f9afd3a7efc146449487d06f8e1d071dd7062e24413ba0",
     }
 )
 
