@@ -159,7 +159,7 @@ def test_with_no_parties_the_operators_correction_applies_at_once(browser, tmp_p
         page.get_by_label("Reason").fill("it was right")
         page.keyboard.press("Enter")
         page.get_by_role("button", name="Apply it").click()
-        expect(page.locator("#proposal")).to_contain_text("Withdraw the correction")
+        expect(page.locator("#proposal")).to_contain_text("Undo this: Give the outage of 'p-1' that began")
         assert hours_down(service) == 108
 
 
