@@ -10,7 +10,6 @@ from pathlib import Path
 
 import pytest
 
-from support.disputes import TOKENS
 from support.logs import in_todays_format
 from support.service import Service
 from support.waiting import eventually
@@ -80,10 +79,10 @@ def test_a_data_folder_with_sources_and_doubts_opens_whole(tmp_path, cli, assert
 
 
 def test_a_data_folder_with_closings_opens_whole_and_gives_the_same_statement(tmp_path, cli, assert_kept):
-    fixture = FIXTURES / "store-with-closings"
+    fixture, tokens = FIXTURES / "store-with-closings", {"BUYER_TOKEN": "one-secret", "SUPPLIER_TOKEN": "another"}
     shutil.copytree(fixture / "data", tmp_path / "data")
     statement = gzip.decompress((fixture / "2025-01.html.gz").read_bytes())
-    with Service(tmp_path, (fixture / "plan.toml").read_text(), TOKENS) as service:
+    with Service(tmp_path, (fixture / "plan.toml").read_text(), tokens) as service:
         for path, document in json.loads((fixture / "served.json").read_text()).items():
             assert_kept(service.get(path), document, path)
         assert service.http.get("/api/report/pumps?period=2025-01").content == statement
