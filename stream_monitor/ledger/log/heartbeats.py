@@ -41,7 +41,7 @@ class PackedDay(Struct, frozen=True, array_like=True, gc=False):
 
     def times(self) -> Ints:
         gaps = np.frombuffer(zlib.decompress(bytes(self.gaps)), dtype="<u4")
-        return np.append(self.first, gaps).astype(np.int64).cumsum()
+        return np.append(np.int64(self.first), gaps).astype(np.int64).cumsum()
 
 
 @dataclass(frozen=True)
