@@ -34,9 +34,13 @@ class Effects:
         return self._effect(log)
 
     def of_replacement(self, replacement: Replacement) -> tuple[Effect, Admission]:
-        log = replacement.clearing(self._log())
-        admission = log.add(replacement.events)
+        log, admission = self.replaced(replacement)
         return self._effect(log), admission
+
+    def replaced(self, replacement: Replacement) -> tuple[EventLog, Admission]:
+        """The log as it would then be. Nothing is judged."""
+        log = replacement.clearing(self._log())
+        return log, log.add(replacement.events)
 
     def of_proposal(self, proposal: Proposal) -> Effect:
         if proposal.id not in self._known:

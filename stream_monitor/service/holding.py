@@ -2,7 +2,7 @@
 
 import uuid
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct
@@ -16,6 +16,7 @@ from stream_monitor.model.times import EARLIEST, format_time, from_datetime
 
 Action = Literal["hold", "release", "fill", "exclude", "vouch"]
 
+_Body = TypeVar("_Body")
 _Time = Annotated[datetime, Meta(tz=True)]
 _Reason = Annotated[str, Meta(max_length=limits.REASON_LENGTH, pattern=r"^[^\x00]*$")]
 
@@ -37,17 +38,11 @@ class Close(Struct, forbid_unknown_fields=True):
 
 
 def read_close(body: bytes) -> Close:
-    try:
-        return msgspec.json.decode(body, type=Close)
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise InputError(f'the body must be like {{"period": "2026-01", "reason": "why"}}: {error}') from None
+    return _decoded(body, Close, '{"period": "2026-01", "reason": "why"}')
 
 
 def read_word(body: bytes) -> Word:
-    try:
-        word = msgspec.json.decode(body, type=Word)
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise InputError(f'the body must be like {{"reason": "why"}}: {error}') from None
+    word = _decoded(body, Word, '{"reason": "why"}')
     if not word.reason.strip():
         raise InputError("the reason is empty. It stays on the record, so say why")
     return word
@@ -75,6 +70,13 @@ def record_of(
     if not is_a_gap(gap.cause) and action == "exclude":
         raise InputError(f"{gap.id} has no time to exclude. {gap.reason}")
     return SettlementMark(trial, wall, name, action, gap.id, _span(action, word, gap, wall), reason)
+
+
+def _decoded(body: bytes, kind: type[_Body], example: str) -> _Body:
+    try:
+        return msgspec.json.decode(body, type=kind)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"the body must be like {example}: {error}") from None
 
 
 def _chosen(gaps: list[Hold], wanted: str | None, trial: str) -> Hold:

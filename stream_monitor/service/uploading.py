@@ -103,7 +103,8 @@ class Uploading:
             return next(iter(sent), None)
 
         _, replaced, replacement = _replacing(offer, batch, assessment)
-        _stop_if([batch.refusal(*each) for each in Effects(assessment).of_replacement(replacement)[1].refused])
+        _, admission = Effects(assessment).replaced(replacement)
+        _stop_if([batch.refusal(*each) for each in admission.refused])
         notes = [each for each in batch.warnings if each.code not in OF_READING]
         _stop_if(self._backend.submit(replace(batch, warnings=notes)).refused)
         sends = ",".join(sorted(each.id for each in replaced)) or ADDED
@@ -140,9 +141,9 @@ class Uploading:
         # A mark, or the word that the log is complete, has no row of its own, but waits with the others.
         way = fingerprint(offer.source.encode())
         whole = structs.replace(origin or Origin(_NO_FILE, offer.send, 0, 0, 0, True, "", way, offer.source), row=0)
-        records = [row.event for row in rows] + [FlatRecord(offer.trial, None, offer.until or 0, "tick")] * (
-            offer.until is not None
-        )
+        records = [row.event for row in rows]
+        if offer.until is not None:
+            records.append(FlatRecord(offer.trial, None, offer.until, "tick"))
         for record in records:
             record.origin = record.origin or structs.replace(
                 whole, cells=record.fingerprint(), reading=record.fingerprint()
