@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks import formulas, kafka_rate, long_trial, peers, replay_speed, service_speed
+from benchmarks import formulas, kafka_rate, long_trial, peers, replay_speed, service_speed, signals
 from benchmarks.harness import MILLION, fleet_rows, open_rules, replay_cost, show, write_lines
 
 COMPARISONS = {
@@ -13,6 +13,7 @@ COMPARISONS = {
     "criteria": replay_speed.criteria,
     "formulas": formulas.against_plain_limits,
     "weights": replay_speed.weights,
+    "signals": signals.a_day_of_samples,
     "planning": replay_speed.planning,
     "scaling": replay_speed.scaling,
     "intake": service_speed.intake,

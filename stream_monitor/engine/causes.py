@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from stream_monitor.ledger.log.revisions import supersedes
 from stream_monitor.ledger.log.table import EventTable
 from stream_monitor.model.entries import Amendment, Extent
 from stream_monitor.model.events import CORRECTIONS, Correction, Event
@@ -50,12 +51,13 @@ class Causes:
         table = self._table
         corrections = [row for row in table.corrections if row >= first]
         is_late = (table.time[first:] <= horizon) & ~table.of_kind(*CORRECTIONS)[first:]
+        is_late |= table.events.revision.where(supersedes)[first:] & ~table.of_kind(*CORRECTIONS)[first:]
         late: list[int] = (first + np.flatnonzero(is_late)).tolist()
         return corrections[::-1] + late[::-1]
 
     def _of_event(self, event: Record) -> str:
         if isinstance(event, Correction | SettlementMark | ClosingMark) or (
-            isinstance(event, Event) and is_agreed(event)
+            isinstance(event, Event) and (is_agreed(event) or (event.kind == "outage" and supersedes(event.revision)))
         ):
             proposal = self._proposals.source_of(event.id)
             opening = "This was agreed" if proposal and not proposal.is_unilateral else "This was recorded"

@@ -203,6 +203,10 @@ def _check_parties(part: _Part, parties: Collection[str], is_new: bool) -> None:
     if is_new and events.of_kind(*PARTIES_WORDS).any():
         part.batch = replace(part.batch, warnings=[*part.batch.warnings, _RESTORED])
         return
+    if not is_new and any(events.revision.values):
+        part.events = events.with_revisions(
+            events.revision.map(lambda it: it and structs.replace(it, parties=(*parties,)))
+        )
     is_disputed = events.of_kind(*CORRECTIONS, *MARKS)
     is_disputed[is_disputed] = [is_for_the_parties(record) for record in events.only(is_disputed)]
     part.refuse(is_disputed, lambda place: f"event {events[place].kind!r}: {_MUST_BE_PROPOSED}", is_lost=False)

@@ -1,6 +1,7 @@
 """What a live trial's log says: its settings, its events, the files that they came from, and the parties' words."""
 
 from collections.abc import Container, Iterable, Iterator
+from typing import cast
 
 import numpy as np
 from msgspec import structs
@@ -17,8 +18,8 @@ from stream_monitor.model.doubts import doubt_mark
 from stream_monitor.model.entries import Amendment, Entry, Extent, LateEvent, Publication
 from stream_monitor.model.events import CORRECTIONS, Correction, Event
 from stream_monitor.model.marks import MARKS, AnswerMark, GapMark, HoldMark, ProposalMark, ReplacedMark, ReplaceMark
-from stream_monitor.model.proposals import Proposal, Proposals
-from stream_monitor.model.records import Record, flat
+from stream_monitor.model.proposals import OPERATOR, Proposable, Proposal, Proposals, proposal_record
+from stream_monitor.model.records import FlatRecord, Record, flat, typed
 from stream_monitor.model.results import Caution
 from stream_monitor.model.sends import ADDED
 from stream_monitor.model.settings import TrialSettings
@@ -165,7 +166,9 @@ class TrialRecord:
         return admission
 
     def _store(self, events: Events, received: int) -> Admission:
-        admission = self.log.add(events)
+        admission = self.log.add(events, received)
+        for version in admission.disputed:
+            admission.reach(self._add_mark(self._proposal_of(version, received)).earliest, -NEVER)
         if admission.earliest < self.decided_through:
             is_late = (events.time < self.decided_through) & ~events.of_kind("heartbeat", "tick", *CORRECTIONS, *MARKS)
             is_late[[*admission.repeats, *(place for place, _ in admission.refused)]] = False
@@ -173,6 +176,15 @@ class TrialRecord:
             late = (LateEvent(received, each.unit, each.kind, each.time, each.end) for each in last)
             self.late = (*self.late, *late)[-limits.LATE_EVENTS :]
         return admission
+
+    def _proposal_of(self, version: FlatRecord, received: int) -> ProposalMark:
+        """It is the same one for as long as the source keeps repeating itself, so a refusal stands."""
+        assert version.revision
+        version.trial = self.name
+        parties, version.revision = version.revision.parties, structs.replace(version.revision, parties=())
+        said = structs.replace(version, time=0) if version.kind == "retract" else version
+        name = f"{said.fingerprint():016x}-{self.log.versions_of(version.id)}"
+        return proposal_record(name, [cast("Proposable", typed(version))], OPERATOR, parties, received)
 
     def _add_mark(self, mark: Record) -> Admission:
         if isinstance(mark, GapMark) and mark.cause in _OF_REFUSALS and len(self.log.marks) >= limits.REFUSALS_IN_DOUBT:

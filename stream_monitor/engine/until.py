@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from stream_monitor.ledger.log.revisions import supersedes
 from stream_monitor.model.arrays import Flags
 from stream_monitor.model.batches import Events
 from stream_monitor.model.events import CORRECTIONS, Correction
@@ -11,7 +12,7 @@ from stream_monitor.model.marks import MARKS
 
 
 def are_later(events: Events, until: int) -> Flags:
-    return (events.time > until) & ~events.of_kind(*MARKS, *CORRECTIONS)
+    return (events.time > until) & ~events.of_kind(*MARKS, *CORRECTIONS) & ~events.revision.where(supersedes)
 
 
 def are_named(events: Events, corrections: Collection[Correction]) -> Flags:

@@ -42,7 +42,8 @@ class Names(Protocol):
     """What a formula may mention at one place in it."""
 
     @property
-    def kinds(self) -> Mapping[str, Kind]: ...
+    def kinds(self) -> Mapping[str, Kind | None]:
+        """None is for a name that may have any."""
 
     def inside(self, items: str) -> "Names":
         """Within a set, or within "fleet"."""
@@ -78,7 +79,8 @@ def _kinds_of(node: Node, names: Names) -> Kinds:
         case Name(name):
             if name not in names.kinds:
                 raise FormulaError(names.remark(name) or _unknown("name", name, list(names.kinds)), node.place)
-            return (names.kinds[name],)
+            known = names.kinds[name]
+            return (known,) if known else _ANY
         case Over():
             return (_of_a_set(node, names.inside(node.items)),)
         case Call("fleet", [inner]):

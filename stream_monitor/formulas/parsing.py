@@ -20,6 +20,7 @@ _GRAMMAR = rf"""
 ?atom: VALUE -> value
      | TEXT -> text
      | NAME -> name
+     | HEADING -> heading
      | "(" either ")"
      | NAME "(" either ("," either)* CLOSE -> call
      | NAME "(" either "over"i items ["where"i either] CLOSE -> over
@@ -37,12 +38,13 @@ FACTOR: /[*\/]/
 VALUE: /(?:{DURATION_PART}(?: (?={DURATION_PART}))?)+|{NUMBER}(?: ?%)?/
 TEXT: /"[^"]*"|'[^']*'/
 NAME: /[^\W0-9]\w*/
+HEADING: /\[[^\[\]]+\]/
 %ignore /\s+/
 """
 # A clause is often pasted from a word processor.
 _TYPESET = str.maketrans("\u00d7\u00f7\u2212\u2013\u201c\u201d\u2018\u2019", "*/--\"\"''")
 _SPELLINGS = {"==": "=", "<>": "!=", "\u2264": "<=", "\u2265": ">=", "\u2260": "!="}
-_IN_QUOTES = re.compile(r"""("[^"]*"|'[^']*')""")
+_IN_QUOTES = re.compile(r"""("[^"]*"|'[^']*'|\[[^\[\]]+\])""")
 _THOUSANDS = re.compile(r"(?<![\w.])[1-9][0-9]{0,2},([0-9]{3})(?![0-9])")
 
 
@@ -98,6 +100,9 @@ class _Builder(Transformer[Token, Node]):
         if token.lower() in ("true", "false"):
             return self.value(token)
         return Name(token.casefold(), place=_place(token, token))
+
+    def heading(self, token: Token) -> Node:
+        return Name(token[1:-1].strip().casefold(), place=_place(token, token))
 
     def call(self, function: Token, *rest: Any) -> Node:
         return Call(function.lower(), rest[:-1], place=_place(function, rest[-1]))

@@ -60,7 +60,9 @@ def spelled(node: Node, in_place_of: Callable[[Node], str | None] = lambda _: No
             each_over = f"{part(each)} over " if each else ""
             return f"{function}({each_over}{_set(node)}{f' where {part(where)}' if where else ''})"
     assert isinstance(node, Name | Value)
-    return node.name if isinstance(node, Name) else node.text
+    if isinstance(node, Value):
+        return node.text
+    return node.name if node.name.isidentifier() else f"[{node.name}]"
 
 
 def in_words(node: Node, meanings: Mapping[str, str]) -> str:

@@ -15,6 +15,7 @@ from stream_monitor.inputs.guessing.headings import headings_of
 from stream_monitor.inputs.guessing.plausibility import PlausibilityCheck
 from stream_monitor.inputs.reading.reader import Observer, Reader, Reading
 from stream_monitor.inputs.repeated_hour import RepeatedHours, RowOrder
+from stream_monitor.inputs.signals import Thinning
 from stream_monitor.model.arrays import Flags, distinct, ranks_of
 from stream_monitor.model.batches import Batch, Events
 from stream_monitor.model.errors import InputError, UnknownLayoutError
@@ -79,6 +80,8 @@ class LogReader:
             batches = _gathered(map(self.reader.read, log.chunks()))
             if mapping.zone or mapping.trial_zones:
                 batches = RepeatedHours(self.reader.second_passes, self._events_again).settle(batches)
+            if mapping.is_signal:
+                batches = self._thinned(batches)
             for batch in self._with_last_states(batches):
                 yield replace(batch, source_name=EVERY_SOURCE if self._has_exports else mapping.name)
         if warnings := [*log.warnings, *self._check.warnings(self.reader.rows_left_out > 0)]:
@@ -89,6 +92,12 @@ class LogReader:
         """The columns of `where` that its rows have had."""
         return self._guesser.where_found
 
+    def _thinned(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        thinning = Thinning(self._guesser.mapping)
+        for batch in batches:
+            yield batch if self._has_exports else thinning.thinned(batch)
+        yield Batch.joined(thinning.rest(list(thinning.waiting())), self.log.source)
+
     def _with_last_states(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         """The rows at a batch's last instant wait for the next batch. An export is read back exactly as it was."""
         held = Batch.of("")
@@ -97,7 +106,7 @@ class LogReader:
                 yield batch
                 continue
             batch = Batch.joined([held, batch], batch.source)
-            batch = batch if self._has_exports else _without_overruled_states(batch)
+            batch = batch if self._has_exports else without_overruled_states(batch)
             times = batch.events.time
             cut = int(np.flatnonzero(times != times[-1:]).max(initial=-1)) + 1
             held = replace(batch.take(slice(cut, None)), refusals=[], warnings=[])
@@ -149,7 +158,7 @@ def _gathered(small: Iterable[Batch]) -> Iterator[Batch]:
         yield Batch.joined(waiting, waiting[0].source)
 
 
-def _without_overruled_states(batch: Batch) -> Batch:
+def without_overruled_states(batch: Batch) -> Batch:
     """Of a unit's states at one instant, the later row holds. In a log that runs backward, that is the upper one.
 
     The ledger knows no order of arrival, so it has to be settled here.

@@ -5,27 +5,31 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from msgspec import structs
+from msgspec import json, structs
 
+from stream_monitor.clock import wall_clock
 from stream_monitor.inputs.formats import json_text
 from stream_monitor.inputs.formats.rows import Chunk
 from stream_monitor.inputs.formats.text import Text, TextError
 from stream_monitor.inputs.guessing.guesser import Guesser, guesser_for_messages
+from stream_monitor.inputs.logs import without_overruled_states
 from stream_monitor.inputs.reading.reader import Reader
 from stream_monitor.inputs.values.cells import storable
 from stream_monitor.model import limits
 from stream_monitor.model.batches import Batch, Refusal
-from stream_monitor.model.plan import InputMapping
+from stream_monitor.model.plan import PAYLOAD, InputMapping
 
 
-def read_message(body: bytes, mapping: InputMapping, source: str) -> Batch:
+def read_message(body: bytes, mapping: InputMapping, source: str, received: int | None = None) -> Batch:
     """One object, an array, or JSON Lines. Records count from 0, and bad content is refused, never raised."""
     if len(body) > limits.MESSAGE_PARTS and sum(map(body.count, (b"{", b"[", b"\n"))) > limits.MESSAGE_PARTS:
         return _refused_whole(body, f"over {limits.MESSAGE_PARTS:,} lines, objects and arrays, the limit", source)
     guesser = guesser_for_messages(mapping)
     reader, batches, refused = Reader(source, guesser), [], 0
     try:
-        for chunk in _numbered(_chunks(body, guesser)):
+        for chunk in _numbered(_chunks(_as_json(body, mapping), guesser)):
+            if mapping.is_stamped:
+                chunk.received = np.full(len(chunk.rows), received or wall_clock())
             batches.append(reader.read(chunk))
             refused += len(batches[-1].refusals)
             if refused > limits.REFUSALS_IN_MESSAGE:
@@ -34,27 +38,50 @@ def read_message(body: bytes, mapping: InputMapping, source: str) -> Batch:
                 return _refused_whole(body, f"{reason}; the first, at {first.index}: {first.reason}", source)
     except TextError as error:
         return _refused_whole(body, str(error), source)
-    return Batch.joined(batches, source)
+    batch = Batch.joined(batches, source)
+    return without_overruled_states(batch) if mapping.is_stamped else batch
 
 
-def read_messages(bodies: Sequence[bytes | None], mapping: InputMapping, source: str) -> Batch:
+def read_messages(
+    bodies: Sequence[bytes | None], mapping: InputMapping, source: str, received: Sequence[int] = ()
+) -> Batch:
     """Many bodies at the speed of a file. `rows` and `Refusal.index` are the body's position. None holds no event."""
     guesser, batches = guesser_for_messages(mapping), list[Batch]()
+    if _takes_bare_payloads(mapping):
+        bodies = [body and _as_json(body, mapping) for body in bodies]
     lines = {place: body for place, body in enumerate(bodies) if body and _is_one_line(body)}
     others = set(range(len(bodies)))
     with suppress(UnicodeDecodeError):
         piece, places = b"\n".join(lines.values()).decode(), np.array(list(lines), dtype=np.int64)
-        batches += map(Reader(source, guesser).read, json_text.chunks_of_lines(piece, places, guesser))
+        reader = Reader(source, guesser)
+        for chunk in json_text.chunks_of_lines(piece, places, guesser):
+            if mapping.is_stamped:
+                chunk.received = np.array(received)[chunk.rows]
+            batches.append(reader.read(chunk))
         others -= lines.keys()
     if not others:
         return Batch.joined(batches, source)
     for place in sorted(others):
-        batch = read_message(bodies[place] or b"", mapping, source)
+        batch = read_message(bodies[place] or b"", mapping, source, received[place] if received else None)
         refusals = [structs.replace(refusal, index=place) for refusal in batch.refusals]
         batches.append(replace(batch, rows=np.full(len(batch.rows), place), refusals=refusals))
     joined = Batch.joined(batches, source)
     refusals = sorted(joined.refusals, key=lambda refusal: refusal.index)
     return replace(joined.take(joined.rows.argsort(kind="stable")), refusals=refusals)
+
+
+def _takes_bare_payloads(mapping: InputMapping) -> bool:
+    return not {PAYLOAD, PAYLOAD.strip("{}")}.isdisjoint(mapping.named_columns)
+
+
+def _as_json(body: bytes, mapping: InputMapping) -> bytes:
+    """A bare word or number becomes a record with one key."""
+    if not _takes_bare_payloads(mapping):
+        return body
+    text = body.decode(mapping.encoding or "utf-8-sig", errors="replace").strip().strip("\0")
+    if not text or text.startswith(("{", "[")):
+        return body
+    return json.encode({PAYLOAD: text.removeprefix('"').removesuffix('"')})
 
 
 def _is_one_line(body: bytes) -> bool:

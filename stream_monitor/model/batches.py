@@ -12,7 +12,7 @@ from msgspec import UNSET, Struct, UnsetType, json, structs
 from stream_monitor.model import limits
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.columns import Coded
-from stream_monitor.model.events import Origin, holds_text
+from stream_monitor.model.events import Origin, Revision, holds_text
 from stream_monitor.model.marks import Span
 from stream_monitor.model.records import FlatRecord, Kind, Record, Voice, flat, quantities_of, typed
 from stream_monitor.model.results import Caution
@@ -32,13 +32,14 @@ DetailColumn = Floats | Coded[str | None]  # a number that was left out is NaN
 
 
 class Extra(Struct, frozen=True, omit_defaults=True):
-    """The fields that only a correction or a mark has."""
+    """The fields that only a correction, a mark or a revision has."""
 
     new_start: int | None = None
     new_end: int | None = None
     outage_start: int | None = None
     span: Span | None = None
     voice: Voice | None = None
+    revision: Revision | None = None
 
 
 _NO_EXTRA = Extra()
@@ -88,7 +89,7 @@ class Events:
         for name in (*NAMES, "origin"):
             if any(cells := [getattr(row, name) for row in rows]):
                 columns[name] = Coded.of(cells)
-        if any(row.quantities or row.span or row.voice for row in rows):
+        if any(row.quantities or row.span or row.voice or row.revision for row in rows):
             columns["extra"] = Coded.of(list(map(_extra_of, rows)))
             for name in SIZES:
                 columns[name] = np.array([getattr(row.quantities, name, None) for row in rows], dtype=np.float64)
@@ -152,6 +153,16 @@ class Events:
         """The last instant that each speaks of."""
         return np.where(self.end < NEVER, self.end, self.time)
 
+    @property
+    def revision(self) -> Coded[Revision | None]:
+        return self.extra.map(lambda extra: extra.revision if extra else None)
+
+    def with_revisions(self, revisions: Coded[Revision | None]) -> "Events":
+        def joined(extra: Extra | None, revision: Revision | None) -> Extra | None:
+            return structs.replace(extra or _NO_EXTRA, revision=revision) if revision else extra
+
+        return replace(self, extra=Coded.zipped(self.extra, revisions).map(lambda pair: joined(*pair)))
+
     def flat_record(self, row: int) -> FlatRecord:
         return next(self.take(np.array([row])).flat_records())
 
@@ -169,7 +180,7 @@ class Events:
             row, extra = rows[place], self.extra[place] or _NO_EXTRA
             given = (size if size == size else None for size in sizes[:, place].tolist())
             row.quantities = quantities_of(*given, extra.new_start, extra.new_end, extra.outage_start)
-            row.span, row.voice = extra.span, extra.voice
+            row.span, row.voice, row.revision = extra.span, extra.voice, extra.revision
         if not self.origin.is_blank:
             for row, origin in zip(rows, self.origin, strict=True):
                 row.origin = origin
@@ -201,7 +212,7 @@ def _is_left_out(column: Ints | Floats) -> bool:
 def _extra_of(row: FlatRecord) -> Extra | None:
     given = row.quantities
     times = (given.new_start, given.new_end, given.outage_start) if given else (None, None, None)
-    extra = Extra(*times, row.span, row.voice)
+    extra = Extra(*times, row.span, row.voice, row.revision)
     return None if extra == _NO_EXTRA else extra
 
 

@@ -8,10 +8,14 @@ from stream_monitor.model.marks import GapMark, SettlementMark, Span, gap_id
 from stream_monitor.model.results import Caution
 from stream_monitor.model.times import NEVER
 
+SPARKPLUG_GAP = "sparkplug-gap"
+SPARKPLUG_BIRTH = "sparkplug-birth"  # a mark that is no doubt: it ends its source's gaps
+
 # Time that nobody saw. Only these can be excluded.
 GAPS = (
     *("stray-date", "silence", "not-started", "not-running", "nothing-heard"),
     *("kafka-records-lost", "mqtt-session-lost", "mqtt-disconnected", "monitoring-stopped", "monitoring-restarted"),
+    SPARKPLUG_GAP,
 )
 # The clock has not come so far. These end by themselves, so they are warnings, and the trial is not said to be held.
 WAITS = ("date-leaps", "source-behind", "units-behind")

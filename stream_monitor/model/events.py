@@ -64,6 +64,14 @@ def are_details(details: DetailValues) -> bool:
     return len(details) <= limits.COLUMNS and all(map(is_sound, details, details.values()))
 
 
+class Revision(Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
+    """Marks one version of a record whose source revises it. Of those with one id, the highest number holds."""
+
+    source: str
+    number: int = 0  # 0 until the trial's log has given it one. The first version has 1
+    parties: tuple[str, ...] = ()  # who must agree before it can change a figure. The log does not keep this
+
+
 class Event(Struct, gc=False):
     """Something that happened to a unit, or to all of them."""
 
@@ -82,6 +90,7 @@ class Event(Struct, gc=False):
     loss: float | None = None  # from 0 to 1
     lost_capacity: float | None = None  # in the weight's units
     details: DetailValues | None = None
+    revision: Revision | None = None
 
 
 class Correction(Struct, gc=False):
@@ -103,6 +112,7 @@ class Correction(Struct, gc=False):
     loss: float | None = None
     lost_capacity: float | None = None
     details: DetailValues | None = None
+    revision: Revision | None = None  # on a "retract" that is the last version of a record: its source deleted it
 
 
 class Origin(Struct, frozen=True, array_like=True, gc=False):

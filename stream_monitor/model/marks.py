@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar, Literal, get_args
 from msgspec import Meta, Struct
 
 from stream_monitor.model import limits
+from stream_monitor.model.events import Revision
 from stream_monitor.model.results import Outcome, Rule
 from stream_monitor.model.times import MINUTE, NEVER
 
@@ -99,6 +100,7 @@ class Change(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unkno
     details: tuple[tuple[str, float | str], ...] = ()
     closing: Closing | None = None
     keys: tuple[str, ...] = ()  # those of the plan that an amendment changes
+    revision: Revision | None = None  # where it is a source's new version of the record `id`
 
 
 class _Mark(Struct, frozen=True):

@@ -11,7 +11,7 @@ from stream_monitor.model.events import Detail
 from stream_monitor.model.marks import GapMark
 from stream_monitor.model.results import some_of
 from stream_monitor.model.settings import DEFAULT_SETTINGS, TrialSettings
-from stream_monitor.model.times import SECOND
+from stream_monitor.model.times import MINUTE, SECOND
 
 FIELDS = ("trial", "unit", "time", "event", "start", "end", "duration", "id", "outage", "category", "ref", "reason")
 LOSSES = ("loss", "lost_capacity")
@@ -23,6 +23,10 @@ EVENTS = ("failure", "repair", "start", "end", "suspend", "resume", "heartbeat",
 SPREADSHEET = "spreadsheet"  # a time_format: local days since 1899-12-30
 SEVERAL_ZONES = "(several)"  # in place of the time zone of a row that could be for any trial
 FILE_NAME = "{file}"  # in place of a column: the file's name, without its ending
+RECEIVED = "{received}"  # when the service took the message
+PAYLOAD = "{payload}"  # the whole of a message that is a bare word or number
+DELETED = "__deleted"  # the column in which Debezium says that a record is gone
+STATE = "{state}"  # what the `state` formula gives
 
 
 class Condition(Struct, frozen=True):
@@ -32,10 +36,17 @@ class Condition(Struct, frozen=True):
     is_not: bool = False
 
 
+class RowFormula(Struct, frozen=True):
+    """A formula over the cells of one row."""
+
+    text: str
+    kinds: dict[str, Literal["number", "text", "truth"]]  # of the columns that it names
+
+
 class InputMapping(Struct, frozen=True, kw_only=True, omit_defaults=True):
     timezone: str | None = None
     time_format: str | None = None
-    time_unit: int | None = None  # milliseconds in one unit of a numeric time
+    time_unit: float | None = None  # milliseconds in one unit of a numeric time
     origin: int | None = None
     columns: dict[str, tuple[str, ...]] = {}  # field -> the columns or dotted paths that make it up; none: no guess
     events: dict[str, str] = {}
@@ -46,6 +57,10 @@ class InputMapping(Struct, frozen=True, kw_only=True, omit_defaults=True):
     encoding: str | None = None  # of text that is not Unicode; by default, Windows-1252
     records: str | None = None  # the key, or dotted path, of the list that holds a JSON document's events
     ignore: tuple[str, ...] = ()  # columns that change nothing, whatever their names suggest
+    state: RowFormula | None = None  # it gives the word that `states` maps
+    revises: bool = False
+    format: Literal["sparkplug"] | None = None  # of MQTT messages
+    only: RowFormula | None = None  # `where`, when that is a formula
     # The rest are no keys of [input]. They are what the rest of the plan tells the reader.
     capacity: bool = False  # some trial has one, so losses and weights are read
     capacity_varies: bool = False
@@ -53,6 +68,7 @@ class InputMapping(Struct, frozen=True, kw_only=True, omit_defaults=True):
     categories: tuple[str, ...] = ()  # those that do not count as down
     details: tuple[Detail, ...] = ()
     meters: tuple[str, ...] = ()
+    heartbeat_interval: int = MINUTE  # of a signal whose state stays the same
     usual_zone: str | None = None  # with no `timezone`: that of the trials, but for those in `trial_zones`
     trial_zones: dict[str, str | None] = {}  # only where they differ. "" stands for rows that name no trial
     # A named source is a mapping too, with the ways by which its events come.
@@ -80,6 +96,30 @@ class InputMapping(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return (*(each.name for each in self.details), *self.meters)
 
     @property
+    def formulas(self) -> dict[str, RowFormula]:
+        """By the key that gives each."""
+        return {key: each for key, each in (("where", self.only), ("state", self.state)) if each}
+
+    @property
+    def named_columns(self) -> list[str]:
+        mapped = (name for names in self.columns.values() for name in names if name != STATE)
+        return [*mapped, *self.where, *(name for each in self.formulas.values() for name in each.kinds)]
+
+    @property
+    def is_stamped(self) -> bool:
+        """Whether its events are dated when they are received."""
+        return any(RECEIVED in names for names in self.columns.values())
+
+    @property
+    def is_signal(self) -> bool:
+        """Whether it may repeat a unit's state far more often than the ledger needs."""
+        return bool(self.states) and bool(self.state or self.format or self.is_stamped)
+
+    @property
+    def leaves_rows_out(self) -> bool:
+        return bool(self.where or self.only)
+
+    @property
     def zone(self) -> str | None:
         """Of times that have no offset."""
         return self.timezone or self.usual_zone
@@ -88,7 +128,7 @@ class InputMapping(Struct, frozen=True, kw_only=True, omit_defaults=True):
     def is_empty(self) -> bool:
         """Whether [input] has no keys."""
         keys = self.__struct_fields__[: self.__struct_fields__.index("capacity")]
-        return all(getattr(self, key) in (None, {}) for key in keys)
+        return all(getattr(self, key) in (None, {}, False) for key in keys)
 
 
 class AlertMapping(Struct, frozen=True, kw_only=True):
@@ -133,12 +173,17 @@ class MqttSettings(Struct, frozen=True, kw_only=True):
     tls: bool = False
     ca_file: str | None = None
 
+    @property
+    def port_in_use(self) -> int:
+        return self.port or (8883 if self.tls else 1883)
+
 
 class WebhookSettings(Struct, frozen=True, kw_only=True):
-    url: str
+    url: str | None = None
+    url_env: str | None = None  # the variable that holds it, where it is a secret
     secret_env: str = "STREAM_MONITOR_WEBHOOK_SECRET"
     verdicts_only: bool = False
-    text: bool = False  # adds the decision in words, which chat services need
+    text: bool = False  # the body is only the decision in words, as chat services need
 
 
 class Party(Struct, frozen=True, kw_only=True):

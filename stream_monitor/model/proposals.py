@@ -85,7 +85,7 @@ class Proposal(Struct, frozen=True, kw_only=True):
     @property
     def ids(self) -> list[str]:
         """Of the record that each change adds. A file's rows wait for the id that they were sent with."""
-        if self.change.event == "replace":
+        if self.change.event == "replace" or self.change.revision:
             return [self.change.id or ""]
         return [f"{self.id}{_AGREED}", *(f"{self.id}{_AGREED}-{place}" for place in range(2, len(self.more) + 2))]
 
@@ -178,6 +178,8 @@ class Proposals(dict[str, Proposal]):
 def is_for_the_parties(record: Record) -> bool:
     """Whether no feed may send it where there are parties."""
     of_proposals = ProposalMark | AnswerMark | ReplacedMark | ClosingMark | StatementsMark
+    if isinstance(record, Correction) and record.revision and record.kind == "retract" and record.ref == record.id:
+        return False  # the trial's log makes a proposal of it
     return isinstance(record, Correction | SettlementMark | of_proposals)
 
 
@@ -240,6 +242,7 @@ def change_of(record: Proposable, now: int = 0) -> Change:
         loss=record.loss,
         lost_capacity=record.lost_capacity,
         details=tuple(sorted((record.details or {}).items())),
+        revision=record.revision,
     )
     if isinstance(record, Event):
         return structs.replace(change, time=to_datetime(now), start=to_datetime(record.time), end=_moment(record.end))
@@ -252,22 +255,10 @@ def _record_of(change: Change, trial: str, reason: str | None) -> Proposable:
     match change.event:
         case "outage":
             start, end = from_datetime(change.start or change.time), _instant(change.end)
-            sizes = change.loss, change.lost_capacity
-            return Event(
-                trial,
-                change.unit,
-                start,
-                "outage",
-                name,
-                None,
-                change.category,
-                end,
-                None,
-                reason,
-                None,
-                *sizes,
-                details,
-            )
+            outage = Event(trial, change.unit, start, "outage", name, category=change.category, end=end, reason=reason)
+            outage.loss, outage.lost_capacity = change.loss, change.lost_capacity
+            outage.details, outage.revision = details, change.revision
+            return outage
         case "hold" | "release":
             return HoldMark(trial, time, name, change.event, reason)
         case "replace":
@@ -290,6 +281,7 @@ def _record_of(change: Change, trial: str, reason: str | None) -> Proposable:
         loss=change.loss,
         lost_capacity=change.lost_capacity,
         details=details,
+        revision=change.revision,
     )
 
 
@@ -319,6 +311,10 @@ def in_words(change: Change, spell: Spell = _in_utc) -> str:
     span = f"from {at(change.start)} to {at(change.end)}"
     added = f"Add an outage{f' of {change.unit!r}' if change.unit else ''} from {at(change.start)}"
     added += f" to {at(change.end)}" if change.end else ", with no end yet"
+    if change.revision and change.event == "retract":
+        return f"Withdraw the record {change.id!r}, which its source has deleted"
+    if change.revision:
+        added = f"Revise the record {change.id!r} to {added.removeprefix('Add ')}"
     verb = "Load the file {!r}" if change.ref == ADDED else "Replace the file {!r} with the one"
     return {
         "outage": " and ".join(

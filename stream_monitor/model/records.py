@@ -18,6 +18,7 @@ from stream_monitor.model.events import (
     Event,
     EventKind,
     Origin,
+    Revision,
     fingerprint,
 )
 from stream_monitor.model.marks import (
@@ -48,6 +49,7 @@ FORMAT = 5  # of exports, and of the service's log
 FORMAT_KEY = "stream_monitor"  # on an exported record. It tells a reader that no mapping applies
 VOICE_KEY = "stream_monitor_voice"
 DETAILS_KEY = "stream_monitor_details"
+REVISION_KEY = "stream_monitor_revision"
 
 
 class Quantities(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -89,6 +91,7 @@ class FlatRecord(Struct, array_like=True, omit_defaults=True, gc=False):
     origin: Origin | None = None
     voice: Voice | None = None
     details: DetailValues | None = None
+    revision: Revision | None = None
 
     def fingerprint(self) -> int:
         """It is of what the record says, whichever trial that is for."""
@@ -114,6 +117,8 @@ class FlatRecord(Struct, array_like=True, omit_defaults=True, gc=False):
             fields[VOICE_KEY] = json.encode(self.voice).decode()
         if self.details:
             fields[DETAILS_KEY] = json.encode(self.details, order="sorted").decode()
+        if self.revision:
+            fields[REVISION_KEY] = f"{self.revision.source}/{self.revision.number}"
         fields[FORMAT_KEY] = FORMAT
         if self.kind == "tick":
             fields |= {"event": "heartbeat", "reason": TICK_REASON}
@@ -137,7 +142,7 @@ def flat(record: Record) -> FlatRecord:
     if not isinstance(record, Event | Correction):
         return _flat_mark(record)
     row = FlatRecord(record.trial, record.unit, record.time, record.kind, record.id, record.outage, record.category)
-    row.ref, row.reason, row.details = record.ref, record.reason, record.details
+    row.ref, row.reason, row.details, row.revision = record.ref, record.reason, record.details, record.revision
     if isinstance(record, Event):
         row.end, row.quantities = record.end, quantities_of(record.value, record.loss, record.lost_capacity)
     else:
@@ -184,9 +189,12 @@ def typed(row: FlatRecord) -> Record:
             given.new_end,
         )
         correction.loss, correction.lost_capacity, correction.details = given.loss, given.lost_capacity, row.details
+        correction.revision = row.revision
         return correction
     kind, sizes = cast("EventKind", row.kind), (given.value, given.loss, given.lost_capacity)
-    return Event(row.trial, row.unit, row.time, kind, *labels, row.end, row.ref, row.reason, *sizes, row.details)
+    event = Event(row.trial, row.unit, row.time, kind, *labels, row.end, row.ref, row.reason, *sizes, row.details)
+    event.revision = row.revision
+    return event
 
 
 def _typed_mark(row: FlatRecord) -> Mark:

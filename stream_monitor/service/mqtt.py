@@ -6,23 +6,22 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from functools import partial
 from urllib.parse import quote, unquote
 
-from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags, MQTTMessage, topic_matches_sub
+from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from stream_monitor.clock import wall_clock
-from stream_monitor.inputs.topics import read_publication, topic_filter, without_sharing
-from stream_monitor.model import limits
-from stream_monitor.model.batches import HARMLESS, Batch, Refusal
+from stream_monitor.inputs.publications import Heard, Publication
+from stream_monitor.inputs.topics import Topics
 from stream_monitor.model.errors import InputError, UnavailableError
 from stream_monitor.model.marks import Span, gap_record
 from stream_monitor.model.plan import InputMapping, MqttSettings
-from stream_monitor.model.results import some_of
 from stream_monitor.model.times import HOUR, SECOND
 from stream_monitor.service.backend import Backend
+from stream_monitor.service.signals import Signals
 
 logger = logging.getLogger(__name__)
 
@@ -31,10 +30,15 @@ _RETRY_SECONDS = 1
 _BACKLOG_GAP_SECONDS = 1  # MQTT does not mark the end of a backlog; a pause this long is taken for it
 _FILTERS = "mqtt-filters"  # every one that the service has subscribed to. A broker cannot be asked
 _HEARD = "mqtt-heard"  # times at which the session was working: each hour, and at a connection's start and end
+_MEMOS = "mqtt-memos"  # of Sparkplug's nodes
 _LOSSY = "mqtt-qos-0"  # whether a message has ever come at QoS 0
 _NOT_KEPT = (
     "The service was not connected to the MQTT broker, which keeps no message of QoS 0 for it. Have every publisher "
     "use QoS 1."
+)
+_NOT_STAMPED = (
+    "The service was not connected to the MQTT broker. What was published meanwhile has no time of its own, so it is "
+    "dated when the service came back."
 )
 _UNNOTICED = 90 * SECOND  # how long a dead connection can look alive
 _SESSION_LOST = (
@@ -48,9 +52,9 @@ class MqttFeed:
 
     name = "mqtt"
 
-    def __init__(self, settings: MqttSettings, mapping: InputMapping) -> None:
-        _client(settings)  # so that a bad ca_file stops the start
-        self._settings, self._mapping = settings, mapping
+    def __init__(self, settings: MqttSettings, mapping: InputMapping, signals: Signals) -> None:
+        new_client(settings, settings.client_id)  # so that a bad ca_file stops the start
+        self._settings, self._mapping, self._signals = settings, mapping, signals
         self._connection: _Connection | None = None
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._attend, name="mqtt", daemon=True)
@@ -80,7 +84,7 @@ class MqttFeed:
                 self._disconnect()
             elif self._connection is None:
                 try:
-                    self._connection = _Connection(self._settings, self._mapping, self._backend)
+                    self._connection = _Connection(self._settings, self._mapping, self._backend, self._signals)
                 except (UnavailableError, InputError) as error:
                     logger.error("MQTT is down", extra={"reason": str(error)})
                     self._stopping.wait(_RETRY_SECONDS)
@@ -98,13 +102,12 @@ class MqttFeed:
 class _Connection:
     """A client, which connects again by itself until it is closed."""
 
-    def __init__(self, settings: MqttSettings, mapping: InputMapping, backend: Backend) -> None:
+    def __init__(self, settings: MqttSettings, mapping: InputMapping, backend: Backend, signals: Signals) -> None:
         self.subscribed, self.backlog_ends = False, 0.0
-        self._settings, self._backend = settings, backend
-        self._port = settings.port or (8883 if settings.tls else 1883)
-        topics = [*((each.mqtt, each) for each in mapping.sources.values()), (settings.topic, mapping)]
-        self._topics = {topic: own for topic, own in topics if topic}  # the first that fits a message reads it
-        self._filters = list(dict.fromkeys(map(topic_filter, self._topics)))
+        self._settings, self._backend, self._signals = settings, backend, signals
+        self._topics = Topics(settings, mapping, list(map(unquote, backend.recall(_MEMOS))))
+        self._filters = self._topics.filters
+        self._is_shared = any(each.startswith(("$share/", "$queue/")) for each in self._filters)
         known = set(map(unquote, backend.recall(_FILTERS)))
         for each in set(self._filters) - known:
             backend.remember(_FILTERS, quote(each, safe=""))
@@ -113,13 +116,13 @@ class _Connection:
         self._heard = max(map(int, backend.recall(_HEARD)), default=None)  # None before the first subscription
         self._remembered: int | None = None
         self._closing = threading.Event()
-        self._client = _client(settings)
+        self._client = new_client(settings, settings.client_id)
         self._client.on_connect = self._on_connect
         self._client.on_connect_fail = lambda *_: self._fail("the broker cannot be reached")
         self._client.on_subscribe = self._on_subscribe
         self._client.on_disconnect = self._on_disconnect
         self._client.on_message = self._on_message
-        self._client.connect_async(settings.host, self._port)
+        self._client.connect_async(settings.host, settings.port_in_use)
         self._client.loop_start()
 
     def close(self) -> None:
@@ -143,17 +146,27 @@ class _Connection:
         if reason.is_failure:
             self._fail(f"{reason}: check STREAM_MONITOR_MQTT_USERNAME and STREAM_MONITOR_MQTT_PASSWORD")
             return
-        if self._heard is not None and (self._is_lossy or not flags.session_present):
-            cause, why = (
-                ("mqtt-disconnected", _NOT_KEPT) if flags.session_present else ("mqtt-session-lost", _SESSION_LOST)
-            )
-            logger.error(why)
-            gap = gap_record(cause, Span(self._heard - _UNNOTICED, now := wall_clock()), why, now, now)
-            self._persist(lambda: self._backend.report_gap(gap))
+        heard = Heard()
+        if self._heard is not None:
+            since, now = self._heard - _UNNOTICED, wall_clock()
+            heard = self._topics.reconnected(since, now)
+            if loss := self._loss(flags.session_present):
+                logger.error(loss[1])
+                heard.gaps.append(gap_record(loss[0], Span(since, now), loss[1], now, now))
         self.backlog_ends = time.monotonic() + _BACKLOG_GAP_SECONDS
         client.subscribe([(each, 1) for each in self._filters])
+        self._persist(partial(self._store, heard))  # after the subscription, which must be there for the births
         if self._old_filters:  # only now, so that a topic which both match is never without a subscription
             client.unsubscribe(self._old_filters)
+
+    def _loss(self, has_session: bool) -> tuple[str, str] | None:
+        """The cause and the reason of a gap for the time away. A Sparkplug source records its own."""
+        plain = [each for each in self._topics.mappings.values() if not each.format]
+        if plain and not has_session:
+            return "mqtt-session-lost", _SESSION_LOST
+        if plain and self._is_lossy:
+            return "mqtt-disconnected", _NOT_KEPT
+        return ("mqtt-disconnected", _NOT_STAMPED) if any(each.is_stamped for each in plain) else None
 
     def _on_subscribe(self, _: Client, __: object, ___: int, reasons: list[ReasonCode], ____: object) -> None:
         denied = [(each, why) for each, why in zip(self._filters, reasons, strict=False) if why.value != 1]
@@ -161,7 +174,7 @@ class _Connection:
         if self.subscribed:
             if self._heard is None:
                 self.note_heard()
-            logger.info("subscribed", extra={"topic": ", ".join(self._topics)})
+            logger.info("subscribed", extra={"topic": ", ".join(self._topics.mappings)})
         else:
             self._fail(f"the broker did not grant QoS 1 on {denied[0][0]!r}: {denied[0][1]}")
 
@@ -175,12 +188,18 @@ class _Connection:
     def _on_message(self, client: Client, _: object, message: MQTTMessage) -> None:
         in_backlog = time.monotonic() < self.backlog_ends
 
+        publication = Publication(message.topic, bytes(message.payload), wall_clock(), message.retain)
+        try:
+            heard = self._topics.read(publication)
+        except InputError as error:
+            heard = Heard(batches=[publication.refused(str(error))])
+        is_lossy = bool(message.payload) and message.qos == 0 and not self._topics.is_sparkplug(message.topic)
+
         def store() -> None:
-            if message.payload and message.qos == 0 and not self._is_lossy:
+            if is_lossy and not self._is_lossy:
                 self._backend.remember(_LOSSY, "seen")
                 self._is_lossy = True
-            if message.payload:  # an empty one only clears a retained message
-                self._backend.submit(self._read(message.topic, bytes(message.payload)))
+            self._store(heard)
             client.ack(message.mid, message.qos)
 
         if self._persist(store) or in_backlog:
@@ -199,26 +218,26 @@ class _Connection:
                 waited = True
         return waited
 
-    def _read(self, topic: str, payload: bytes) -> Batch:
-        for pattern, mapping in self._topics.items():
-            if topic_matches_sub(without_sharing(topic_filter(pattern)), topic):
-                return replace(read_publication(topic, payload, pattern, mapping), source_name=mapping.name)
-        source = f"MQTT {topic[: limits.NAME_LENGTH]}"
-        reason = (
-            f"it came by an earlier subscription, and its topic does not match {some_of(self._topics)}. Send it "
-            "again if it should count. If such messages keep coming, give [mqtt] a new client_id"
-        )
-        content = payload[: limits.LINE_BYTES].decode(errors="replace")
-        return Batch.of(source, refusals=[Refusal(0, reason, source, content, gist=HARMLESS)])
+    def _store(self, heard: Heard) -> None:
+        for gap in heard.gaps:
+            self._backend.report_gap(gap)
+        for batch in heard.batches:
+            self._signals.submit(batch, sees_all=not self._is_shared)
+        for memo in heard.memos:
+            self._backend.remember(_MEMOS, quote(memo, safe=""))
+        for topic, payload in heard.requests:
+            self._client.publish(topic, payload)
 
     def _fail(self, reason: str) -> None:
         self.subscribed = False
-        logger.error("MQTT is down", extra={"broker": f"{self._settings.host}:{self._port}", "reason": reason})
+        logger.error(
+            "MQTT is down", extra={"broker": f"{self._settings.host}:{self._settings.port_in_use}", "reason": reason}
+        )
 
 
-def _client(settings: MqttSettings) -> Client:
-    # A lasting session makes the broker keep what arrives while the service is away.
-    client = Client(CallbackAPIVersion.VERSION2, settings.client_id, clean_session=False, manual_ack=True)
+def new_client(settings: MqttSettings, session: str | None) -> Client:
+    """A lasting `session` makes the broker keep what arrives while the client is away."""
+    client = Client(CallbackAPIVersion.VERSION2, session, clean_session=not session, manual_ack=bool(session))
     client.reconnect_delay_set(1, 30)
     if username := os.environ.get("STREAM_MONITOR_MQTT_USERNAME"):
         client.username_pw_set(username, os.environ.get("STREAM_MONITOR_MQTT_PASSWORD"))

@@ -7,6 +7,7 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 from msgspec import structs
@@ -20,6 +21,7 @@ from stream_monitor.service.http.app import application
 from stream_monitor.service.http.server import Server, address_of
 from stream_monitor.service.local.backend import LocalBackend
 from stream_monitor.service.mqtt import MqttFeed
+from stream_monitor.service.signals import Signals
 from stream_monitor.service.webhooks import Webhook
 
 logger = logging.getLogger(__name__)
@@ -38,7 +40,8 @@ def serve(plan: Plan, data: Path, listener: socket.socket) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: interrupted.set())
 
-    mqtt = MqttFeed(plan.mqtt, plan.input) if plan.mqtt else None
+    signals = Signals(plan.input)
+    mqtt = MqttFeed(plan.mqtt, plan.input, signals) if plan.mqtt else None
     links: list[MqttFeed | Webhook] = [
         *([mqtt] if mqtt else []),
         *(Webhook(settings, number) for number, settings in enumerate(plan.webhooks, 1)),
@@ -51,16 +54,18 @@ def serve(plan: Plan, data: Path, listener: socket.socket) -> None:
     def link_states() -> dict[str, bool]:
         return {link.name: working for link in links if (working := link.working) is not None}
 
-    backend: Backend = _backend(plan, data, may_tick)
+    backend: Backend = _backend(plan, data, may_tick, signals)
     with ExitStack() as running:
         running.enter_context(listener)
         tokens = read_tokens(plan)
         backend.start()
         running.callback(backend.stop)
+        signals.start(backend)
+        running.callback(signals.stop)
         for link in links:
             link.start(backend)
             running.callback(link.stop)
-        routes = application(backend, plan, tokens, link_states)
+        routes = application(backend, plan, tokens, link_states, partial(signals.submit, sees_all=not plan.kafka))
         logger.info(f"serving on {address_of(listener)}", extra={"store": "kafka" if plan.kafka else str(data)})
         Server(routes, lambda: interrupted.is_set() or backend.failure() is not None).run([listener])
     if failure := backend.failure():
@@ -73,13 +78,13 @@ def _address_for_commands(listener: socket.socket) -> str:
     return address_of(listener).replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
 
 
-def _backend(plan: Plan, data: Path, may_tick: Callable[[], bool]) -> Backend:
+def _backend(plan: Plan, data: Path, may_tick: Callable[[], bool], signals: Signals) -> Backend:
     if plan.kafka is None:
         return LocalBackend(plan, data, may_tick)
 
     from stream_monitor.service.kafka.backend import KafkaBackend
 
-    return KafkaBackend(plan, may_tick)
+    return KafkaBackend(plan, may_tick, signals)
 
 
 class _JumpWatch:

@@ -16,6 +16,7 @@ from stream_monitor.clock import wall_clock
 from stream_monitor.engine.lost_events import refusal_marks
 from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.values.cells import storable
+from stream_monitor.ledger.log.revisions import supersedes
 from stream_monitor.model.batches import Refusal
 from stream_monitor.model.doubts import reading_marks
 from stream_monitor.model.errors import InputError
@@ -136,10 +137,18 @@ class Upload:
 
         # Gaps, holds, agreements and corrections go first, or a decision could slip out before them.
         first, rest = list[_Row](), list[_Row]()
+        began: dict[str | None, int] = {}  # by id. A record's versions keep their order
         for row in self.rows:
-            (first if row.event.kind in _OF_THE_RECORD or is_agreed(row.event) else rest).append(row)
+            event, revision = row.event, row.event.revision
+            if revision and not revision.number:
+                began.setdefault(event.id, event.time)
+                rest.append(row)
+            else:
+                (first if event.kind in _OF_THE_RECORD or is_agreed(event) or supersedes(revision) else rest).append(
+                    row
+                )
         self._send_the_record(destination, first)
-        rest.sort(key=lambda row: row.event.time)
+        rest.sort(key=lambda row: began.get(row.event.id, row.event.time))
         for at in range(0, len(rest), _EVENTS_A_REQUEST):
             self._post(destination, rest[at : at + _EVENTS_A_REQUEST])
 

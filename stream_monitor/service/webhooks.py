@@ -10,10 +10,13 @@ import os
 import ssl
 import threading
 import time
+from email.utils import parsedate_to_datetime
+from http import HTTPStatus
 
 import httpx
 import msgspec
 
+from stream_monitor.inputs.plan.connections import web_address
 from stream_monitor.model.errors import InputError, UnavailableError
 from stream_monitor.model.plan import WebhookSettings
 from stream_monitor.model.results import Decision, TrialResult
@@ -24,8 +27,9 @@ from stream_monitor.service.backend import Backend
 logger = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.5
-_TIMEOUT_SECONDS = 10
+_TIMEOUT_SECONDS = 20
 _LONGEST_BACKOFF_SECONDS = 300
+_LONGEST_WAIT_SECONDS = 24 * 3600  # that a receiver may ask for
 
 
 class Webhook:
@@ -35,7 +39,9 @@ class Webhook:
         self.name = f"webhook-{number}"  # a URL can hold a secret, so it is in no log, label or store
         self.working = True
         self._settings, self._key = settings, _signing_key(settings.secret_env)
-        self._target = hashlib.sha256(settings.url.encode()).hexdigest()[:16]
+        self._url = settings.url or _address_in(settings.url_env or "")
+        self._asked_to_wait = 0.0  # seconds
+        self._target = hashlib.sha256(self._url.encode()).hexdigest()[:16]
         self._delivered: set[str] = set()
         self._failures: dict[str, int] = {}  # by trial
         self._stopping = threading.Event()
@@ -61,6 +67,7 @@ class Webhook:
                     self.working = False
                     logger.exception("a webhook failed", extra={"webhook": self.name})
                 pause = _POLL_SECONDS if self.working else min(2 * pause, _LONGEST_BACKOFF_SECONDS)
+                pause, self._asked_to_wait = max(pause, self._asked_to_wait), 0
 
     def _pending(self) -> list[tuple[Decision, TrialResult]]:
         """Each trial's stay in order. A trial whose decision keeps failing goes last, so that it blocks no other."""
@@ -83,8 +90,12 @@ class Webhook:
             "webhook-signature": f"v1,{base64.b64encode(signature).decode()}",
         }
         try:
-            with client.stream("POST", self._settings.url, content=body, headers=headers) as response:
+            with client.stream("POST", self._url, content=body, headers=headers) as response:
                 fault = None if response.is_success else f"status {response.status_code}"
+            self._asked_to_wait = _retry_after(response.headers.get("retry-after", "")) if fault else 0
+            if response.status_code == HTTPStatus.GONE:
+                logger.error("a webhook is gone, and gets nothing more until a restart", extra={"webhook": self.name})
+                self._stopping.set()
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             fault = type(error).__name__
         if fault:
@@ -96,20 +107,38 @@ class Webhook:
         return not fault and not self._stopping.is_set()
 
 
+def _retry_after(header: str) -> float:
+    """It gives either seconds or a date."""
+    try:
+        seconds = int(header) if header.isdecimal() else parsedate_to_datetime(header).timestamp() - time.time()
+    except (ValueError, OverflowError):
+        return 0
+    return min(seconds, _LONGEST_WAIT_SECONDS)
+
+
+def _address_in(variable: str) -> str:
+    try:
+        return web_address(os.environ.get(variable, "").strip())
+    except ValueError:
+        raise InputError(
+            f"[[webhooks]] url_env: put an http:// or https:// address in the variable {variable}"
+        ) from None
+
+
 def _is_verdict(decision: Decision, trial: TrialResult) -> bool:
     """Beside criteria, the acceptance rule is only one condition."""
     return decision.rule == "contract" or (decision.rule == "acceptance" and not trial.criteria)
 
 
 def _body(decision: Decision, trial: TrialResult, *, text: bool) -> bytes:
-    fields, is_verdict = msgspec.to_builtins(decision), _is_verdict(decision, trial)
-    fields["verdict"] = is_verdict
-    if text:
-        words = _in_words(decision, is_verdict)
-        if is_verdict and trial.guard and trial.guard.overruns and not trial.criteria:
-            words += f" {overrun_sentence(trial.guard)}"
-        fields["text"] = html.escape(words, quote=False)  # to Slack, <...> is a command
-    return msgspec.json.encode(fields)
+    is_verdict = _is_verdict(decision, trial)
+    if not text:
+        return msgspec.json.encode(msgspec.to_builtins(decision) | {"verdict": is_verdict})
+    words = _in_words(decision, is_verdict)
+    if is_verdict and trial.guard and trial.guard.overruns and not trial.criteria:
+        words += f" {overrun_sentence(trial.guard)}"
+    # Google Chat refuses any other field. To Slack, <...> is a command.
+    return msgspec.json.encode({"text": html.escape(words, quote=False)})
 
 
 def _in_words(decision: Decision, is_verdict: bool) -> str:

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from contextlib import ExitStack
 from itertools import takewhile
 from types import SimpleNamespace
@@ -130,3 +131,33 @@ def test_metrics_pass_promtool_and_are_all_declared_and_documented(stack, progra
     assert set(families(text)) == set(families(stack.empty_metrics)) == documented
     used = re.findall(r"stream_monitor_\w+", DASHBOARD.read_text() + (DEPLOY / "prometheus/rules.yml").read_text())
     assert set(used) <= documented
+
+
+def test_every_panel_has_data_for_each_trial_of_the_demo(program, tmp_path):
+    demo, port = free_port(), free_port()
+    job = {
+        "job_name": "stream-monitor",
+        "scrape_interval": "1s",
+        "static_configs": [{"targets": [f"127.0.0.1:{demo}"]}],
+    }
+    (tmp_path / "prometheus.yml").write_text(yaml.safe_dump({"scrape_configs": [job]}))
+    flags = [f"--config.file={tmp_path}/prometheus.yml", f"--storage.tsdb.path={tmp_path}/data"]
+
+    def query(expression):
+        answer = httpx.get(f"http://127.0.0.1:{port}/api/v1/query", params={"query": expression}, trust_env=False)
+        return answer.is_success and answer.json()["data"]["result"]
+
+    with (
+        running([sys.executable, "-m", "stream_monitor", "demo", "--port", str(demo)], demo, tmp_path / "demo.log"),
+        running([program("prometheus"), *flags, f"--web.listen-address=127.0.0.1:{port}"], port, tmp_path / "log"),
+    ):
+        eventually(lambda: "Ctrl-C ends it" in (tmp_path / "demo.log").read_text(), 120)
+        time.sleep(2)
+        targets = [
+            target for panel in json.loads(DASHBOARD.read_text())["panels"] for target in panel.get("targets", [])
+        ]
+        expressions = {
+            it["expr"].replace("${trial:regex}", trial) for it in targets for trial in ("lifts", "pumps", "turbines")
+        }
+        assert len(expressions) > 100
+        assert [each for each in expressions if not query(each)] == []

@@ -2,6 +2,7 @@ import json
 import socket
 import ssl
 import sys
+import time
 
 import pytest
 from standardwebhooks import Webhook
@@ -86,9 +87,33 @@ def test_a_chat_behind_the_companys_own_authority_gets_words_and_a_plain_secret_
     ):
         service.post(fleet_events("<!channel>", 0.98))
         eventually(lambda: len(taken(received)) == 2)
-    words = {each["rule"]: each["text"] for each in taken(received)}
+    assert all(each.keys() == {"text"} for each in taken(received))
+    words = {
+        "acceptance" if "the verdict is" in each["text"] else "precision": each["text"] for each in taken(received)
+    }
     assert words["acceptance"].startswith("Trial &lt;!channel&gt;, 2023-")
     assert words["acceptance"].endswith(": the verdict is accept.")
     assert words["precision"].endswith(": the precision rule is stop. This is not the trial's verdict.")
     assert "does not begin with whsec_" in service.log.read_text()
     assert "plain-words" not in service.log.read_text()
+
+
+@pytest.mark.slow
+def test_a_secret_address_is_told_to_wait_and_then_that_it_is_gone(tmp_path):
+    times, statuses = [], [429, 410]
+
+    def answer(_):
+        times.append(time.monotonic())
+        return statuses.pop(0) if statuses else 200
+
+    plan = plan_with() + '[[webhooks]]\nurl_env = "HOOK"\n'
+    with (
+        receiver(answer, headers=[("Retry-After", "3")]) as (url, _),
+        Service(tmp_path, plan, SECRET | {"HOOK": url}) as service,
+    ):
+        service.post(fleet_events("t", 0.98))
+        eventually(lambda: "is gone" in service.log.read_text())
+        time.sleep(4)
+        assert service.metric("stream_monitor_link_up", link="webhook-1") == 0
+    assert len(times) == 2
+    assert times[1] - times[0] >= 3

@@ -36,7 +36,7 @@ def alertmanager(program, folder, config):
 
 
 @contextmanager
-def receiver(answer=lambda body: 200, tls=None):
+def receiver(answer=lambda body: 200, tls=None, headers=()):
     """Gives its URL, and a list that grows by the headers, body and status of each POST."""
     received = []
 
@@ -47,6 +47,8 @@ def receiver(answer=lambda body: 200, tls=None):
                 return
             received.append((dict(self.headers), body, status := answer(body)))
             self.send_response(status)
+            for header in headers:
+                self.send_header(*header)
             self.end_headers()
 
         def log_message(self, *_):

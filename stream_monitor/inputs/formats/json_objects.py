@@ -20,6 +20,7 @@ from stream_monitor.inputs.values.cells import RowErrors, listed, shown
 from stream_monitor.inputs.values.columns import Cells
 from stream_monitor.model import limits
 from stream_monitor.model.arrays import Ints
+from stream_monitor.model.plan import DELETED
 from stream_monitor.model.records import FORMAT_KEY
 
 TOO_DEEP = f"the record is nested more than {limits.NESTING} levels deep, the limit"
@@ -163,6 +164,8 @@ def as_json(record: object) -> str:
 
 def chunks_of(records: Sequence[Any], rows: Ints, guesser: Guesser, is_whole: bool = False) -> Iterator[Chunk]:
     """An unwrapped record takes its envelope's row, or its place in it (from 1) where that is the whole source."""
+    if guesser.mapping.revises:
+        records = list(map(_changed_row, records))
     chunk = chunk_of(records, rows, guesser)
     found = ((at, _unwrap(records[at], guesser, is_whole)) for at in _possible_envelopes(chunk, guesser, is_whole))
     opened = {place: inner for place, inner in found if inner is not None}
@@ -174,6 +177,19 @@ def chunks_of(records: Sequence[Any], rows: Ints, guesser: Guesser, is_whole: bo
     rows = np.arange(1, len(records) + 1) if is_whole else rows.repeat(list(map(len, unwrapped)))
     for part in chunk_slices(len(records)):
         yield from chunks_of(records[part], rows[part], guesser)
+
+
+def _changed_row(record: Any) -> Any:
+    """The row in one of Debezium's change events, with or without its schema. Any other record stays as it is."""
+    if isinstance(record, dict) and record.keys() == {"schema", "payload"}:
+        record = record["payload"]
+    if not (isinstance(record, dict) and "op" in record and not record.keys().isdisjoint(("before", "after"))):
+        return record
+    is_deleted = record["op"] == "d"
+    row = record.get("before" if is_deleted else "after")
+    if not isinstance(row, dict):
+        return Unreadable(as_json(record), f"the change event, whose op is {shown(record['op'])}, holds no row")
+    return row | {DELETED: is_deleted}
 
 
 def _possible_envelopes(chunk: Chunk, guesser: Guesser, is_alone: bool) -> Iterator[int]:

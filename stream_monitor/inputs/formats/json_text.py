@@ -138,7 +138,8 @@ def line_chunks(text: Text, guesser: Guesser, *, is_log: bool) -> Iterator[Chunk
 
 def chunks_of_lines(piece: str, rows: Ints, guesser: Guesser, is_whole: bool = False) -> Iterator[Chunk]:
     """Arrow reads lines that are like the first few. Others are read one by one, so a bad line costs only itself."""
-    if len(rows) >= FEWEST_AT_ONCE and (blocks := _regular_blocks(piece, len(rows), guesser)):
+    may_hold_changes = guesser.mapping.revises and ('"op"' in piece or '"payload"' in piece)
+    if len(rows) >= FEWEST_AT_ONCE and not may_hold_changes and (blocks := _regular_blocks(piece, len(rows), guesser)):
         lines = cache(partial(piece.split, "\n"))
         yield Chunk(blocks, rows, lambda place: lines()[place])
         return

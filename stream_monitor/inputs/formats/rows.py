@@ -71,6 +71,7 @@ class Chunk(Struct):
     content: Callable[[int], str]  # what was sent at a place
     errors: RowErrors = {}  # of the rows that are in no block
     is_table: bool = False
+    received: Ints | None = None  # when each place's message was
     has_short_rows: bool = False  # their last cells are None
     is_not_data: Callable[[int], bool] = lambda _: False  # asked about a row before it is refused
 

@@ -19,7 +19,7 @@ from stream_monitor.inputs.values.cells import Memo, RowErrors, listed, quoted, 
 from stream_monitor.inputs.values.names import as_text, folded, several_names, word_key
 from stream_monitor.model import limits
 from stream_monitor.model.columns import Coded
-from stream_monitor.model.plan import LOSSES, NEW_TIMES, InputMapping
+from stream_monitor.model.plan import DELETED, LOSSES, NEW_TIMES, RECEIVED, InputMapping
 from stream_monitor.model.records import FORMAT, FORMAT_KEY
 from stream_monitor.model.results import Caution
 
@@ -33,6 +33,8 @@ _TYPICAL_TIME = "2000-01-01T00:00:00Z"
 class Guesser:
     """For one log, whose sample serves all its rows. With no sample, it goes by the headings alone."""
 
+    is_for_messages = False
+
     def __init__(self, mapping: InputMapping, file_name: str | None = None, sample: Sample | None = None) -> None:
         self.mapping = mapping
         self.file_name = file_name
@@ -42,7 +44,9 @@ class Guesser:
         self._kind_reader = cache(partial(vocabulary.kind_reader, mapping))
         mapped = {folded(name) for names in mapping.columns.values() for name in names}
         # Where this holds, a record in the documented names reads the same whether a key is absent or null.
-        self.ignores_absence = mapped.isdisjoint(STANDARD_KEYS) and not mapping.where and not mapping.states
+        self.ignores_absence = mapped.isdisjoint(STANDARD_KEYS) and not (
+            mapping.leaves_rows_out or mapping.states or mapping.revises or mapping.is_stamped
+        )
         listed_units = {name.casefold() for name in mapping.units} if isinstance(mapping.units, tuple) else ()
         self._lists = Memo(partial(several_names, known=listed_units))
 
@@ -81,14 +85,19 @@ class Guesser:
 
     def _guess(self, sample: Sample, headings: tuple[str, ...], is_table: bool) -> Layout:
         mapping = self.mapping
-        match = ColumnMatch(headings, mapping, is_table, sample, self.file_name)
+        match = ColumnMatch(headings, mapping, is_table, sample, self.file_name, self.is_for_messages)
         is_standard = match.is_standard()
         where = {name: next(iter(match.named(name)), None) for name in mapping.where}
         self.where_found.update(name for name, column in where.items() if column)
-        absent = match.absent + [name for name, column in where.items() if column is None]
+        formulas = self._formulas(match)
+        needed = [*where.items(), *(each for columns in formulas.values() for each in columns.items())]
+        absent = list(dict.fromkeys([*match.absent, *(name for name, column in needed if column is None)]))
+        deleted = next((each for each in match.headings.columns if each.heading == DELETED and mapping.revises), None)
         ignored = {column for name in mapping.ignore for column in match.named(name)}
-        unused = [column for column in match.free() if column not in where.values() and column not in ignored]
-        misspelled = _misspelled([name for name in where if not where[name]], unused) if is_standard else None
+        ignored |= {column for _, column in needed if column} | ({deleted} if deleted else set())
+        unused = [column for column in match.free() if column not in ignored]
+        tested = [*where, *(mapping.only.kinds if mapping.only else ())]
+        misspelled = _misspelled([name for name in tested if not match.named(name)], unused) if is_standard else None
         event = match.fields.get("event", ())
         has_loss = any(map(match.has, LOSSES))
         may_hide_a_loss = not (has_loss or match.measurements) and mapping.columns.keys().isdisjoint(LOSSES)
@@ -101,12 +110,16 @@ class Guesser:
                 "event" in match.mapped or "event" not in mapping.columns,
                 (match.has("ref") or match.has("outage_start")) and (has_loss or any(map(match.has, NEW_TIMES))),
             ),
-            problem=_problem(match, absent if is_table and not is_standard else [], is_table) or misspelled,
+            problem=_problem(match, absent if is_table and not is_standard else [], is_table)
+            or misspelled
+            or _without_ids(match, mapping, is_table),
             where=[
                 RowTest(column, frozenset(map(word_key, mapping.where[name].values)), mapping.where[name].is_not)
                 for name, column in where.items()
                 if column or not is_standard or (match.measurements == "weights" and self._others_have(name))
             ],
+            formulas=formulas,
+            deleted=deleted,
             is_exported=self is _FOR_EXPORTS,
             guessed=match.guessed & match.fields.keys(),
             absent=[] if is_standard else absent,
@@ -119,6 +132,19 @@ class Guesser:
             meters=list(filter(match.has, mapping.meters)),
             unread_ends=[each for each in unused if mapping.states and match.headings.rank("end", each) is not None],
         )
+
+    def _formulas(self, match: ColumnMatch) -> dict[str, dict[str, ColumnRef | None]]:
+        """Rows in the documented names, such as heartbeats, may have none of a formula's columns."""
+        found = {
+            key: {name: next(iter(match.named(name)), None) for name in formula.kinds}
+            for key, formula in self.mapping.formulas.items()
+        }
+        is_standard = match.is_standard()
+        return {
+            key: columns
+            for key, columns in found.items()
+            if any(columns.values()) or not (is_standard or (key == "state" and match.has("event")))
+        }
 
     def _others_have(self, name: str) -> bool:
         """Whether other records of the log have this key, so that a record without it has left it blank."""
@@ -140,6 +166,8 @@ class _Question(Struct):
 
 class MessageGuesser(Guesser):
     """Each record is its own sample. Records that agree in the cells which a guess rested on share that guess."""
+
+    is_for_messages = True
 
     def __init__(self, mapping: InputMapping) -> None:
         super().__init__(mapping)
@@ -236,6 +264,8 @@ def _form(match: ColumnMatch) -> Form:
 def _problem(match: ColumnMatch, absent: list[str], is_table: bool) -> str | None:
     headings = [column.heading for column in match.headings.columns if column.heading]
     among = f"among {listed(headings)}" if headings else "in an empty record"
+    if absent and absent[0] == RECEIVED:
+        return f"a file has no {RECEIVED}, which is when the service took a message. Give it a source of its own"
     if absent:
         return f"[input] names the column {shown(absent[0])}, which is not {among}"
     if tie := next((why for field, why in match.ties.items() if match.has(field)), None):
@@ -253,6 +283,12 @@ def _problem(match: ColumnMatch, absent: list[str], is_table: bool) -> str | Non
         expected = f" ({listed(match.absent)})" if match.absent else ""
         return f"{missing} is missing: no column for it{expected} is {among}. Name one under [input] columns"
     return None if is_table else _object_for_a_field(match)
+
+
+def _without_ids(match: ColumnMatch, mapping: InputMapping, is_table: bool) -> str | None:
+    if mapping.revises and match.has("start") and not match.has("id") and (is_table or not match.is_standard()):
+        return "id is missing, which `revises` needs. Name its column under [input] columns"
+    return None
 
 
 def _misspelled(absent: list[str], columns: Sequence[ColumnRef]) -> str | None:

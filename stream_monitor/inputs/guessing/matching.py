@@ -1,15 +1,26 @@
 """Which column holds which field: first the mapping's columns, then the fields' own names, then the usual ones."""
 
+import re
 from collections.abc import Collection, Sequence
 from typing import Literal
 
 from stream_monitor.inputs.guessing.evidence import Sample
 from stream_monitor.inputs.guessing.headings import Headings
 from stream_monitor.inputs.guessing.vocabulary import OF_ALARMS, STANDARD_KEYS
-from stream_monitor.inputs.reading.layout import ColumnRef, Fields
+from stream_monitor.inputs.reading.layout import RECEIVED_PLACE, STATE_PLACE, ColumnRef, Fields
 from stream_monitor.inputs.values.cells import listed, shown
 from stream_monitor.inputs.values.names import folded
-from stream_monitor.model.plan import ALL_FIELDS, CORRECTION_TIMES, FIELDS, FILE_NAME, LOSSES, NEW_TIMES, InputMapping
+from stream_monitor.model.plan import (
+    ALL_FIELDS,
+    CORRECTION_TIMES,
+    FIELDS,
+    FILE_NAME,
+    LOSSES,
+    NEW_TIMES,
+    RECEIVED,
+    STATE,
+    InputMapping,
+)
 from stream_monitor.model.records import FORMAT_KEY
 
 _MAY_SHARE = ("category", "reason")  # with a field that the mapping takes from the same column
@@ -17,6 +28,7 @@ _TIMES = ("time", "start", "end")
 _KEYS = ("id", "outage", "ref", "reason")
 _OF_AN_OUTAGE = ("event", "category", "outage", *LOSSES)
 _DOCUMENTED = frozenset((*STANDARD_KEYS, *ALL_FIELDS)) - {"duration"}
+_OF_A_CHANGE = re.compile(r"(payload\.)?after\.")  # a change event is read as the row that it holds
 _CATEGORY_HEADINGS = ("type", "kind", "event", "eventtype", "reason")
 
 
@@ -24,7 +36,13 @@ class ColumnMatch:
     """The columns chosen for each field. `Guesser` turns this into a `Layout`."""
 
     def __init__(
-        self, headings: Sequence[str], mapping: InputMapping, is_table: bool, sample: Sample, file_name: str | None
+        self,
+        headings: Sequence[str],
+        mapping: InputMapping,
+        is_table: bool,
+        sample: Sample,
+        file_name: str | None,
+        is_message: bool = False,
     ) -> None:
         self.headings = Headings(headings)
         self.fields: Fields = {}
@@ -37,7 +55,11 @@ class ColumnMatch:
         self._mapping = mapping
         self._is_table = is_table
         self._sample = sample
-        self._file_name = file_name
+        self._file_name, self._is_message = file_name, is_message
+        # A signal that a formula reads, such as "start" or "state", is no field.
+        self._of_state = {
+            column.place for name in (mapping.state.kinds if mapping.state else ()) for column in self.named(name)
+        }
         for field, names in mapping.columns.items():
             self._take_mapped(field, names)
         for field in mapping.own_fields:
@@ -62,7 +84,14 @@ class ColumnMatch:
     def named(self, name: str) -> list[ColumnRef]:
         if name == FILE_NAME:
             return [ColumnRef(-1, name, constant=self._file_name)] if self._file_name else []
-        return [column for column in self.headings.named(name) if not (column.path and self._is_table)]
+        if name == RECEIVED and self._is_message:
+            return [ColumnRef(RECEIVED_PLACE, name)]
+        if name == STATE and self._mapping.state:
+            return [ColumnRef(STATE_PLACE, name)] if any(map(self.named, self._mapping.state.kinds)) else []
+        columns = [column for column in self.headings.named(name) if not (column.path and self._is_table)]
+        if not columns and self._mapping.revises and (within := _OF_A_CHANGE.match(name)):
+            return self.named(name[within.end() :])
+        return columns
 
     def is_standard(self) -> bool:
         """Whether the rows are in the documented names, and not in those that the mapping is for."""
@@ -96,7 +125,8 @@ class ColumnMatch:
     def _take_mapped(self, field: str, names: Sequence[str]) -> None:
         found = [self.named(name) for name in names]
         if field in FIELDS or field in LOSSES:  # weights and adjustments are often in a file of their own
-            self.absent += [name for name, columns in zip(names, found, strict=True) if not columns]
+            lacking = [name for name, columns in zip(names, found, strict=True) if not columns]
+            self.absent += self._mapping.state.kinds if self._mapping.state and lacking == [STATE] else lacking
         if any(found) and (all(found) or field not in _TIMES):
             self.fields[field] = tuple(self._only(field, columns) for columns in found if columns)
             self.mapped.add(field)
@@ -113,7 +143,7 @@ class ColumnMatch:
         """`headed` takes the headings that are usual for something else."""
         if self.has(field) or self._is_denied(field) or (field in self._mapping.columns and not despite_mapping):
             return
-        groups = self.headings.usual(headed or field, self.taken())
+        groups = self.headings.usual(headed or field, self.taken() | (set() if field == "unit" else self._of_state))
         if field in _KEYS:  # "user.id" is not the event's id, but "payload.id" beside "payload.time" is
             groups = [kept for group in groups if (kept := list(filter(self._is_beside_time, group)))]
         if sum(map(len, groups)) > 1 and (field in _TIMES or (field == "event" and not self.has("end"))):

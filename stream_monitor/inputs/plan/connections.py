@@ -133,7 +133,10 @@ def read_mqtt(table: PlanTable, sources: Mapping[str, InputMapping]) -> MqttSett
 def read_webhook(table: PlanTable) -> WebhookSettings:
     _refuse_credentials(table, "url")
     _require_a_variable(table, "secret_env")
-    return read_struct(table, WebhookSettings, {"url": _url})
+    _require_a_variable(table, "url_env")
+    if ("url" in table.entries) == ("url_env" in table.entries):
+        raise table.error("url", "give either url, or url_env with the name of a variable that holds it", quote=False)
+    return read_struct(table, WebhookSettings, {"url": web_address})
 
 
 def read_parties(plan: PlanTable) -> dict[str, Party]:
@@ -191,7 +194,14 @@ def mqtt_filter(value: object) -> str:
     return topic
 
 
-def _url(value: object) -> str:
+def require_whole_sessions(table: PlanTable, key: str, topic: str | None) -> None:
+    """A node's `seq` counts through all its messages, so a Sparkplug source must get every one."""
+    if not re.fullmatch(r"spBv1\.0/(#|[^/]+/(#|\+/(#|[^/]+/#)))", topic or ""):
+        advice = 'Sparkplug needs every message of its nodes: write "spBv1.0/GROUP/#", or "spBv1.0/GROUP/+/NODE/#"'
+        raise table.error(key, advice)
+
+
+def web_address(value: object) -> str:
     parts = urlsplit(url := values.text(value))
     if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0 or re.search(r"\s", url):
         raise ValueError("expected an address that begins with http:// or https://")

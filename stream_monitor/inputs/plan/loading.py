@@ -10,7 +10,14 @@ from typing import Any
 
 from msgspec import structs
 
-from stream_monitor.inputs.plan.connections import read_kafka, read_mqtt, read_parties, read_struct, read_webhook
+from stream_monitor.inputs.plan.connections import (
+    read_kafka,
+    read_mqtt,
+    read_parties,
+    read_struct,
+    read_webhook,
+    require_whole_sessions,
+)
 from stream_monitor.inputs.plan.mapping import declared_fields, read_mapping, read_sources, with_trials
 from stream_monitor.inputs.plan.table import PlanTable, entries_of
 from stream_monitor.inputs.plan.textfile import read_text
@@ -79,6 +86,8 @@ def plan_from_tables(mapping: Mapping[str, Any], source: str = "plan", folder: P
         ambiguous=ambiguous_months(plan, trials, defaults),
     )
     _check_sources(loaded, plan)
+    if input_mapping.format:
+        require_whole_sessions(plan.child("mqtt"), "topic", loaded.mqtt.topic if loaded.mqtt else None)
     sources = {name: with_trials(each, loaded, plan.child("sources").child(name)) for name, each in sources.items()}
     input_mapping = with_trials(structs.replace(input_mapping, sources=sources), loaded, plan.child("input"))
     return structs.replace(loaded, input=input_mapping)
@@ -99,7 +108,7 @@ def _refuse_strays(plan: PlanTable) -> None:
     for key in plan.entries:
         if key in TrialSettings.__struct_fields__ and not (key == "sources" and isinstance(plan.entries[key], Mapping)):
             raise plan.error(key, "belongs under a trial's heading, such as [trials.pumps], or under [defaults]")
-        if key in InputMapping.__struct_fields__ and key not in (*Plan.__struct_fields__, "sources"):
+        if key in InputMapping.__struct_fields__ and key not in (*Plan.__struct_fields__, "sources", "only"):
             raise plan.error(key, "belongs under the heading [input]")
         if key in Access.__struct_fields__:
             raise plan.error(key, "belongs under the heading [access]")

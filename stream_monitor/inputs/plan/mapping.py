@@ -4,14 +4,19 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from msgspec import structs
 
+from stream_monitor.formulas.parsing import parse
+from stream_monitor.formulas.rows import kinds_of_columns, outcomes
+from stream_monitor.formulas.tree import FormulaError, Kind, Value
 from stream_monitor.inputs.plan import values
-from stream_monitor.inputs.plan.connections import kafka_name, mqtt_filter
+from stream_monitor.inputs.plan.connections import kafka_name, mqtt_filter, require_whole_sessions
 from stream_monitor.inputs.plan.table import Parser, PlanTable
 from stream_monitor.inputs.plan.trials import state
+from stream_monitor.inputs.values.names import word_key
 from stream_monitor.model import limits
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.plan import (
@@ -20,15 +25,29 @@ from stream_monitor.model.plan import (
     EVENTS,
     SEVERAL_ZONES,
     SPREADSHEET,
+    STATE,
     Condition,
     InputMapping,
     Plan,
+    RowFormula,
 )
 from stream_monitor.model.times import DAY, HOUR, MINUTE, SECOND
 
 TIME_UNITS = {"milliseconds": 1, "seconds": SECOND, "minutes": MINUTE, "hours": HOUR, "days": DAY}
 
-_SHORT_UNITS = {"ms": 1, "s": SECOND, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY}
+_FINE_UNITS = {"microseconds": 1e-3, "nanoseconds": 1e-6}
+_SHORT_UNITS = {
+    "ns": 1e-6,
+    "us": 1e-3,
+    "\u00b5s": 1e-3,
+    "\u03bcs": 1e-3,
+    "ms": 1,
+    "s": SECOND,
+    "m": MINUTE,
+    "min": MINUTE,
+    "h": HOUR,
+    "d": DAY,
+}
 
 
 def read_sources(plan: PlanTable, own_fields: Sequence[str]) -> dict[str, InputMapping]:
@@ -47,6 +66,8 @@ def read_sources(plan: PlanTable, own_fields: Sequence[str]) -> dict[str, InputM
             raise table.error(broker, f"the plan needs a [{broker}] table, which names the broker")
         ways = {"files": values.some(values.text), "mqtt": mqtt_filter, "kafka": kafka_name}
         sources[name] = structs.replace(read_mapping(table, own_fields, ways), name=name)
+        if sources[name].format:
+            require_whole_sessions(table, "mqtt", sources[name].mqtt)
     return sources
 
 
@@ -80,7 +101,10 @@ def read_mapping(
         "columns": columns,
         "events": each("events", values.choice(*EVENTS, "capacity", "adjust")),
         "states": each("states", state),
-        "where": each("where", _condition),
+        "where": _where if isinstance(table.entries.get("where"), str) else each("where", _condition),
+        "state": partial(_row_formula, wanted="text", role="a state"),
+        "revises": values.flag,
+        "format": values.choice("sparkplug"),
         "decimal": values.choice(".", ","),
         "sheet": values.text,
         "encoding": _encoding,
@@ -88,10 +112,48 @@ def read_mapping(
         "ignore": values.some(values.name),
         **(more_keys or {}),
     }
-    mapping = InputMapping(**table.read(parsers))
-    if mapping.events and mapping.states:
-        raise table.error("states", "give events or states, not both", quote=False)
-    return mapping
+    keys = table.read(parsers)
+    if isinstance(keys.get("where"), RowFormula):
+        keys["only"] = keys.pop("where")
+    mapping = InputMapping(**keys)
+    if mapping.events and (mapping.states or mapping.state):
+        raise table.error("states" if mapping.states else "state", "give events or states, not both", quote=False)
+    if mapping.revises and mapping.columns.get("id") == ():
+        raise table.error("revises", "a record is revised by its id, but columns.id is false")
+    if mapping.format and not (mapping.state or mapping.columns.get("event")):
+        raise table.error("format", "say which metrics give a unit's state, with `state` or with columns.event")
+    return _with_state(mapping, table)
+
+
+def _row_formula(value: object, wanted: Kind, role: str) -> RowFormula:
+    text = values.text(value)
+    try:
+        formula = RowFormula(text, kinds_of_columns(parse(text), wanted, role))
+    except FormulaError as error:
+        raise ValueError(error.pointing_into(text)) from None
+    if not formula.kinds:
+        raise ValueError(
+            "it names no column. A heading with spaces or signs goes in square brackets, and not in quotes"
+        )
+    return formula
+
+
+def _where(value: object) -> RowFormula:
+    return _row_formula(value, "truth", "a condition")
+
+
+def _with_state(mapping: InputMapping, table: PlanTable) -> InputMapping:
+    """The formula's value is read as if it stood in a column of states."""
+    if not mapping.state:
+        return mapping
+    if mapping.columns.get("event"):
+        raise table.error("state", "give state or columns.event, not both", quote=False)
+    states = {each: each for each in ("up", "down", "excluded")} | mapping.states
+    for outcome in outcomes(parse(mapping.state.text)) if "*" not in states else ():
+        if isinstance(outcome, Value) and word_key(str(outcome.value)) not in map(word_key, states):
+            advice = f'it can give {outcome.text}. Write "up", "down" or "excluded", or list the word under `states`'
+            raise table.error("state", advice)
+    return structs.replace(mapping, states=states, columns=mapping.columns | {"event": (STATE,)})
 
 
 def with_trials(mapping: InputMapping, plan: Plan, table: PlanTable) -> InputMapping:
@@ -120,6 +182,7 @@ def with_trials(mapping: InputMapping, plan: Plan, table: PlanTable) -> InputMap
         categories=tuple(sorted(excused)),
         details=details,
         meters=meters,
+        heartbeat_interval=min([MINUTE, *(max(each.silence // 2, 1) for each in trials if each.silence)]),
     )
 
 
@@ -177,9 +240,9 @@ def _encoding(value: object) -> str:
     return name
 
 
-def _time_unit(value: object) -> int:
-    word = values.text(value)
-    return _SHORT_UNITS.get(word) or TIME_UNITS.get(f"{word}s") or TIME_UNITS[values.choice(*TIME_UNITS)(word)]
+def _time_unit(value: object) -> float:
+    word, units = values.text(value), _FINE_UNITS | TIME_UNITS
+    return _SHORT_UNITS.get(word) or units.get(f"{word}s") or units[values.choice(*units)(word)]
 
 
 def _cell(value: Any) -> str:

@@ -1,5 +1,6 @@
 """What only the product's own commands write beside an event: a mark's span and party, and the row that `send` read."""
 
+import re
 from contextlib import suppress
 
 import msgspec
@@ -12,9 +13,9 @@ from stream_monitor.inputs.values.columns import Cells
 from stream_monitor.model import limits
 from stream_monitor.model.batches import KINDS, DetailColumn, Events, Extra, detail_column
 from stream_monitor.model.columns import Coded
-from stream_monitor.model.events import EVERY_SOURCE, DetailValues, Origin, are_details, fingerprint
+from stream_monitor.model.events import EVERY_SOURCE, DetailValues, Origin, Revision, are_details, fingerprint
 from stream_monitor.model.marks import MARKS, PARTIES_WORDS, SETTLEMENTS, Span
-from stream_monitor.model.records import DETAILS_KEY, VOICE_KEY, FlatRecord, Voice
+from stream_monitor.model.records import DETAILS_KEY, REVISION_KEY, VOICE_KEY, FlatRecord, Voice
 from stream_monitor.model.times import NEVER
 
 ORIGIN_KEY = "stream_monitor_origin"
@@ -89,6 +90,18 @@ def _details(cell: object) -> tuple[tuple[str, float | str], ...]:
         details = msgspec.json.decode(str(cell or "{}"), type=DetailValues)
         if are_details(details):
             return tuple(details.items())
+    raise ValueError("is not as `stream-monitor export` writes it")
+
+
+def exported_revisions(group: RowGroup, errors: RowErrors) -> Coded[Revision | None]:
+    return _own_column(group, REVISION_KEY).read(_revision, REVISION_KEY, errors)
+
+
+def _revision(cell: object) -> Revision | None:
+    if not cell:
+        return None
+    if parts := re.fullmatch(r"([\w-]{0,64})/([0-9]{1,16})", str(cell)):
+        return Revision(parts[1], int(parts[2]))
     raise ValueError("is not as `stream-monitor export` writes it")
 
 

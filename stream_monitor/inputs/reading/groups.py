@@ -9,13 +9,16 @@ from msgspec import structs
 
 from stream_monitor.inputs.formats.rows import Block, Chunk
 from stream_monitor.inputs.reading.layout import Layout, Layouts, names_in
+from stream_monitor.inputs.reading.row_formulas import Outcome, work_out
 from stream_monitor.inputs.values import names
 from stream_monitor.inputs.values.cells import RowErrors
 from stream_monitor.inputs.values.columns import Cells, combined
 from stream_monitor.inputs.values.dates import is_open, join_date_and_time
+from stream_monitor.inputs.values.notation import Notation
 from stream_monitor.model.arrays import ranges
 from stream_monitor.model.columns import Coded
 from stream_monitor.model.plan import InputMapping
+from stream_monitor.model.times import to_datetime
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +30,7 @@ class RowGroup:
     zone: str | None = None  # of times that have no offset
     meter: str | None = None  # whose records these are
     is_shared: bool = False  # each row gives other events too
+    is_deleted: bool = False  # only their ids count
     _joined: dict[str, Cells] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
@@ -64,7 +68,9 @@ class RowGroup:
 
     def amount_cells(self) -> list[Cells]:
         numbers = (each.name for each in self.layout.details if each.kind == "number")
-        return [cells for field in ("value", "lost_capacity", *numbers) for cells in self.columns(field)]
+        of_formulas = (each for columns in self.layout.formulas.values() for each in columns.values() if each)
+        fields = (cells for field in ("value", "lost_capacity", *numbers) for cells in self.columns(field))
+        return [*fields, *(column.cells(self.block) for column in of_formulas)]
 
     def _join(self, may_be_open: bool, *cells: object) -> object:
         clock = cells[-1]
@@ -75,22 +81,81 @@ class RowGroup:
         return join_date_and_time(*cells)
 
 
-def row_groups(chunk: Chunk, layouts: Layouts, errors: RowErrors, heed_where: bool = True) -> Iterator[RowGroup]:
-    """Rows that cannot be read go into `errors`, and those that `where` leaves out go nowhere."""
+def row_groups(
+    chunk: Chunk, layouts: Layouts, errors: RowErrors, notation: Notation | None, heed_where: bool = True
+) -> Iterator[RowGroup]:
+    """Rows that cannot be read go into `errors`, and those that `where` leaves out go nowhere.
+
+    With no `notation`, the rows are wanted only to settle it, so no formula is worked out.
+    """
     mapping = layouts.mapping
     laid_out = (
-        RowGroup(rows, layout) for each in chunk.blocks for layout, rows in layouts.sort(each, chunk.is_table, errors)
+        RowGroup(_with_added_columns(rows, chunk, mapping), layout)
+        for each in chunk.blocks
+        for layout, rows in layouts.sort(each, chunk.is_table, errors)
     )
     zoned = (part for group in laid_out for part in _by_zone(group, mapping))
-    for group in (part for each in zoned for part in _by_unit(each, layouts)):
-        if heed_where and group.layout.where:
-            group = replace(group, block=group.layout.kept(group.block, errors))
+    for whole in (part for each in zoned for part in _by_unit(each, layouts)):
+        group = replace(whole, block=_wanted(whole, mapping, notation, errors)) if heed_where else whole
+        if mapping.revises and not whole.layout.is_exported:
+            yield from _deleted(whole, group, errors)
         if group.layout.problem:
             errors |= dict.fromkeys(group.block.places.tolist(), group.layout.problem)
         elif len(group):
+            if notation and mapping.state and "state" in group.layout.formulas:
+                words = _worked_out("state", group.layout, group.block, mapping, notation, errors).words
+                group = replace(group, block=structs.replace(group.block, columns=[*group.block.columns[:-1], words]))
             yield from _with_meters(group) if group.layout.meters else _by_form(group)
             if mapping.states and mapping.columns.get("value") and not group.layout.is_exported:
                 yield from _weights_beside_states(group)
+
+
+def _with_added_columns(block: Block, chunk: Chunk, mapping: InputMapping) -> Block:
+    """Those at RECEIVED_PLACE and STATE_PLACE. The second stays blank until `where` has chosen the rows."""
+    if chunk.received is None and not mapping.state:
+        return block
+    received = blank = Cells.same(None, len(block))
+    if chunk.received is not None:
+        received = Cells(Coded.of(chunk.received[block.places].tolist()).map(to_datetime))
+    return structs.replace(block, columns=[*block.columns, received, blank])
+
+
+def _wanted(group: RowGroup, mapping: InputMapping, notation: Notation | None, errors: RowErrors) -> Block:
+    layout, block = group.layout, group.block
+    if layout.deleted:
+        block = block.take(
+            np.flatnonzero(
+                ~layout.deleted.cells(block).where(lambda cell: names.as_text(cell).lower() in ("true", "1"))
+            )
+        )
+    block = layout.kept(block, errors)
+    if notation and "where" in layout.formulas and len(block) and not layout.problem:
+        block = block.take(
+            np.flatnonzero(_worked_out("where", layout, block, mapping, notation, errors).values.is_true)
+        )
+    return block
+
+
+def _worked_out(
+    key: str, layout: Layout, block: Block, mapping: InputMapping, notation: Notation, errors: RowErrors
+) -> Outcome:
+    blank, wrong = Cells.same(None, len(block)), RowErrors()
+    columns = {name: column.cells(block) if column else blank for name, column in layout.formulas[key].items()}
+    outcome = work_out(mapping.formulas[key], key, columns, notation, wrong)
+    errors |= {int(block.places[row]): why for row, why in wrong.items()}
+    return outcome
+
+
+def _deleted(whole: RowGroup, wanted: RowGroup, errors: RowErrors) -> Iterator[RowGroup]:
+    """A record that `where` now leaves out, as when an order is cancelled, is gone just as a deleted one is."""
+    if whole.is_listed:
+        reason = f"{whole.layout.labels['unit']} lists several units, but a record that is revised must be for one"
+        errors |= dict.fromkeys(wanted.block.places.tolist(), reason)
+    gone = np.flatnonzero(~np.isin(whole.block.places, [*wanted.block.places.tolist(), *errors]))
+    if len(gone) and "id" in whole.layout.fields:
+        yield replace(whole, block=whole.block.take(gone), is_listed=False, is_deleted=True)
+    elif len(gone) and whole.layout.deleted:
+        errors |= dict.fromkeys(whole.block.places[gone].tolist(), "id is missing, so it is not known what was deleted")
 
 
 def _by_zone(group: RowGroup, mapping: InputMapping) -> Iterator[RowGroup]:

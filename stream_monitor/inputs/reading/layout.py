@@ -19,6 +19,10 @@ from stream_monitor.model.results import Caution
 Form = Literal["events", "outages", "both", "weights", "meters"]
 
 
+# The places of the columns that the reader adds after a block's own.
+RECEIVED_PLACE, STATE_PLACE = -2, -1
+
+
 class ColumnRef(Struct, frozen=True):
     """Where to find a column among those of a block."""
 
@@ -96,6 +100,10 @@ class Layout(Struct, kw_only=True):
     kinds: Callable[[object], str]  # reads an event word
     problem: str | None  # why rows like these cannot be read
     where: list[RowTest]
+    formulas: dict[
+        str, dict[str, ColumnRef | None]
+    ]  # by the plan's key: the column of each name, if these rows have it
+    deleted: ColumnRef | None  # it says whether its source has deleted the record
     is_exported: bool  # the rows are the product's own, so the plan's mapping does not apply
     guessed: set[str]  # the fields that are neither mapped nor under their own names
     absent: list[str]  # the columns that the mapping names and these rows lack

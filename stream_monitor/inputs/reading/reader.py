@@ -9,12 +9,19 @@ import numpy as np
 
 from stream_monitor.clock import wall_clock
 from stream_monitor.inputs.formats.rows import Chunk
-from stream_monitor.inputs.reading.exports import exported_details, mark_extras, read_origins, row_fingerprint
+from stream_monitor.inputs.reading.exports import (
+    exported_details,
+    exported_revisions,
+    mark_extras,
+    read_origins,
+    row_fingerprint,
+)
 from stream_monitor.inputs.reading.fields import read_kinds, read_names, require_units, with_implied_fields
 from stream_monitor.inputs.reading.groups import RowGroup, row_groups
 from stream_monitor.inputs.reading.layout import Layouts
 from stream_monitor.inputs.reading.quantities import correction_extras, read_details, unread_losses, with_sizes
 from stream_monitor.inputs.reading.times import TimeFields
+from stream_monitor.inputs.reading.versions import as_versions, deletions
 from stream_monitor.inputs.repeated_hour import SecondPasses, pass_of_arrival
 from stream_monitor.inputs.values.cells import RowErrors, quoted, shown, storable
 from stream_monitor.inputs.values.columns import Cells
@@ -27,6 +34,7 @@ from stream_monitor.model.columns import Coded
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Origin
 from stream_monitor.model.plan import AMOUNTS, CORRECTION_TIMES, InputMapping
+from stream_monitor.model.records import REVISION_KEY
 from stream_monitor.model.results import Caution
 from stream_monitor.model.times import NEVER
 
@@ -68,7 +76,7 @@ class Reader:
         self._warnings: dict[Caution, None] = {}
         times = amounts = None
         if look_ahead:
-            has_amounts = layouts.mapping.capacity or layouts.mapping.own_fields
+            has_amounts = layouts.mapping.capacity or layouts.mapping.own_fields or layouts.mapping.formulas
             times = partial(_cells, RowGroup.time_cells, look_ahead, layouts)
             amounts = partial(_cells, RowGroup.amount_cells, look_ahead, layouts) if has_amounts else None
         self.notation = Notation(layouts.mapping, self._warnings.setdefault, times, separator, amounts)
@@ -76,7 +84,11 @@ class Reader:
 
     def read(self, chunk: Chunk) -> Batch:
         errors, gists = dict(chunk.errors), dict[int, tuple[str | None, Gist]]()
-        found = [self._read_group(chunk, group, errors, gists) for group in row_groups(chunk, self._layouts, errors)]
+        try:
+            groups = list(row_groups(chunk, self._layouts, errors, self.notation))
+        except AmbiguousError as error:
+            raise InputError(f"{self._source}: {shown(error.cell)} {error}") from None
+        found = [self._read_group(chunk, group, errors, gists) for group in groups]
         events, places = _in_order(found, errors)
         refusals = [
             Refusal(
@@ -94,7 +106,7 @@ class Reader:
         if self._keeps_cells:
             origins = [Origin("", 0, 0, row_fingerprint(chunk.content(place)), 0) for place in places.tolist()]
             events = replace(events, origin=Coded(origins, np.arange(len(origins))))
-        if self._layouts.mapping.where:
+        if self._layouts.mapping.leaves_rows_out:
             self.rows_left_out += sum(map(len, chunk.blocks)) + len(chunk.errors) - len(distinct(places)) - len(errors)
         warnings = list(self._warnings)
         self._warnings.clear()
@@ -105,14 +117,23 @@ class Reader:
     def _read_group(
         self, chunk: Chunk, group: RowGroup, errors: RowErrors, gists: dict[int, tuple[str | None, Gist]]
     ) -> tuple[Events, Ints]:
+        if group.is_deleted:
+            return deletions(group, self._layouts.mapping.name)
+        # A row whose formula has no value may still show its time and its unit.
+        rows = (
+            np.flatnonzero(np.isin(group.block.places, list(errors))).tolist()
+            if errors and group.layout.formulas
+            else []
+        )
         wrong: RowErrors = {}
+        earlier = {row: errors[int(group.block.places[row])] for row in rows}
         try:
             reading = self._reading_of(chunk, group, wrong)
         except AmbiguousError as error:
             raise InputError(self._about_the_cell(error, chunk, group)) from None
         for observer in self._observers:
             observer(reading)
-        for row, why in wrong.items():
+        for row, why in (wrong | earlier).items():
             place = int(group.block.places[row])
             errors[place], gists[place] = why, (reading.events.trial[row], _gist(reading, row))
         return reading.events, group.block.places
@@ -146,6 +167,10 @@ class Reader:
             events = replace(events, origin=read_origins(group, errors))
         if extras:
             events = replace(events, extra=Coded.of([extras.get(row) for row in range(len(events))]))
+        if is_exported and REVISION_KEY in group.block.headings:
+            events = events.with_revisions(exported_revisions(group, errors))
+        elif self._layouts.mapping.revises and not is_exported:
+            events = as_versions(events, self._layouts.mapping.name)
         self._warnings |= dict.fromkeys(unread_losses(group))
         if not self._is_log:  # a log's other rows show whether each state ends where the next begins
             self._warnings |= dict.fromkeys(_unread_ends(group, events))
@@ -183,7 +208,12 @@ def _cells(
     """A few at a time, since the first that settle a question are enough. Rows that `where` leaves out come last."""
     for heed_where in (True, False) if layouts.mapping.where else (True,):
         for chunk in chunks():
-            columns = [cells for group in row_groups(chunk, layouts, {}, heed_where) for cells in wanted(group)]
+            columns = [
+                cells
+                for group in row_groups(chunk, layouts, {}, None, heed_where)
+                if not group.is_deleted
+                for cells in wanted(group)
+            ]
             longest = max(map(len, columns), default=0)
             for first in range(0, longest, _CELLS_AT_ONCE):
                 some = (cells.take(np.arange(first, min(first + _CELLS_AT_ONCE, len(cells)))) for cells in columns)

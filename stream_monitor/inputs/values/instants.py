@@ -154,7 +154,7 @@ class NumericTimes:
         self._is_guessed = is_guessed
         self._unit, self._origin = mapping.time_unit or SECOND, mapping.origin or 0
         self.is_unstated = mapping.time_unit is None and mapping.origin is None
-        self._is_unix = self.is_unstated or (mapping.time_unit == 1 and mapping.origin is None)
+        self._is_unix = self.is_unstated or (self._unit <= 1 and mapping.origin is None)
 
     def at_once(self, numbers: Floats) -> Floats:
         """It leaves as NaN those that call for a warning, or for a closer look."""
@@ -180,7 +180,8 @@ class NumericTimes:
                 'or time_unit = "seconds" if it is Unix time'
             )
         if number * SECOND > times.LATEST:
-            raise ValueError('is too large for Unix seconds: if it counts milliseconds, give [input] time_unit = "ms"')
+            unit, short = ("milliseconds", "ms") if number <= times.LATEST else ("microseconds", "us")
+            raise ValueError(f'is too large for Unix seconds: if it counts {unit}, give [input] time_unit = "{short}"')
         if number * SECOND < _PLAUSIBLE[0] and self._is_guessed:
             raise ValueError("is too small for Unix seconds: say what it counts with [input] time_unit and origin")
 

@@ -105,7 +105,7 @@ def unit_in(heading: str) -> int | None:
     return next((UNITS[word] for word in map(str.lower, reversed(words)) if word in UNITS), None)
 
 
-def read_duration(cell: object, unit: int | None, decimal_mark: Callable[[str], DecimalMark]) -> int:
+def read_duration(cell: object, unit: float | None, decimal_mark: Callable[[str], DecimalMark]) -> int:
     """In milliseconds. `unit` is that of a bare number.
 
     >>> [read_duration(cell, HOUR, lambda _: ".") // MINUTE for cell in ("1.5", "1h 30m", "1:30:00", "PT90M")]
@@ -134,7 +134,7 @@ def _days_shown_as_a_date(moment: datetime) -> int:
     return round(elapsed.total_seconds() % (DAY // SECOND) if moment.year == 1899 else elapsed.total_seconds()) * SECOND
 
 
-def _duration_from_text(written: str, unit: int | None) -> float:
+def _duration_from_text(written: str, unit: float | None) -> float:
     if _MONTHS_OR_MINUTES.match(written):
         raise ValueError('has an M, which could be months or minutes: write "min", or give the days')
     text = written.lower()

@@ -13,7 +13,7 @@ from stream_monitor.ledger.intervals.timeline import Lanes
 from stream_monitor.ledger.log.heartbeats import EventTimes
 from stream_monitor.ledger.log.table import TICKS, UNNAMED, EventTable
 from stream_monitor.ledger.reports.corrections import Corrected
-from stream_monitor.model.doubts import OF_FORMULAS, Doubt, is_a_gap
+from stream_monitor.model.doubts import OF_FORMULAS, SPARKPLUG_BIRTH, SPARKPLUG_GAP, Doubt, is_a_gap
 from stream_monitor.model.events import CORRECTIONS
 from stream_monitor.model.marks import ALERT_EXPIRY, GapMark, SettlementMark, gap_id
 from stream_monitor.model.proposals import is_agreed
@@ -125,6 +125,11 @@ def _as_it_stands(
     start, end = mark.span.edges
     if mark.cause == "nothing-heard" and heard.newest() > -NEVER:
         return
+    if mark.cause in (SPARKPLUG_GAP, SPARKPLUG_BIRTH):
+        is_its_own = mark.about is None or settings.sources is None or mark.about in settings.sources
+        if mark.cause == SPARKPLUG_GAP and is_its_own:
+            yield Doubt(mark.id, mark.cause, start, _next_birth(mark, corrected.table), mark.reason or "", mark.time)
+        return
     if mark.cause == "not-started":  # history is trusted as it is under the clock "events": up to its last event
         start = max(start, vouched.last_before(end))
         if end - start <= grace(settings):
@@ -139,6 +144,11 @@ def _as_it_stands(
     elif end == NEVER:
         end = heard.first_from(mark.time)
     yield Doubt(mark.id, mark.cause, start, end, mark.reason or "", mark.time)
+
+
+def _next_birth(gap: GapMark, table: EventTable) -> int:
+    births = (each for each in table.marks if isinstance(each, GapMark) and each.cause == SPARKPLUG_BIRTH)
+    return min((each.time for each in births if each.about == gap.about and each.time >= gap.time), default=NEVER)
 
 
 def _while_alerts_lapsed(corrected: Corrected, restart: int) -> tuple[int, int]:

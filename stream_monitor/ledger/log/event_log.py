@@ -2,22 +2,23 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import filterfalse
+from itertools import filterfalse, islice
 from typing import Any, cast
 
 import numpy as np
 from msgspec import structs
 
 from stream_monitor.ledger.log.heartbeats import HeartbeatLog, PackedDay, Shelf
+from stream_monitor.ledger.log.revisions import FIRST, number_of, number_versions
 from stream_monitor.ledger.log.rows import Columns, Rows
 from stream_monitor.ledger.log.table import TICKS, UNNAMED, EventTable
 from stream_monitor.model import limits
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.batches import SIZES, Events
 from stream_monitor.model.columns import Coded
-from stream_monitor.model.events import CORRECTIONS, Correction, EventKind, holds_text
+from stream_monitor.model.events import CORRECTIONS, Correction, EventKind, Revision, holds_text
 from stream_monitor.model.marks import MARKS, Mark
 from stream_monitor.model.records import FlatRecord, Record
 from stream_monitor.model.times import NEVER
@@ -56,6 +57,7 @@ class Admission:
     rows: int = 0  # those accepted that are not packed heartbeats
     repeats: list[int] = field(default_factory=list)  # the positions of the duplicates
     refused: list[tuple[int, str]] = field(default_factory=list)  # position and reason
+    disputed: list[FlatRecord] = field(default_factory=list)  # revisions that the parties must agree to
     marks: int = 0  # they are no events of the trial's, so the other counts leave them out
     earliest: int = NEVER  # the first instant whose history may have changed
     latest: int = -NEVER
@@ -70,6 +72,7 @@ class Admission:
         self.rows += part.rows
         self.repeats += (first + position for position in part.repeats)
         self.refused += ((first + position, why) for position, why in part.refused)
+        self.disputed += part.disputed
         self.marks += part.marks
         self.reach(part.earliest, part.latest)
 
@@ -88,7 +91,8 @@ class EventLog:
         self._kinds: frozenset[int] = frozenset()
         self._corrections: dict[int, Correction] = {}  # by row
         self._row_of_id = array("q", [-1])  # by the id's code
-        self._twin_rows: dict[int, int] = {}  # an outage may be reported both open and ended, under one id
+        self._later_rows: dict[int, list[int]] = {}  # by the id's code: its revisions, or the end of its open outage
+        self._superseded: set[int] = set()
         self._details: set[str] = set()  # their keys
         self._repeats: dict[int, int] = {}
 
@@ -108,10 +112,12 @@ class EventLog:
     def heartbeat_days(self) -> int:
         return self._heartbeats.size
 
-    def add(self, records: Iterable[Record]) -> Admission:
+    def add(self, records: Iterable[Record], received: int = 0) -> Admission:
         events, admission = Events.of(records), Admission()
         is_mark = events.of_kind(*MARKS)
         is_counted = ~is_mark & self._has_room(events, admission)
+        if any(events.revision.values):
+            events = self._with_numbers(events, is_counted, received, admission)
         is_packed = events.of_kind("heartbeat", "tick") & events.id.missing()
         for chosen, add in (
             (is_mark, self._add_marks),
@@ -141,7 +147,12 @@ class EventLog:
             heartbeats=self._heartbeats.frozen(),
             marks=tuple(self.marks.values()),
             repeats=dict(self._repeats),
+            superseded=tuple(self._superseded),
         )
+
+    def versions_of(self, name: str | None) -> int:
+        """How many rows have this id, which some row has."""
+        return len(self._rows_with(self._codes["id"].of[name]))
 
     def without(self, is_withdrawn: Callable[[Events], Flags]) -> "EventLog":
         """A new log, as if those events had never come."""
@@ -173,6 +184,29 @@ class EventLog:
             admission.refused.append((position, reason))
         return has_room
 
+    def _with_numbers(self, events: Events, is_counted: Flags, received: int, admission: Admission) -> Events:
+        """Numbers the versions of revised records, and takes those that do not join the log out of `is_counted`."""
+        revisions, known = events.revision, self._codes["id"].of
+        needs_number = revisions.where(lambda it: it and (not it.number or (it.parties and it.number > FIRST)))
+        places = np.flatnonzero(needs_number & is_counted & ~events.id.missing())
+        ids = events.id.take(places).compacted()
+        is_only_version = (np.bincount(ids.codes)[ids.codes] == 1) & ~ids.where(known.__contains__)
+        places = places[~is_only_version | events.of_kind("retract")[places]]
+
+        new = dict(zip(places.tolist(), events.take(places).flat_records(), strict=True))
+        holders = self._holders_of({known[each.id] for each in new.values() if each.id in known})
+        numbering = number_versions(new, {each[0].id or "": each for each in holders.values()}, received)
+        admission.repeats += numbering.repeated
+        admission.refused += numbering.refused.items()
+        admission.disputed += numbering.disputed
+        admission.accepted += len(numbering.disputed)
+        is_counted[list(new.keys() - numbering.numbered.keys())] = False
+
+        events = events.with_revisions(revisions.map(lambda it: it and Revision(it.source, it.number or FIRST)))
+        order = np.arange(len(events))
+        order[list(numbering.numbered)] = len(events) + np.arange(len(numbering.numbered))
+        return Events.joined([events, Events.of_flat(list(numbering.numbered.values()))]).take(order)
+
     def _add_marks(self, marks: Events, _: Ints, admission: Admission) -> None:
         admission.marks += len(marks)
         for mark in cast("Iterable[Mark]", marks):
@@ -194,7 +228,7 @@ class EventLog:
         is_new = originals == np.arange(first_row, first_row + len(events))
         is_repeat = ~is_new
         if "id" in columns:
-            for place, reason in self._claim_ids(events, columns["id"], is_new):
+            for place, reason in self._claim_ids(events, columns["id"], is_new, admission):
                 same = originals == first_row + place
                 is_repeat &= ~same
                 admission.refused += ((position, reason) for position in positions[same].tolist())
@@ -248,41 +282,60 @@ class EventLog:
         details = {key: typed.pop(key) for key in sorted(self._details & typed.keys())}
         return Events.from_columns(**typed, details=details)
 
-    def _claim_ids(self, events: Events, ids: Ints, is_new: Flags) -> list[tuple[int, str]]:
+    def _claim_ids(self, events: Events, ids: Ints, is_new: Flags, admission: Admission) -> list[tuple[int, str]]:
         """Gives each free id to the first event that has it. An event whose id is taken is refused, and so is not new.
 
-        The exceptions are one outage that is reported as open and as ended, and one record with other details.
+        The exceptions are a revision, one outage that is reported as open and as ended, and one record with other
+        details.
         """
         named = np.flatnonzero(is_new & (ids != UNNAMED))
         codes, firsts = np.unique(ids[named], return_index=True)
         known = len(self._row_of_id)
         owners = named[firsts[codes >= known]]  # codes are given in turn, so these are in order of code
-        holders: dict[int, list[FlatRecord]] = {}
-        twins, refused = [], []
-        for place in np.setdiff1d(named, owners, assume_unique=True).tolist():
-            code, event = int(ids[place]), events.flat_record(place)
-            if code not in holders:
-                holders[code] = self._holders_of(code) if code < known else [events.flat_record(owners[code - known])]
-            if _without_details(event) in map(_without_details, holders[code]):
+        others = np.setdiff1d(named, owners, assume_unique=True)
+        holders = self._holders_of({code for code in ids[others].tolist() if code < known})
+        shared = owners[np.isin(ids[owners], ids[others])]
+        for code, owner in zip(ids[shared].tolist(), events.take(shared).flat_records(), strict=True):
+            holders[code] = [owner]
+
+        later, refused = [], []
+        for place, event in zip(others.tolist(), events.take(others).flat_records(), strict=True):
+            code = int(ids[place])
+            rivals = [each for each in holders[code] if number_of(each) == number_of(event)]
+            if _without_details(event) in map(_without_details, rivals):
                 continue
-            if _is_twin(event, holders[code]):
+            if not rivals or _is_twin(event, rivals):
                 holders[code].append(event)
-                twins.append((code, place))
+                later.append((code, place))
             else:
                 is_new[place] = False
-                refused.append((place, _clash(event, holders[code][-1])))
+                refused.append((place, _clash(event, rivals[-1])))
+
         row_of_place = len(self) + is_new.cumsum() - 1
         self._row_of_id.frombytes(row_of_place[owners].tobytes())
-        self._twin_rows |= {code: int(row_of_place[place]) for code, place in twins}
+        for code, place in later:
+            self._later_rows.setdefault(code, []).append(int(row_of_place[place]))
+        for code in {code for code, _ in later}:
+            self._supersede(dict(zip(self._rows_with(code), holders[code], strict=True)), admission)
         return refused
 
-    def _holders_of(self, code: int) -> list[FlatRecord]:
-        events = self._events(self._rows.view(), len(self))
-        return [events.flat_record(row) for row in self._rows_with(code)]
+    def _supersede(self, versions: dict[int, FlatRecord], admission: Admission) -> None:
+        """`versions` are all those of one id, by row."""
+        highest = max(map(number_of, versions.values()))
+        for row, version in versions.items():
+            if number_of(version) < highest and row not in self._superseded:
+                self._superseded.add(row)
+                admission.reach(version.time, -NEVER)
+
+    def _holders_of(self, codes: Collection[int]) -> dict[int, list[FlatRecord]]:
+        if not codes:
+            return {}
+        rows = np.array([row for code in codes for row in self._rows_with(code)])
+        records = self._events(self._rows.view(), len(self)).take(rows).flat_records()
+        return {code: list(islice(records, len(self._rows_with(code)))) for code in codes}
 
     def _rows_with(self, code: int) -> list[int]:
-        first = self._row_of_id[code]
-        return [first, self._twin_rows[code]] if code in self._twin_rows else [first]
+        return [self._row_of_id[code], *self._later_rows.get(code, ())]
 
 
 def _bits_of(numbers: Floats) -> Ints:
@@ -290,7 +343,7 @@ def _bits_of(numbers: Floats) -> Ints:
 
 
 def _without_details(event: FlatRecord) -> FlatRecord:
-    return structs.replace(event, trial=None, origin=None, details=None)
+    return structs.replace(event, trial=None, origin=None, details=None, revision=None)
 
 
 def _is_twin(event: FlatRecord, holders: Sequence[FlatRecord]) -> bool:
@@ -303,5 +356,5 @@ def _clash(event: FlatRecord, holder: FlatRecord) -> str:
     ours, theirs = event.exported(), holder.exported()
     differing = [name for name in ours | theirs if name != "trial" and ours.get(name) != theirs.get(name)]
     differences = ", ".join(f"{name} {theirs.get(name)!r}, not {ours.get(name)!r}" for name in differing)
-    advice = "If ids may repeat, give [input] columns = { id = false }"
+    advice = "If a record may be revised, give [input] revises = true. If ids may repeat, give columns = { id = false }"
     return f"id {event.id!r} already belongs to an event with {differences}. {advice}"

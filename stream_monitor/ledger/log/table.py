@@ -35,6 +35,7 @@ class EventTable:
     marks: Sequence[Mark] = ()  # in the log's order. They have no rows
     # A record that differs from an earlier one only in its details adds those, and counts for nothing else.
     repeats: Mapping[int, int] = field(default_factory=dict)  # by row: that earlier row
+    superseded: Sequence[int] = ()  # the rows of versions that their source has since revised
     edition: Edition = Edition.CURRENT  # of the rules that count these events
 
     def __len__(self) -> int:
@@ -82,6 +83,7 @@ class EventTable:
         """These rows, which are in order, and the heartbeats from the day of `since` on."""
         named = [
             *self.corrections,
+            *self.superseded,
             *self.repeats,
             *self.repeats.values(),
             *(row for own in self.targets.values() for row in own),
@@ -98,5 +100,6 @@ class EventTable:
             corrections={place[row]: each for row, each in self.corrections.items() if row in place},
             targets={ref: [place[row] for row in own if row in place] for ref, own in self.targets.items()},
             repeats={place[row]: place.get(first, -1) for row, first in self.repeats.items() if row in place},
+            superseded=[place[row] for row in self.superseded if row in place],
             heartbeats=self.heartbeats.from_day_of(since),
         )

@@ -27,7 +27,7 @@ class Target(NamedTuple):
 class Corrected:
     table: EventTable  # with the new categories and losses
     reported_category: Ints  # before any reclassification
-    standing: Flags  # the rows that were not retracted
+    standing: Flags  # the rows that were neither retracted nor revised
     applied: dict[int, list[Correction]]  # the corrections in force on each row, oldest first
     idle: tuple[Correction, ...] = ()  # those that name nothing
     # By the row that opens an outage. They apply once it is paired, so they never change which repair is its own.
@@ -49,11 +49,11 @@ class Corrected:
 def apply_corrections(table: EventTable, named: Mapping[int, list[Target]] | None = None) -> Corrected:
     """`named` gives the reports that each correction with an `outage_start` means, by its row. See naming.py."""
     standing = np.ones(len(table.time), dtype=bool)
+    standing[[*table.superseded, *_retracted(table)]] = False
+    for repeat, first in table.repeats.items() if not standing.all() else ():
+        standing[repeat] &= standing[first] or first < 0
     if not table.corrections:
         return Corrected(table, table.category, standing, {})
-    standing[_retracted(table)] = False
-    for repeat, first in table.repeats.items():
-        standing[repeat] &= standing[first] or first < 0
     failures, named = table.of_kind("failure", "outage", "state-down"), named or {}
 
     def targets_of(row: int, correction: Correction) -> list[Target]:
@@ -121,7 +121,7 @@ def _retracted(table: EventTable) -> list[int]:
     targets = {
         row: table.targets.get(event.ref or "", ())
         for row, event in table.corrections.items()
-        if event.kind == "retract"
+        if event.kind == "retract" and not event.revision
     }
     waiting = Counter(target for rows in targets.values() for target in rows)
     ready, retracted = [row for row in targets if not waiting[row]], set[int]()

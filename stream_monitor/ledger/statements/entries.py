@@ -229,6 +229,8 @@ def retracted_in(ledger: Ledger) -> list[LedgerEntry]:
 def retracted_entries(ledger: Ledger, rows: Iterable[int]) -> list[LedgerEntry]:
     table = ledger.corrected.table
     silences = {each.row: each for each in ledger.corrected.silences}
+    notes = dict.fromkeys(table.superseded, "an earlier version, which its source revised")
+    notes |= dict.fromkeys(silences, "a retracted silence")
     return [
         LedgerEntry(
             unit=table.unit_names[table.unit[row]],
@@ -238,7 +240,7 @@ def retracted_entries(ledger: Ledger, rows: Iterable[int]) -> list[LedgerEntry]:
             category=table.category_names[table.category[row]],
             event_ids=(name,) if (name := table.ids[row]) else (),
             corrections=tuple(_corrections(ledger, row)),
-            note="a retracted silence" if row in silences else f"a retracted {KINDS[table.events.kind[row]]} event",
+            note=notes.get(row) or f"a retracted {KINDS[table.events.kind[row]]} event",
             lost_capacity_hours=0.0 if ledger.deratings else None,
         )
         for row in rows

@@ -13,9 +13,11 @@ from stream_monitor.engine.replay import ReplayMonitor
 from stream_monitor.inputs.logs import Columns
 from stream_monitor.inputs.values.cells import listed, shown
 from stream_monitor.ledger.doubts.audit import audit
+from stream_monitor.model.batches import Refusal
 from stream_monitor.model.doubts import OF_FORMULAS, OF_READING
 from stream_monitor.model.plan import ALL_FIELDS, Plan
 from stream_monitor.model.records import FlatRecord
+from stream_monitor.model.results import Caution
 from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import format_time, spell_duration
 from stream_monitor.offline.inspection import Inspection
@@ -30,6 +32,7 @@ Line = tuple[str, str]  # its text and its style
 
 _TRIALS_SHOWN = 20
 _ITEMS_SHOWN = 8
+_CONTENT_SHOWN = 200
 
 
 def print_lines(console: Console, lines: Iterable[Line]) -> None:
@@ -56,6 +59,24 @@ def log_lines(log: Inspection, plan: Plan) -> Iterator[Line]:
     yield from ((f"  {fault}", "red") for fault in log.faults())
     if log.refused > len(log.refusals):
         yield f"  ... and {count(log.refused - len(log.refusals), 'more refused row')}", "red"
+
+
+def message_lines(
+    topic: str, content: str, events: Sequence[FlatRecord], refusals: Sequence[Refusal], warnings: Sequence[Caution]
+) -> Iterator[Line]:
+    yield f"{topic}: {' '.join(content[:_CONTENT_SHOWN].split())}{'...' if len(content) > _CONTENT_SHOWN else ''}", ""
+    yield from ((f"  {_event(event)}", "green") for event in events[:_ITEMS_SHOWN])
+    yield from ((f"  warning ({each.code}): {each.message}", "yellow") for each in warnings)
+    yield from ((f"  refused: {each.reason}", "red") for each in refusals[:_ITEMS_SHOWN])
+    if not (events or refusals):
+        yield "  no event", "dim"
+
+
+def listening_lines(messages: int, events: int, refused: int) -> Iterator[Line]:
+    if messages:
+        yield f"In all: {count(messages, 'message')}, {count(events, 'event')}, {refused:,} refused.", "bold"
+    else:
+        yield "No message came. Check the topic, or listen for longer with --seconds.", "yellow"
 
 
 def mapping_lines(table: str) -> Iterator[Line]:
@@ -188,6 +209,8 @@ def _detail(key: str, value: float | str) -> float | str:
 
 def _event(event: FlatRecord) -> str:
     when = f"at {format_time(event.time)}"
+    if event.kind == "retract" and event.revision:
+        return f"the record {shown(event.id)} is deleted"
     if event.kind == "outage":
         when = f"from {format_time(event.time)}" + (
             ", still down" if event.end is None else f" to {format_time(event.end)}"

@@ -50,11 +50,15 @@ register_url_convertor("text", _AnyText())
 
 
 def application(
-    backend: Backend, plan: Plan, tokens: dict[str, str], links: Callable[[], Mapping[str, bool]]
+    backend: Backend,
+    plan: Plan,
+    tokens: dict[str, str],
+    links: Callable[[], Mapping[str, bool]],
+    submit: Callable[[Batch], Receipt],
 ) -> Starlette:
     """`links` tells whether each of MQTT and the webhooks is working."""
     access = Access(backend, tokens, has_peers=plan.kafka is not None)
-    intake = Intake(backend, access)
+    intake = Intake(submit, access)
     signing_in = SigningIn(plan, access, intake)
     pages = Pages(backend, plan, signing_in)
 

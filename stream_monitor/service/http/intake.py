@@ -15,7 +15,7 @@ from starlette.requests import ClientDisconnect, Request
 from stream_monitor.model import limits
 from stream_monitor.model.batches import Batch
 from stream_monitor.model.errors import UnavailableError
-from stream_monitor.service.backend import Backend, Receipt
+from stream_monitor.service.backend import Receipt
 from stream_monitor.service.http.access import Access
 
 logger = logging.getLogger(__name__)
@@ -39,8 +39,8 @@ class Answer(msgspec.Struct):
 
 
 class Intake:
-    def __init__(self, backend: Backend, access: Access) -> None:
-        self._backend, self._access = backend, access
+    def __init__(self, submit: Callable[[Batch], Receipt], access: Access) -> None:
+        self._submit, self._access = submit, access
         self._writers = CapacityLimiter(4)  # one parses while others wait for the disk
         self._bytes_held = 0
 
@@ -83,7 +83,7 @@ class Intake:
 
     def _store(self, read: Callable[[bytes], Batch], body: bytes, packed: bool) -> Receipt:
         try:
-            receipt = self._backend.submit(read(_unpacked(body) if packed else body))
+            receipt = self._submit(read(_unpacked(body) if packed else body))
         except UnavailableError as error:
             logger.error("events were not stored", extra={"reason": str(error)})
             raise

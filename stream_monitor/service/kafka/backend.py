@@ -25,14 +25,15 @@ from stream_monitor.service.kafka.states import State
 from stream_monitor.service.kafka.status import StatusTopic, status_record
 from stream_monitor.service.kafka.topics import Topics
 from stream_monitor.service.kafka.worker import Worker
+from stream_monitor.service.signals import Signals
 
 
 class KafkaBackend:
-    def __init__(self, plan: Plan, may_tick: Callable[[], bool] = lambda: True) -> None:
+    def __init__(self, plan: Plan, may_tick: Callable[[], bool] = lambda: True, signals: Signals | None = None) -> None:
         if plan.kafka is None:
             raise InputError("the plan has no [kafka] table")
         self._plan, self._settings, self._topics = plan, plan.kafka, Topics.of(plan.kafka)
-        self._worker = Worker(plan, plan.kafka, may_tick)
+        self._worker = Worker(plan, plan.kafka, may_tick, signals)
         self._producer = self._worker.producer
         self._unbegun = cache(lambda name: LiveTrial(name, plan).assess())
         self._rebuilt = lru_cache(maxsize=8)(lambda name, _version: self._rebuild(name))

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import groupby
 from operator import attrgetter
@@ -23,7 +23,7 @@ from stream_monitor.model import limits
 from stream_monitor.model.batches import Batch, Refusal
 from stream_monitor.model.errors import UnavailableError
 from stream_monitor.model.marks import MARKS, GapMark, Span, gap_record
-from stream_monitor.model.plan import KafkaSettings, Plan
+from stream_monitor.model.plan import InputMapping, KafkaSettings, Plan
 from stream_monitor.model.records import FlatRecord
 from stream_monitor.model.settings import TrialSettings
 from stream_monitor.service.kafka.clients import admin_client, plain_errors, producer_client, transaction_patience
@@ -40,6 +40,7 @@ from stream_monitor.service.kafka.records import (
 )
 from stream_monitor.service.kafka.status import StatusTopic, refusal_record
 from stream_monitor.service.kafka.topics import LogHeader, Topics, TopicSpec, create_missing
+from stream_monitor.service.signals import Signals
 
 logger = logging.getLogger(__name__)
 
@@ -56,8 +57,11 @@ class Routed(NamedTuple):
 class Router:
     """From the feed, or from a request, to each trial's partition of the log. It needs no trial's history."""
 
-    def __init__(self, plan: Plan, topics: Topics, header: LogHeader, status: StatusTopic) -> None:
+    def __init__(
+        self, plan: Plan, topics: Topics, header: LogHeader, status: StatusTopic, signals: Signals | None = None
+    ) -> None:
         self._plan, self._topics, self.header, self._status = plan, topics, header, status
+        self._signals = signals
 
     def from_feed(self, feed: Sequence[ConsumerRecord]) -> Routed:
         by_topic: dict[str, list[ConsumerRecord]] = {}
@@ -73,15 +77,18 @@ class Router:
     def _from_topic(self, feed: Sequence[ConsumerRecord]) -> Routed:
         assert self._plan.kafka
         mapping = self._plan.input.of_source(self._plan.kafka.feeds[feed[0].topic])
-        values = [each.value[_SCHEMA_PREFIX:] if _has_schema_prefix(each.value) else each.value for each in feed]
-        routed = self._route(replace(read_messages(values, mapping, feed[0].topic), source_name=mapping.name))
+        batch = read_feed(feed, mapping)
+        # Without a key, a unit's samples are spread over partitions, and another worker may have those in between.
+        if self._signals and mapping.is_signal and all(each.key for each in feed):
+            batch = self._signals.thinned(batch, sees_all=True)
+        routed = self._route(batch)
         for index, refusals in groupby(routed.refusals, attrgetter("index")):
-            record = feed[index]
-            place = (record.topic, record.partition, record.offset)
+            record = feed[min(index, len(feed) - 1)]  # a sample that waited has its place in an earlier poll
+            place, content = (record.topic, record.partition, record.offset), record.value or record.key
             reasons = list(refusals)
-            if record.value.startswith(b"\0") and not _has_schema_prefix(record.value):
+            if content.startswith(b"\0") and not _has_schema_prefix(content):
                 reasons.append(msgspec.structs.replace(reasons[0], reason=_NOT_JSON))
-            routed.records.append(refusal_record(self._topics.refused, reasons, record.value, place))
+            routed.records.append(refusal_record(self._topics.refused, reasons, content, place))
         return routed
 
     def from_request(self, batch: Batch) -> Routed:
@@ -114,6 +121,33 @@ class Router:
 
     def _settings_of(self, name: str) -> TrialSettings | None:
         return self._status.settings.get(name) or self._plan.settings_of(name)
+
+
+def read_feed(feed: Sequence[ConsumerRecord], mapping: InputMapping) -> Batch:
+    """Of one topic."""
+    values = [each.value[_SCHEMA_PREFIX:] if _has_schema_prefix(each.value) else each.value for each in feed]
+    if mapping.revises:
+        values = [value or _tombstone(each.key) for each, value in zip(feed, values, strict=True)]
+    batch = read_messages(values, mapping, feed[0].topic, _times_in_order(feed) if mapping.is_stamped else ())
+    return replace(batch, source_name=mapping.name)
+
+
+def _tombstone(key: bytes) -> bytes:
+    """A record with no value deletes the one that its key names."""
+    with suppress(ValueError, RecursionError):
+        row = msgspec.json.decode(key[_SCHEMA_PREFIX:] if _has_schema_prefix(key) else key, type=dict)
+        return msgspec.json.encode({"op": "d", "before": row.get("payload") if "schema" in row else row})
+    return b""
+
+
+def _times_in_order(feed: Sequence[ConsumerRecord]) -> list[int]:
+    """Kafka's own times serve as `{received}`, since they stay the same however often a record is read."""
+    times, last = [], dict[object, int]()
+    for record in feed:
+        time, key = record.timestamp if record.timestamp > 0 else wall_clock(), (record.partition, record.key)
+        last[key] = max(time, last.get(key, 0) + 1) if record.key else time
+        times.append(last[key])
+    return times
 
 
 def _has_schema_prefix(value: bytes) -> bool:

@@ -96,6 +96,7 @@ class ConsumerRecord(Struct, gc=False):
     offset: int
     key: bytes
     value: bytes  # a null key or value is empty
+    timestamp: int = 0
 
 
 def use_own_unpacking(consumer: KafkaConsumer) -> None:
@@ -145,16 +146,16 @@ class _WholeBatch(DefaultRecordBatch):  # type: ignore[misc]
     def records(self, topic: str, partition: int) -> list[ConsumerRecord]:
         self._maybe_uncompress()
         data, at, base, records = bytes(self._buffer), self._pos, self.base_offset, []
+        first, appended = self.first_timestamp, self.max_timestamp if self.timestamp_type else 0
         for _ in range(self.records_count):
             length, at = decode_varint(data, at)
             end = at + length
-            _, at = decode_varint(data, at + 1)  # past the attributes, the timestamp
+            later, at = decode_varint(data, at + 1)  # past the attributes
             offset, at = decode_varint(data, at)
             size, at = decode_varint(data, at)
             key = data[at : (at := at + size)] if size > 0 else b""
             size, at = decode_varint(data, at)
-            records.append(
-                ConsumerRecord(topic, partition, base + offset, key, data[at : at + size] if size > 0 else b"")
-            )
+            value = data[at : at + size] if size > 0 else b""
+            records.append(ConsumerRecord(topic, partition, base + offset, key, value, appended or first + later))
             at = end
         return records

@@ -34,6 +34,7 @@ from stream_monitor.service.kafka.states import CONNECTED_STATES, State, StateMa
 from stream_monitor.service.kafka.status import StatusReader, StatusTopic, status_reader, status_record
 from stream_monitor.service.kafka.topics import LogHeader, Topics, history_lost, prepare_topics, require_whole_feed
 from stream_monitor.service.logs import log_decisions
+from stream_monitor.service.signals import Signals
 
 logger = logging.getLogger(__name__)
 
@@ -51,8 +52,11 @@ class Worker(threading.Thread):
     Its thread replaces `shards` and `lag` whole, so that others may go through them.
     """
 
-    def __init__(self, plan: Plan, settings: KafkaSettings, may_tick: Callable[[], bool]) -> None:
+    def __init__(
+        self, plan: Plan, settings: KafkaSettings, may_tick: Callable[[], bool], signals: Signals | None = None
+    ) -> None:
         super().__init__(name="kafka-worker", daemon=True)
+        self._signals = signals
         self.plan, self.settings, self.topics, self.may_tick = plan, settings, Topics.of(settings), may_tick
         self.machine = StateMachine()
         self.producer = SharedProducer(settings)
@@ -119,7 +123,7 @@ class Worker(threading.Thread):
         member = clients.enter_context(member_clients(self.settings, self._id, self.peers.own.tag))
         reader = clients.enter_context(status_reader(admin, self.settings))
         self.status = reader.status
-        self._router = Router(self.plan, self.topics, header, reader.status)
+        self._router = Router(self.plan, self.topics, header, reader.status, self._signals)
         self.machine.fire(Trigger.CONNECTED)
         member.join(self.topics.log)
         return _Connection(self, admin, member, reader)

@@ -6,6 +6,7 @@ import os
 import re
 import subprocess
 from collections import Counter
+from datetime import UTC, datetime
 
 import pytest
 from kafka.admin import ConfigResource
@@ -183,3 +184,25 @@ def test_each_source_has_its_own_topic_and_clock(group):
     eventually(lambda: len(worker.results()["trials"][0]["decisions"]) == 3, PATIENCE)
     periods = worker.results()["trials"][0]["criteria"][0]["periods"]
     assert [each["outcome"] for each in periods if each["outcome"]] == ["accept", "reject"]
+
+
+def test_a_tombstone_deletes_and_a_bare_payload_takes_kafkas_time(group, cli):
+    group.write_plan(f'{PUMPS}[input]\nrevises = true\ncolumns.id = "wo"')
+    group.create_feed()
+    orders = [
+        {"wo": name, "unit": "p-1", "start": f"2024-01-0{name}T00:00Z", "end": f"2024-01-0{name}T01:00Z"}
+        for name in (1, 2)
+    ]
+    lines = [b'{"wo": %d}|%s' % (each["wo"], *encoded(each)) for each in orders]
+    kcat_produce(group, [*lines, b'{"wo": 1}|', b""], "-K", "|", "-Z")
+    assert 'the record "1" is deleted' in cli("check", group.plan, "--listen").stdout
+    (pumps,) = group.start().await_ready().await_read(3)["trials"]
+    assert pumps["down_seconds"] == 3600
+
+    bare = '[input]\ncolumns = { time = "{received}", event = "{payload}" }\nstates = { OFF = "down" }'
+    (group.folder / "bare.toml").write_text(f"{bare}\n[kafka]{group.plan.read_text().partition('[kafka]')[2]}")
+    began = datetime.now(UTC)
+    kcat_produce(group, [b"OFF"])
+    ended = datetime.now(UTC)
+    stamped = re.search(r"OFF\n  state-down at (\S+),", cli("check", group.folder / "bare.toml", "--listen").stdout)[1]
+    assert began <= datetime.fromisoformat(stamped) <= ended

@@ -1,0 +1,147 @@
+"""A signal may repeat a unit's state each second. The ledger needs only the changes, and a sign of life.
+
+| a sample that                                              | becomes     |
+|------------------------------------------------------------|-------------|
+| changes the state, or is the first of its hour             | a state     |
+| follows a hole, or is out of order                         | a state     |
+| is the first of its minute, or the last before a hole      | a heartbeat |
+| is any other                                               | nothing     |
+
+A sample that comes late can fall only in a hole, and the state after each hole is kept. So the figures are those of all
+the samples, in any order.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from msgspec import structs
+
+from stream_monitor.model.arrays import Flags, Ints
+from stream_monitor.model.batches import KIND_CODES, Batch, Events
+from stream_monitor.model.columns import Coded
+from stream_monitor.model.events import STATES, Origin
+from stream_monitor.model.plan import LOSSES, InputMapping
+from stream_monitor.model.times import HOUR
+
+_STEPS = 4  # between samples, of which the shortest is taken for the pace
+_Unit = tuple[str | None, str | None]  # its trial, and its name
+
+
+@dataclass(frozen=True, slots=True)
+class _Tail:
+    """A unit's last samples."""
+
+    times: Ints
+    says: tuple[object, ...]
+    unsent: tuple[Batch, int] | None  # the last of them, if it has become nothing so far
+
+
+class Thinning:
+    """For one source, all of whose samples it sees."""
+
+    def __init__(self, mapping: InputMapping) -> None:
+        self._interval, self._may_be_late = mapping.heartbeat_interval, not mapping.is_stamped
+        self._tails: dict[_Unit, _Tail] = {}
+
+    def thinned(self, batch: Batch) -> Batch:
+        """The last sample of each unit may wait, for the next batch or for `rest`."""
+        events = batch.events
+        is_sample = events.of_kind(*STATES) & events.id.missing() & events.outage.missing()
+        if events.details or not is_sample.any():
+            return batch
+        is_state, is_beat, waited = ~is_sample, np.zeros(len(events), dtype=bool), list[Batch]()
+        has_changed = np.ones(len(events), dtype=bool)
+        rows, firsts = _by_unit(events, np.flatnonzero(is_sample))
+        has_changed[rows[1:]] = _differ(events, rows)
+        for own in np.split(rows, firsts[1:]):
+            is_state[own], is_beat[own] = self._of_one_unit(batch, own, has_changed[own], waited)
+        kept = np.flatnonzero(is_state | is_beat)
+        return Batch.joined([_with_heartbeats(batch.take(kept), ~is_state[kept]), *waited], batch.source)
+
+    def waiting(self) -> dict[_Unit, int]:
+        """The time of each unit's sample that waits."""
+        return {unit: int(tail.times[-1]) for unit, tail in self._tails.items() if tail.unsent}
+
+    def rest(self, units: list[_Unit]) -> list[Batch]:
+        """The samples of these units that wait, since no more may come."""
+        batches = [_unsent(self._tails[unit]) for unit in units]
+        self._tails |= {unit: replace(self._tails[unit], unsent=None) for unit in units}
+        return batches
+
+    def _of_one_unit(self, batch: Batch, rows: Ints, has_changed: Flags, waited: list[Batch]) -> tuple[Flags, Flags]:
+        """Which are kept as states, and which at least as heartbeats."""
+        events = batch.events
+        unit = events.trial[rows[0]], events.unit[rows[0]]
+        tail = self._tails.get(unit) or _Tail(rows[:0], (), None)
+        has_changed[0] = _says(events, rows[0]) != tail.says
+        times = np.append(tail.times, events.time[rows])
+        new = slice(len(tail.times), None)
+
+        after_hole = self._after_holes(times)[new]
+        is_state = has_changed | after_hole | _begin(times, HOUR)[new]
+        is_beat = _begin(times, self._interval)[new]
+        is_beat[:-1] |= after_hole[1:]
+        if tail.unsent and after_hole[0]:
+            waited.append(_unsent(tail))
+        unsent = None if is_state[-1] or is_beat[-1] else (batch, int(rows[-1]))
+        self._tails[unit] = _Tail(times[-_STEPS - 1 :].copy(), _says(events, rows[-1]), unsent)
+        return is_state, is_beat
+
+    def _after_holes(self, times: Ints) -> Flags:
+        """Until the pace is known, any step may be a hole."""
+        steps = np.diff(times, prepend=times[0])
+        is_hole: Flags = (steps <= 0) | (steps > self._interval // 2)
+        for back in range(1, _STEPS + 1) if self._may_be_late else ():
+            is_hole[back:] |= 2 * steps[back:] > 3 * steps[:-back]
+        return is_hole
+
+
+def _by_unit(events: Events, rows: Ints) -> tuple[Ints, Ints]:
+    """The rows of each unit in turn, as they came, and where each unit's begin among them."""
+    units = (events.trial.codes * len(events.unit.values) + events.unit.codes)[rows]
+    order = units.astype(np.min_scalar_type(units.max())).argsort(kind="stable")  # small numbers sort far faster
+    return rows[order], np.flatnonzero(np.diff(units[order], prepend=-1))
+
+
+def _differ(events: Events, rows: Ints) -> Flags:
+    """Whether each but the first says something else than the one before."""
+    sizes = (np.nan_to_num(column, nan=-1) for name, column in events.used_columns().items() if name in LOSSES)
+    differ = np.zeros(len(rows) - 1, dtype=bool)
+    for column in (events.kind, events.category.codes, *sizes):
+        differ |= np.diff(column[rows]) != 0
+    return differ
+
+
+def _says(events: Events, row: int) -> tuple[object, ...]:
+    return int(events.kind[row]), events.category[row], repr(events.loss[row]), repr(events.lost_capacity[row])
+
+
+def _begin(times: Ints, length: int) -> Flags:
+    """Which are the first in their stretch of that length."""
+    begins: Flags = np.diff(times // length, prepend=-1) != 0
+    return begins
+
+
+def _unsent(tail: _Tail) -> Batch:
+    assert tail.unsent
+    batch, row = tail.unsent
+    last = replace(batch.take(np.array([row])), refusals=[], warnings=[])
+    return _with_heartbeats(last, np.ones(1, dtype=bool))
+
+
+def _with_heartbeats(batch: Batch, chosen: Flags) -> Batch:
+    events, blank = batch.events, Coded.same(None, len(batch.events))
+    used = events.used_columns()
+    columns: dict[str, Any] = {name: np.where(chosen, np.nan, used[name]) for name in LOSSES if name in used}
+    columns |= {name: used[name].overlaid(chosen, blank) for name in ("category", "reason", "ref") if name in used}
+    if "origin" in used:
+        # Another file may make a state of the same row, which must not look like a row that was read in two ways.
+        columns["origin"] = events.origin.overlaid(chosen, events.origin.map(_of_a_heartbeat))
+    return replace(
+        batch, events=replace(events, kind=np.where(chosen, KIND_CODES["heartbeat"], events.kind), **columns)
+    )
+
+
+def _of_a_heartbeat(origin: Origin | None) -> Origin | None:
+    return origin and structs.replace(origin, cells=origin.cells ^ 1)

@@ -1,0 +1,1 @@
+"""Sparkplug B: `payloads` decodes one message, and `host` follows each edge node's session."""
