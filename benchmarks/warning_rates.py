@@ -26,8 +26,8 @@ from stream_monitor.studies.worlds.trial import SimulatedTrial
 from stream_monitor.studies.worlds.world import World
 
 SIZES = (30, 100, 300, 1000)
-_CODES = ("failure-trend", "open-downtime", "lost-repair", "concentrated-downtime", "changed-since-decision")
-_FLEET, _WORSE = World(units=20), World(units=20, availability=0.95)
+_CODES = ("failure-trend", "open-downtime", "lost-repair", "concentrated-downtime")
+_FLEET = World(units=20)
 
 
 def _codes(trial: SimulatedTrial, cuts: list[int]) -> list[set[str]]:
@@ -68,10 +68,6 @@ FAULTS: dict[str, tuple[str, Callable[[Generator], SimulatedTrial]]] = {
     "concentrated-downtime": (
         "one unit in 20 fails 30 times as often, in 100 outages",
         lambda random: _thinned(random, 1224, lambda trial: np.where(trial.unit == 0, 1, 1 / 30)),
-    ),
-    "changed-since-decision": (
-        "after 200 outages at 99%, availability falls to 95% for 100 more",
-        lambda random: _thinned(random, 1100, lambda trial: np.where(trial.failed < trial.end / 1.1, 0.2, 1), _WORSE),
     ),
 }
 

@@ -5,13 +5,20 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from stream_monitor.analysis.analyze import analyze
+    from stream_monitor.analysis.compare import compare
     from stream_monitor.api import Monitor, replay
     from stream_monitor.model.errors import InputError
 
-__all__ = ["InputError", "Monitor", "analyze", "replay"]
+__all__ = ["InputError", "Monitor", "analyze", "compare", "replay"]
 
 # Each name is imported when first used, so that no command's start-up pays for the others.
-_HOMES = {"InputError": "model.errors", "Monitor": "api", "analyze": "analysis.analyze", "replay": "api"}
+_HOMES = {
+    "InputError": "model.errors",
+    "Monitor": "api",
+    "analyze": "analysis.analyze",
+    "compare": "analysis.compare",
+    "replay": "api",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -5,15 +5,18 @@ import json
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from stream_monitor import replay
 from stream_monitor.engine.trial import Trial
 from stream_monitor.inputs.plan import parse_plan
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import Event
 from stream_monitor.model.plan import Plan
-from stream_monitor.model.times import DAY, HOUR, from_datetime
+from stream_monitor.model.times import DAY, HOUR
 from stream_monitor.outputs import verdicts
+from stream_monitor.outputs.html.standing import Standing, standing_of
 from stream_monitor.outputs.metrics import trial_metrics
 from stream_monitor.outputs.report import draft_report, make_report, verify
+from stream_monitor.outputs.verdicts import verdict_sentence
 from support.reports import first_page_of, shown
 
 TRIAL = '[trials.pumps]\nstart = 1970-01-01\nunits = ["a", "b", "c", "d"]\n'
@@ -78,19 +81,30 @@ def test_with_no_failure_the_guarded_outage_is_in_proportion_to_the_up_time(day)
 
 
 @in_both_forms
-def test_the_watch_warns_once_a_new_trial_of_the_time_since_would_be_rejected(plan):
-    outages = [("abcd"[n % 4], 100 + 3 * n, 60) for n in range(40)]
-    accepted = from_datetime(trial_until(100, plan).assess().result.decisions[0].time)
-    (rejection,) = trial_until(220, AS_A_RULE, outages, start=accepted).assess().result.decisions
-    assert rejection.outcome == "reject"
-    day = (accepted + from_datetime(rejection.time)) // DAY
+def test_the_watch_says_since_when_and_falls_silent_once_the_equipment_has_recovered(plan):
+    outages = [("abcd"[n % 4], 300 + 3 * n, 60) for n in range(40)]
+
+    def assessed(day):
+        assessment = trial_until(900, plan, outages).assess(cut=day * DAY)
+        assert assessment.result.outcome == "accept"
+        return assessment
 
     def warned(day):
-        assessment = trial_until(220, plan, outages).assess(cut=day * DAY)
-        assert assessment.result.outcome == "accept"
-        return WATCH in [each.labels["code"] for each in samples(assessment, "warning")]
+        return WATCH in [each.labels["code"] for each in samples(assessed(day), "warning")]
 
-    assert [warned(each) for each in (99, day, day + 1, 220)] == [False, False, True, True]
+    assert [warned(each) for each in (299, 305, 340, 420, 900)] == [False, False, True, True, False]
+    assert samples(assessed(340), "short_since_timestamp_seconds")[0].value == 300 * DAY / 1000
+    result, settings = assessed(340).result, assessed(340).settings
+    assert "Since 1970-10-28 00:00 UTC, the equipment has fallen short" in verdict_sentence(result, settings)
+    assert standing_of(result, settings, 0) is Standing.FALLEN
+
+
+def test_the_watch_on_real_web_services(shared_data):
+    trial = {"start": "2024-06-07", "units": 10, "unacceptable": "99%", "target": "99.5%", "max_outage": "36h"}
+    log, plan = shared_data / "logs/web-services.csv.gz", {"trials": {"web": trial}}
+    before, after = (replay(log, plan, until=day).results()[0] for day in ("2025-12-01", "2026-08-21"))
+    assert (before["outcome"], before["short_since"], after["outcome"]) == ("accept", None, "accept")
+    assert "2025-10-01" < str(after["short_since"]) < "2026-02-01"
 
 
 def test_good_years_after_an_acceptance_bring_no_warning_and_do_not_end_the_watch():

@@ -25,11 +25,11 @@ groups:
             {{- end }}{{ end }}
 
       - alert: TrialWorseSinceAcceptance
-        expr: max by (trial) (max_over_time(stream_monitor_warning{code="rejected-since-acceptance"}[10m])) == 1
+        expr: max by (trial) (max_over_time(stream_monitor_short_since_timestamp_seconds[10m]))
         labels:
           severity: warning
         annotations:
-          summary: "Trial {{ $labels.trial }}: the time since its acceptance would itself be rejected."
+          summary: "Trial {{ $labels.trial }}: it was accepted, but has fallen short since {{ $value | humanizeTimestamp }}."
 
       - alert: TrialUnderReview
         expr: >-

@@ -52,7 +52,7 @@ tests:
       - {series: 'stream_monitor_decision{trial="a \"b\"", rule="acceptance", outcome="accept"}', values: 1x60}
       - {series: 'stream_monitor_max_outage_seconds{trial="a \"b\""}', values: 172800x60}
       - {series: 'stream_monitor_warning{trial="a \"b\"", code="failure-trend"}', values: 1x60}
-      - {series: 'stream_monitor_warning{trial="a \"b\"", code="rejected-since-acceptance"}', values: _x30 1x30}
+      - {series: 'stream_monitor_short_since_timestamp_seconds{trial="a \"b\""}', values: _x30 1767225600x30}
     alert_rule_test:
       - eval_time: 5m
         alertname: TrialDecided
@@ -68,7 +68,7 @@ tests:
         alertname: TrialWorseSinceAcceptance
         exp_alerts:
           - exp_labels: {severity: warning, trial: 'a "b"'}
-            exp_annotations: {summary: 'Trial a "b": the time since its acceptance would itself be rejected.'}
+            exp_annotations: {summary: 'Trial a "b": it was accepted, but has fallen short since 2026-01-01 00:00:00 +0000 UTC.'}
 
   - name: each further review alerts
     interval: 1m

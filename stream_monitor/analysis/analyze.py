@@ -1,5 +1,6 @@
 """The way in to an analysis, for Python and for the command."""
 
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -25,6 +26,7 @@ def analyze(
     target: Probability = None,
     preventive: Names = (),
     delays: Names = (),
+    growth: bool = False,
     trial: str | None = None,
     until: datetime | str | float | None = None,
     skip_bad: bool = False,
@@ -42,7 +44,7 @@ def analyze(
     """
     loaded = plan_from(plan)
     levels = {"confidence": confidence, "half_width": half_width, "unacceptable": unacceptable, "target": target}
-    question = read_question(at, mission, preventive, delays, **levels)
+    question = read_question(at, mission, preventive, delays, growth, **levels)
     try:
         return analyze_data(data, loaded, question, trial=trial, until=until, skip_bad=skip_bad)
     except BadRowError as error:
@@ -64,6 +66,8 @@ def analyze_data(
         raise InputError(f"--trial {trial!r}: the plan has no such trial")
     settings = plan.settings_of(trial or plan.sole_trial or "") or DEFAULT_SETTINGS
     cycles, skipped = cycles_of_cells(tables, skip_bad=skip_bad)
+    if question.growth:  # growth itself sorts the up times, and whoever asks for it says that they are in order
+        cycles = replace(cycles, in_order=True)
     study = study_cycles(cycles, question.under(settings))
     study.cautions += [TrialCaution(each.code, each.message) for table in tables for each in table.warnings]
     return gather({None: study}, skipped, len(skipped))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from msgspec import structs
 
+from stream_monitor.analysis.against_replay import against_replay
 from stream_monitor.analysis.cycles import Cycles, cycles_of_history
 from stream_monitor.analysis.methods.default import STANDBY, long_run_rows
 from stream_monitor.analysis.methods.intervals import FEWEST_CYCLES
@@ -76,6 +77,7 @@ def _study(monitor: ReplayMonitor, name: str, question: Question) -> Study:
     study.measures += category_rows(monitor.trials[name].log.table(), ledger, question)
     study.measures += _trial_method(assessment, question, study.measures)
     study.cautions[:0] = [TrialCaution(each.code, each.message) for each in assessment.result.warnings]
+    study.ledger, study.against_replay = ledger, against_replay(assessment, study.measures, study.tests)
     return study
 
 

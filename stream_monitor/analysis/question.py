@@ -33,6 +33,7 @@ class Question:
     target: float | None = None
     preventive: tuple[str, ...] = ()
     delays: tuple[str, ...] = ()
+    growth: bool = False
     stated: tuple[str, ...] = ()  # the levels that the user gave
 
     @property
@@ -46,13 +47,16 @@ class Question:
         return replace(self, missions=self.missions or ((plan.mission / SECOND,) if plan.mission else ()), **levels)
 
 
-def read_question(at: Times, mission: Times, preventive: Names, delays: Names, **levels: Probability) -> Question:
-    stated: dict[str, Any] = {name: _probability(name, value) for name, value in levels.items() if value is not None}
+def read_question(
+    at: Times, mission: Times, preventive: Names, delays: Names, growth: bool = False, **levels: Probability
+) -> Question:
+    stated: dict[str, Any] = {name: read_level(name, value) for name, value in levels.items() if value is not None}
     return Question(
         at=_times("at", at),
         missions=_times("mission", mission),
-        preventive=_names(preventive),
-        delays=_names(delays),
+        preventive=read_names(preventive),
+        delays=read_names(delays),
+        growth=growth,
         stated=tuple(stated),
         **stated,
     )
@@ -81,7 +85,7 @@ def _seconds(option: str, value: Time) -> float:
     return round(seconds, 3)
 
 
-def _probability(name: str, value: str | float) -> float:
+def read_level(name: str, value: str | float) -> float:
     least, most = {"confidence": (0.5, 1.0), "half_width": (1e-12, 0.5)}.get(name, (0.0, 1.0))
     try:
         return probability(least, most)(float(value) if _NUMBER.fullmatch(str(value)) else value)
@@ -89,6 +93,6 @@ def _probability(name: str, value: str | float) -> float:
         raise InputError(f"--{name.replace('_', '-')} {value!r}: {error}") from None
 
 
-def _names(values: Names) -> tuple[str, ...]:
+def read_names(values: Names) -> tuple[str, ...]:
     listed = [values] if isinstance(values, str) else values
     return tuple(name.strip() for value in listed for name in value.split(",") if name.strip())

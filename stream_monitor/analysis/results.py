@@ -4,10 +4,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stream_monitor.analysis.cycles import Cycles
 from stream_monitor.stats.estimate import Bounds
+
+if TYPE_CHECKING:
+    from stream_monitor.ledger.ledger import Ledger
 
 NO_BOUNDS = (math.nan, math.nan)
 
@@ -84,6 +87,7 @@ class DataSummary:
     repair_times: int
     repair_censored: int
     longest_up_seconds: float | None
+    against_replay: str | None = None  # why `replay` seems to say otherwise, where it does
 
 
 @dataclass(frozen=True)
@@ -95,6 +99,7 @@ class Analysis:
     warnings: list[TrialCaution] = field(default_factory=list)
     data: list[DataSummary] = field(default_factory=list)
     _cycles: dict[str | None, Cycles] = field(default_factory=dict, repr=False, compare=False)
+    _ledgers: dict[str | None, "Ledger"] = field(default_factory=dict, repr=False, compare=False)
 
     def __iter__(self) -> Iterator[Figure]:
         return iter(self.measures)
@@ -111,3 +116,8 @@ def document(analysis: Analysis) -> dict[str, object]:
 def cycles_behind(analysis: Analysis) -> dict[str | None, Cycles]:
     """By trial. A table of cycles has the one trial None."""
     return analysis._cycles
+
+
+def ledger_behind(analysis: Analysis, trial: str | None) -> "Ledger | None":
+    """None for a table of cycles."""
+    return analysis._ledgers.get(trial)

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stream_monitor.analysis.cautions import Support
 from stream_monitor.analysis.cycles import Cycles
 from stream_monitor.analysis.methods.default import default_figures, default_rows, survival_figures
+from stream_monitor.analysis.methods.growth import growth_fit, growth_rows, growth_test
 from stream_monitor.analysis.methods.intervals import DEFAULT, FEWEST_CYCLES, JackknifeIntervals, jackknife
 from stream_monitor.analysis.methods.one_sided import with_one_sided_bounds
 from stream_monitor.analysis.methods.over_time import figures_over_time
@@ -18,6 +20,9 @@ from stream_monitor.analysis.question import Question
 from stream_monitor.analysis.results import Analysis, DataSummary, Figure, FigureKey, SignificanceTest, TrialCaution
 from stream_monitor.model import limits
 from stream_monitor.model.batches import Refusal
+
+if TYPE_CHECKING:
+    from stream_monitor.ledger.ledger import Ledger
 
 _POINTS = 40  # on a curve over time
 _STEPS = 300  # on a survival curve
@@ -30,6 +35,8 @@ class Study:
     measures: list[Figure] = field(default_factory=list)
     tests: list[SignificanceTest] = field(default_factory=list)
     cautions: list[TrialCaution] = field(default_factory=list)
+    ledger: "Ledger | None" = None  # of a log
+    against_replay: str | None = None
 
 
 def study_cycles(cycles: Cycles, question: Question) -> Study:
@@ -56,11 +63,18 @@ def study_cycles(cycles: Cycles, question: Question) -> Study:
         lambda level: exponential_rows(cycles, replace(question, confidence=level)), question.confidence, exact=True
     )
     rows += model_rows(cycles, question, intervals)
+    if question.growth:
+        fit = growth_fit(cycles)
+        rows += growth_rows(fit, question.confidence)
+        tests += [growth_test(fit, question.confidence)] if fit else []
     return Study(cycles, question, [support.vetted(row) for row in rows], tests, list(support.cautions()))
 
 
 def gather(studies: Mapping[str | None, Study], skipped: Sequence[Refusal], skipped_in_all: int) -> Analysis:
-    analysis = Analysis(_cycles={trial: study.cycles for trial, study in studies.items()})
+    analysis = Analysis(
+        _cycles={trial: study.cycles for trial, study in studies.items()},
+        _ledgers={trial: study.ledger for trial, study in studies.items() if study.ledger},
+    )
     for trial, study in studies.items():
         analysis.data.append(_summary(trial, study))
         analysis.measures.extend(replace(row, trial=trial) for row in _in_reading_order(study.measures))
@@ -77,7 +91,14 @@ def gather(studies: Mapping[str | None, Study], skipped: Sequence[Refusal], skip
 def _summary(trial: str | None, study: Study) -> DataSummary:
     up, down = study.cycles.up, study.cycles.down
     counts = up.count, up.count - up.ends, down.count, down.count - down.ends
-    return DataSummary(trial, study.cycles.scheme, study.question.confidence, *counts, up.longest if up.count else None)
+    return DataSummary(
+        trial,
+        study.cycles.scheme,
+        study.question.confidence,
+        *counts,
+        up.longest if up.count else None,
+        study.against_replay,
+    )
 
 
 def _in_reading_order(rows: Iterable[Figure]) -> list[Figure]:

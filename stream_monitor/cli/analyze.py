@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import click
-import msgspec
 
 from stream_monitor.cli import options
 
@@ -21,6 +20,7 @@ from stream_monitor.cli import options
 @click.option("--target", metavar="P", help="Give that test's power, were this the truth.")
 @click.option("--preventive", metavar="CATEGORY,...", multiple=True, help="Categories that are preventive work.")
 @click.option("--delays", metavar="CATEGORY,...", multiple=True, help="Categories that are waits for parts or people.")
+@click.option("--growth", is_flag=True, help="Fit the power-law (Crow-AMSAA) model: is the equipment improving?")
 @click.option("--trial", metavar="NAME", help="Analyse this trial alone.")
 @options.until
 @click.option("--plots", metavar="DIR", type=Path, help="Write plots into this folder.")
@@ -38,6 +38,7 @@ def run(
     target: str | None,
     preventive: Sequence[str],
     delays: Sequence[str],
+    growth: bool,
     trial: str | None,
     until: str | None,
     plots: Path | None,
@@ -53,12 +54,11 @@ def run(
 
     plan = plan_from(config)
     levels = {"confidence": confidence, "half_width": half_width, "unacceptable": unacceptable, "target": target}
-    question = read_question(at, mission, preventive, delays, **levels)
+    question = read_question(at, mission, preventive, delays, growth, **levels)
     with working("Analysing"):
         analysis = analyze_data(files, plan, question, trial=trial, until=until, skip_bad=skip_bad)
     if as_json:
-        sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(document(analysis))) + b"\n")
-        sys.stdout.flush()
+        options.print_json(document(analysis))
     else:
         from stream_monitor.outputs.terminal.analysis import print_analysis
 

@@ -21,6 +21,7 @@ SUMMARIES = {
     "check": "Validate a plan, and say how the logs would be read, with it or without one.",
     "simulate": "Write the events of a simulated trial, whose true availability is known, as JSON Lines.",
     "analyze": "Estimate availability, interval reliability, MTBF and more, each with an interval.",
+    "compare": "Say which of two trials, groups of units or stretches of time is better, and by how much.",
     "plan": "Plan a trial before it starts: how long it will take, what it risks, and how likely it is to pass.",
     "calibrate": "Measure how often a method's verdicts are wrong, on your own log or on simulated worlds.",
     "report": "Write a trial's report: one HTML file for both parties to verify and sign. Safe while serving.",

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TypeVar
 
 import click
+import msgspec
 
 from stream_monitor.inputs.plan import values
 from stream_monitor.inputs.plan.loading import doubts_in
@@ -56,6 +57,11 @@ def _warn_of_doubts(context: click.Context, _: click.Parameter, path: Path | Non
             for mark in Plan(doubts=tuple(doubts_in(read_text(path)))).marks:
                 print(f"warning ({mark.cause}): {mark.reason}", file=sys.stderr)
     return path
+
+
+def print_json(document: object) -> None:
+    sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(document)) + b"\n")
+    sys.stdout.flush()
 
 
 def parse_flag(flag: str, text: str, parse: Callable[[str], Value]) -> Value:

@@ -1,12 +1,10 @@
 """`stream-monitor plan`"""
 
-import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
 import click
-import msgspec
 
 from stream_monitor.cli import options
 from stream_monitor.cli.options import Value, parse_flag, parse_probability
@@ -43,6 +41,7 @@ _PLOT_FORMATS = (".png", ".svg", ".pdf")
 @click.option("--runs", type=click.IntRange(10, 10**6), help="For each row. Default: as many as are needed.")
 @options.seed
 @click.option("--plot", metavar="FILE", type=Path, help="Draw the curves: .png, .svg or .pdf.")
+@click.option("--all-tables", is_flag=True, help="Add the formulas, the other methods, and what each max_outage costs.")
 @options.skip_bad
 @options.as_json
 def run(
@@ -63,6 +62,7 @@ def run(
     runs: int | None,
     seed: int,
     plot: Path | None,
+    all_tables: bool,
     skip_bad: bool,
     as_json: bool,
 ) -> None:
@@ -89,17 +89,17 @@ def run(
         places=PLACES_FOR_A_CURVE if plot else PLACES,
         availabilities=[parse_probability("--availability", each) for each in availability],
         sampler=Sampler(seed, runs),
+        in_full=all_tables or as_json or bool(plot),
         ask=whoever_is_there(pilot),
         pilot=PilotFiles.read(pilot, plan, skip_bad) if pilot else None,
     )
     outlook = request.answer(plan)
     if as_json:
-        sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(outlook)) + b"\n")
-        sys.stdout.flush()
+        options.print_json(outlook)
     else:
         from stream_monitor.outputs.terminal.planning import print_outlook
 
-        print_outlook(outlook, plan)
+        print_outlook(outlook, plan, all_tables=all_tables)
     if plot:
         from stream_monitor.outputs.plots.planning import plot_outlook
 

@@ -115,8 +115,7 @@ def _document(statement: Statement, breakdowns: Sequence[Keys]) -> dict[str, obj
 
 def _print_json(statements: Sequence[Statement], breakdowns: Sequence[Keys], counts: EventCounts) -> None:
     trials = [_document(each, breakdowns) for each in statements]
-    sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode({"trials": trials, "events": counts})) + b"\n")
-    sys.stdout.flush()
+    options.print_json({"trials": trials, "events": counts})
 
 
 def _print_tables(statements: Sequence[Statement], breakdowns: Sequence[Keys], counts: EventCounts) -> None:

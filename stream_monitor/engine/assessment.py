@@ -17,15 +17,16 @@ from stream_monitor.model.closings import Closings
 from stream_monitor.model.entries import Amendment, LateEvent
 from stream_monitor.model.marks import GapMark, Mark
 from stream_monitor.model.proposals import Proposals, disputes_in
-from stream_monitor.model.results import Band, Caution, Interval, TrialResult
+from stream_monitor.model.results import Band, Caution, Interval, TrialResult, Worsening
 from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import HOUR, SECOND, to_datetime
 from stream_monitor.rules.criteria.contract import Settlement
 from stream_monitor.rules.criteria.demonstration import overall_producer_risk
-from stream_monitor.rules.criteria.sequential import measure_progress, rejected_since_acceptance
+from stream_monitor.rules.criteria.sequential import measure_progress
 from stream_monitor.rules.diagnostics import diagnose
 from stream_monitor.rules.method import Evidence, Method, probability
 from stream_monitor.rules.methods import method_for
+from stream_monitor.rules.watch import worsening
 
 
 @dataclass(frozen=True, slots=True)
@@ -148,6 +149,7 @@ def summarise(
     decided = {verdict.rule for verdict in verdicts}
     open_rules = [rule for rule in settings.rules if rule not in decided and ledger.roster.complete]
     reliability = _observed(totals.up_for_mission, totals.down_for_mission, evidence)
+    warnings = *contract.warnings, *worsening(method, verdicts, through), *diagnose(method, verdicts)
     return TrialResult(
         trial=name,
         method=settings.method,
@@ -159,6 +161,7 @@ def summarise(
         progress=measure_progress(method, evidence, open_rules if ledger.vouched >= ledger.until else (), through),
         guard=method.guard,
         outcome=contract.outcome,
+        short_since=min((each.since for each in warnings if isinstance(each, Worsening)), default=None),
         held=None,
         holds=(),
         disputes=disputes_in(ledger.corrected.table.marks),
@@ -166,11 +169,7 @@ def summarise(
         criteria=contract.criteria,
         overall_producer_risk=overall_producer_risk(settings),
         decisions=in_order(decisions_from(contract.verdicts, name, settings)),
-        warnings=(
-            *contract.warnings,
-            *rejected_since_acceptance(method, verdicts, through),
-            *diagnose(method, verdicts),
-        ),
+        warnings=tuple(Caution(each.code, each.message) for each in warnings),
     )
 
 

@@ -9,14 +9,22 @@ import msgspec
 from msgspec.structs import replace
 
 from stream_monitor.model.entries import Publication
-from stream_monitor.model.results import CriterionResult, Decision, Interval, PeriodResult, Rule, Subject, TrialResult
+from stream_monitor.model.results import (
+    WORSENING,
+    CriterionResult,
+    Decision,
+    Interval,
+    PeriodResult,
+    Rule,
+    Subject,
+    TrialResult,
+)
 from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import to_datetime
 from stream_monitor.rules.criteria.criterion import Verdict
 
 _NOT_STATISTICAL = ("lateness", "clock", "amendment", "waive", "sources")
 _OF_THE_CONTRACT = ("criteria", "run")
-_SINCE_A_DECISION = ("changed-since-decision", "rejected-since-acceptance")  # warnings that say that it stands
 
 
 def decisions_from(verdicts: Sequence[Verdict], trial: str, settings: TrialSettings) -> list[Decision]:
@@ -140,9 +148,10 @@ def as_published(
     criteria = tuple(_criterion_as_published(each, last, publications) for each in computed.criteria)
     on_record = {(each.subject, each.outcome) for each in published}
     of_rules = {(each.subject, each.outcome) for each in computed.decisions if each.rule in get_args(Rule)}
-    warnings = tuple(each for each in computed.warnings if of_rules <= on_record or each.code not in _SINCE_A_DECISION)
-    outcome = verdict and verdict.stands_as
-    return replace(computed, decisions=in_order(published), outcome=outcome, criteria=criteria, warnings=warnings)
+    if not of_rules <= on_record:  # the warning would tell of an acceptance that is not published
+        warnings = tuple(each for each in computed.warnings if each.code != WORSENING)
+        computed = replace(computed, warnings=warnings, short_since=None)
+    return replace(computed, decisions=in_order(published), outcome=verdict and verdict.stands_as, criteria=criteria)
 
 
 def _by_subject(decisions: Iterable[Decision]) -> dict[Subject, list[Decision]]:

@@ -24,7 +24,7 @@ from stream_monitor.model.events import STATES, Origin
 from stream_monitor.model.plan import LOSSES, InputMapping
 from stream_monitor.model.times import HOUR
 
-_STEPS = 4  # between samples, of which the shortest is taken for the pace
+_TAIL = 5  # samples. The shortest step between them is taken for the pace
 _Unit = tuple[str | None, str | None]  # its trial, and its name
 
 
@@ -35,6 +35,11 @@ class _Tail:
     times: Ints
     says: tuple[object, ...]
     unsent: tuple[Batch, int] | None  # the last of them, if it has become nothing so far
+
+    @staticmethod
+    def before(events: Events, row: int) -> "_Tail":
+        """For a unit's first sample. With no step between its times, the next few samples are all kept."""
+        return _Tail(np.full(_TAIL, events.time[row]), (), None)
 
 
 class Thinning:
@@ -50,14 +55,32 @@ class Thinning:
         is_sample = events.of_kind(*STATES) & events.id.missing() & events.outage.missing()
         if events.details or not is_sample.any():
             return batch
-        is_state, is_beat, waited = ~is_sample, np.zeros(len(events), dtype=bool), list[Batch]()
-        has_changed = np.ones(len(events), dtype=bool)
         rows, firsts = _by_unit(events, np.flatnonzero(is_sample))
-        has_changed[rows[1:]] = _differ(events, rows)
-        for own in np.split(rows, firsts[1:]):
-            is_state[own], is_beat[own] = self._of_one_unit(batch, own, has_changed[own], waited)
-        kept = np.flatnonzero(is_state | is_beat)
-        return Batch.joined([_with_heartbeats(batch.take(kept), ~is_state[kept]), *waited], batch.source)
+        lasts = np.append(firsts[1:], len(rows)) - 1
+        units = list(zip(events.trial.take(rows[firsts]), events.unit.take(rows[firsts]), strict=True))
+        tails = [
+            self._tails.get(unit) or _Tail.before(events, row) for unit, row in zip(units, rows[firsts], strict=True)
+        ]
+
+        # Each unit's samples are laid out behind its tail, so that all units can be worked on at once.
+        times = np.insert(events.time[rows], firsts.repeat(_TAIL), np.concatenate([tail.times for tail in tails]))
+        new = np.insert(np.ones(len(rows), dtype=bool), firsts.repeat(_TAIL), False)
+        after_hole = self._after_holes(times)[new]
+        is_state = _differ(events, rows)
+        is_state[firsts] = [_says(events, row) != tail.says for row, tail in zip(rows[firsts], tails, strict=True)]
+        is_state |= after_hole | _begin(times, HOUR)[new]
+        before_hole = np.append(after_hole[1:], False)
+        before_hole[lasts] = False
+        is_kept = is_state | before_hole | _begin(times, self._interval)[new]
+
+        waited = [_unsent(tail) for tail, first in zip(tails, firsts, strict=True) if tail.unsent and after_hole[first]]
+        for place, (unit, last) in enumerate(zip(units, lasts.tolist(), strict=True)):
+            end, row = last + 1 + _TAIL * (place + 1), int(rows[last])
+            unsent = None if is_kept[last] else (batch, row)
+            self._tails[unit] = _Tail(times[end - _TAIL : end].copy(), _says(events, row), unsent)
+        kept = np.sort(np.append(np.flatnonzero(~is_sample), rows[is_kept]))
+        is_beat = np.isin(kept, rows[is_kept & ~is_state])
+        return Batch.joined([_with_heartbeats(batch.take(kept), is_beat), *waited], batch.source)
 
     def waiting(self) -> dict[_Unit, int]:
         """The time of each unit's sample that waits."""
@@ -69,31 +92,13 @@ class Thinning:
         self._tails |= {unit: replace(self._tails[unit], unsent=None) for unit in units}
         return batches
 
-    def _of_one_unit(self, batch: Batch, rows: Ints, has_changed: Flags, waited: list[Batch]) -> tuple[Flags, Flags]:
-        """Which are kept as states, and which at least as heartbeats."""
-        events = batch.events
-        unit = events.trial[rows[0]], events.unit[rows[0]]
-        tail = self._tails.get(unit) or _Tail(rows[:0], (), None)
-        has_changed[0] = _says(events, rows[0]) != tail.says
-        times = np.append(tail.times, events.time[rows])
-        new = slice(len(tail.times), None)
-
-        after_hole = self._after_holes(times)[new]
-        is_state = has_changed | after_hole | _begin(times, HOUR)[new]
-        is_beat = _begin(times, self._interval)[new]
-        is_beat[:-1] |= after_hole[1:]
-        if tail.unsent and after_hole[0]:
-            waited.append(_unsent(tail))
-        unsent = None if is_state[-1] or is_beat[-1] else (batch, int(rows[-1]))
-        self._tails[unit] = _Tail(times[-_STEPS - 1 :].copy(), _says(events, rows[-1]), unsent)
-        return is_state, is_beat
-
     def _after_holes(self, times: Ints) -> Flags:
         """Until the pace is known, any step may be a hole."""
         steps = np.diff(times, prepend=times[0])
         is_hole: Flags = (steps <= 0) | (steps > self._interval // 2)
-        for back in range(1, _STEPS + 1) if self._may_be_late else ():
-            is_hole[back:] |= 2 * steps[back:] > 3 * steps[:-back]
+        doubled, tripled = 2 * steps, 3 * steps
+        for back in range(1, _TAIL) if self._may_be_late else ():
+            is_hole[back:] |= doubled[back:] > tripled[:-back]
         return is_hole
 
 
@@ -105,11 +110,11 @@ def _by_unit(events: Events, rows: Ints) -> tuple[Ints, Ints]:
 
 
 def _differ(events: Events, rows: Ints) -> Flags:
-    """Whether each but the first says something else than the one before."""
+    """Whether each says something else than the one before."""
     sizes = (np.nan_to_num(column, nan=-1) for name, column in events.used_columns().items() if name in LOSSES)
-    differ = np.zeros(len(rows) - 1, dtype=bool)
+    differ = np.zeros(len(rows), dtype=bool)
     for column in (events.kind, events.category.codes, *sizes):
-        differ |= np.diff(column[rows]) != 0
+        differ[1:] |= np.diff(column[rows]) != 0
     return differ
 
 

@@ -32,6 +32,15 @@ class Caution(Struct, frozen=True):
     message: str
 
 
+WORSENING = "rejected-since-acceptance"
+
+
+class Worsening(Caution, frozen=True):
+    """The warning that accepted equipment has fallen short."""
+
+    since: datetime
+
+
 def some_of(names: Collection[str], most: int = 5) -> str:
     """A few of the names, for a message."""
     shown = ", ".join(repr(name) for name in sorted(names)[:most])
@@ -254,6 +263,7 @@ class TrialResult(Struct, frozen=True, kw_only=True, omit_defaults=True):
     progress: Progress
     guard: Guard | None = None
     outcome: Outcome | None
+    short_since: datetime | None = None  # only while equipment that was accepted falls short of its target
     pending: tuple[Pending, ...] = ()  # only in a service. The verdict comes first, and a long list is cut
     held: str | None  # why its decisions wait
     holds: tuple[Hold, ...]  # those that are open, and then the last of those that were settled

@@ -170,6 +170,10 @@ _OF_A_TRIAL: _Families[Assessment] = {
     "unacceptable_ratio": ("The plan's unacceptable level.", _field("settings.unacceptable")),
     "target_ratio": ("The plan's target.", _field("settings.target")),
     "max_outage_seconds": ("The longest incident that an acceptance covers.", _max_outage),
+    "short_since_timestamp_seconds": (
+        "Since when equipment that was accepted has fallen short of its target.",
+        lambda trial: [("", trial.result.short_since.timestamp())] if trial.result.short_since else [],
+    ),
     "guarded_outage_seconds": (
         "The longest incident that the evidence already guards against.",
         _field("result.progress.guarded_outage_seconds"),

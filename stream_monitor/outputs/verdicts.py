@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 from stream_monitor.engine.decisions import revisions, under_review
 from stream_monitor.model.results import Decision, Forecast, Outcome, Progress, Rule, TrialResult
 from stream_monitor.model.settings import TrialSettings
-from stream_monitor.model.times import format_duration, from_datetime
+from stream_monitor.model.times import SECOND, format_duration, from_datetime
 from stream_monitor.outputs.contract import (
     adjustment_sentences,
     attempt_sentences,
@@ -66,6 +66,11 @@ def verdict_sentences(result: TrialResult, settings: TrialSettings) -> list[tupl
             is_one_of_several = result.criteria and decision.rule == "acceptance"
             opening = "The long-run test, one of its conditions: " if is_one_of_several else ""
             sentences.append((opening + decision_sentence(decision, settings, result.decisions), decision.outcome))
+    if result.short_since:
+        since = local_moment(result.short_since, settings)
+        sentences.append(
+            (f"Since {since}, the equipment has fallen short of the target that it was accepted for.", "reject")
+        )
     sentences += [(sentence, "review") for sentence in _period_reviews(result, settings)]
     sentences += [(sentence, "review") for sentence in adjustment_sentences(result, settings)]
     decided = {each.rule for each in result.decisions} | {each.rule for each in result.pending}
@@ -153,6 +158,9 @@ def progress_sentences(progress: Progress, settings: TrialSettings) -> list[str]
 
 def guard_sentences(result: TrialResult, settings: TrialSettings) -> list[str]:
     seconds = open_progress(result).guarded_outage_seconds
+    is_accepted = any(each.rule == "acceptance" and each.outcome == "accept" for each in result.decisions)
+    if is_accepted and seconds is not None and seconds * SECOND < (settings.max_outage or 0):
+        return ["The record as a whole has got worse since the acceptance, and would not pass today."]
     return [] if seconds is None else [guard_sentence(seconds, settings.max_outage)]
 
 

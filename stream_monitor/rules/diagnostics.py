@@ -12,9 +12,9 @@ from stream_monitor.ledger.judged.history import History
 from stream_monitor.ledger.judged.incidents import first_failures
 from stream_monitor.model.arrays import Ints
 from stream_monitor.model.results import Caution
-from stream_monitor.model.times import NEVER, format_time
+from stream_monitor.model.times import NEVER
 from stream_monitor.rules.criteria.criterion import Verdict
-from stream_monitor.rules.method import Method, downtime_odds
+from stream_monitor.rules.method import Method
 from stream_monitor.stats.trend import laplace_score
 
 
@@ -26,7 +26,6 @@ def diagnose(method: Method, verdicts: Sequence[Verdict]) -> list[Caution]:
     verdicts = [verdict for verdict in verdicts if verdict.outcome != "inconclusive"]
     found = (
         forced_verdict(verdicts),
-        changed_since_decision(history, method.settings.mission, failures, verdicts),
         *method.warnings(),
         open_downtime(history),
         failure_trend(history, failures),
@@ -43,7 +42,10 @@ def diagnose_method(method: Method, verdicts: Sequence[Verdict]) -> list[Caution
 
 
 ENOUGH_OUTAGES = 20
-_ENOUGH_FOR_EACH_UNIT = 3
+ENOUGH_FOR_EACH_UNIT = 3
+_WAIT_LONGER = (
+    "If the long run matters, agree a `min_duration` of about three times a unit's MTBF before a verdict comes."
+)
 
 
 def few_outages(method: Method, failures: Ints) -> Caution | None:
@@ -65,13 +67,13 @@ def few_outages(method: Method, failures: Ints) -> Caution | None:
 def few_outages_per_unit(units: int, outages: int, verdicts: Sequence[Verdict]) -> Caution | None:
     """A verdict keeps this warning however many outages follow it."""
     outages = min([outages, *(verdict.outages for verdict in verdicts)])
-    if outages >= _ENOUGH_FOR_EACH_UNIT * units or (outages < ENOUGH_OUTAGES and not verdicts):
+    if outages >= ENOUGH_FOR_EACH_UNIT * units or (outages < ENOUGH_OUTAGES and not verdicts):
         return None
     subject = "A verdict came with" if verdicts else "There are"
     message = (
-        f"{subject} fewer than {_ENOUGH_FOR_EACH_UNIT} outages for each unit (outages: {outages:,}; units: {units:,}). "
+        f"{subject} fewer than {ENOUGH_FOR_EACH_UNIT} outages for each unit (outages: {outages:,}; units: {units:,}). "
         "That describes the period observed, not the long run: units that wear in or wear out will do otherwise later. "
-        "If the long run matters, set a `min_duration` of about three times the mean time between a unit's failures."
+        + ("Keep sending events, so that a later change shows." if verdicts else _WAIT_LONGER)
     )
     return Caution("few-outages-per-unit", message)
 
@@ -160,11 +162,6 @@ def _log_chance(downtimes: Ints, share: float, count: int, units: int) -> float:
     return float(choices - tilt * share + np.logaddexp(math.log1p(-fair), math.log(fair) + tilt * sizes).sum())
 
 
-_SURE_CHANGE = 4.0  # standard deviations, were outages independent: which leaves room for some dependence
-_RECENT_SHARES = (1, 4, 16)  # all the time since a decision, its last quarter, and its last sixteenth
-_FEWEST_EXPECTED = 20  # outages, before a quiet spell can mean anything
-
-
 def forced_verdict(verdicts: Sequence[Verdict]) -> Caution | None:
     if not any(verdict.forced for verdict in verdicts):
         return None
@@ -174,58 +171,3 @@ def forced_verdict(verdicts: Sequence[Verdict]) -> Caution | None:
         "ones, run a longer trial."
     )
     return Caution("forced-verdict", message)
-
-
-def changed_since_decision(
-    history: History, mission: int | None, failures: Ints, verdicts: Sequence[Verdict]
-) -> Caution | None:
-    """Recent availability must lie outside a decision's interval by more than its own noise."""
-    verdicts = [verdict for verdict in verdicts if verdict.time < history.until]
-    judged = history.for_mission(mission) if verdicts else history
-    for verdict in verdicts:
-        starts = [history.until - (history.until - verdict.time) // share for share in _RECENT_SHARES]
-        times = np.array([*starts, history.until])
-        totals = np.array([judged.up_at(times), judged.down_at(times), failures.searchsorted(times)])
-        recent = (totals[:, -1:] - totals[:, :-1]).T.tolist()
-        for since, (up, down, outages) in zip(starts, recent, strict=True):
-            expected = verdict.outages * (up + down) / max(int(totals[:2, 0].sum()), 1)
-            if up + down and _lies_outside(history, verdict, up / (up + down), outages, expected):
-                return _changed(verdict, since, up / (up + down), mission)
-    return None
-
-
-def _lies_outside(history: History, verdict: Verdict, recent: float, outages: int, expected: float) -> bool:
-    """`expected` is how many outages the stretch would have had at the rate before the decision."""
-    lower, upper = verdict.interval.lower, verdict.interval.upper
-    if lower and recent < lower < 1:
-        gap = _log_odds(recent) - _log_odds(lower)
-    elif upper and recent > upper and expected >= _FEWEST_EXPECTED:
-        gap, outages = _log_odds(upper) - _log_odds(recent), 0
-    else:
-        return False
-    explaining_variance = (gap / _SURE_CHANGE) ** 2 * max(outages, expected, 1)
-    return explaining_variance > 2 and explaining_variance > _variance_before(history, verdict.time)
-
-
-def _log_odds(availability: float) -> float:
-    return math.log(downtime_odds(min(max(availability, 1e-12), 1 - 1e-12)))
-
-
-def _variance_before(history: History, time: int) -> float:
-    """n times the variance of the log odds over n independent outages. It is 2 for exponential times."""
-    downtimes = history.spells.downtime[history.spells.ended <= time].astype(np.float64)
-    return float(len(downtimes) * (downtimes @ downtimes) / max(downtimes.sum(), 1) ** 2)
-
-
-def _changed(verdict: Verdict, since: int, recent: float, mission: int | None) -> Caution:
-    is_lower = recent < (verdict.interval.lower or 0)
-    side, limit = ("below", verdict.interval.lower or 0) if is_lower else ("above", verdict.interval.upper or 0)
-    nearest = min(1 - each for each in (recent, limit) if each < 1)
-    decimals = max(2, math.ceil(-math.log10(nearest)) - 1)  # enough that neither rounds to 100%
-    message = (
-        f"Since {format_time(since)}, {'the chance of a whole mission' if mission else 'availability'} has been "
-        f"{recent:.{decimals}%}: well {side} the interval of the decision to {verdict.outcome} made at "
-        f"{format_time(verdict.time)}, which ended at {limit:.{decimals}%}. The decision stands, but it no longer "
-        "describes the equipment. Find out what changed, and start a new trial if it matters."
-    )
-    return Caution("changed-since-decision", message)

@@ -58,7 +58,6 @@ class Method(ABC):
     cuts_incidents: ClassVar[bool] = False  # an acceptance and a lower end count each incident only up to `max_outage`
     decides_on_time_alone: ClassVar[bool] = False  # it can accept with few outages or none, given heartbeats
     bets: ClassVar[bool] = False  # its scores are logs of wealth, so its boundaries are Ville's and not Wald's
-    keeps_watching: ClassVar[bool] = False  # after an acceptance, the time since is tested on its own
     tests_capacity: ClassVar[bool] = False  # its risks are known on an `EquivalentHistory`, for weighted availability
     why_undecided: ClassVar[str] = ""  # what, besides too little evidence, may keep it from a verdict
     known_as: ClassVar[str] = ""  # how a sentence names it, if not as "the NAME method"

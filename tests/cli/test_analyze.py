@@ -43,8 +43,10 @@ def test_a_log_in_the_terminal_and_in_plots(cli, tmp_path):
     assert "Limiting availability" in done.stdout
     assert "mathew" not in done.stdout
     pictures = sorted((tmp_path / "out/plots").iterdir())
-    assert [each.stem.rpartition("x-")[2].strip("-") for each in pictures[:4]] == [
+    assert [each.stem.rpartition("x-")[2].strip("-") for each in pictures[:6]] == [
         "availability",
+        "by-date",
+        "causes",
         "failures",
         "interval-reliability",
         "survival",

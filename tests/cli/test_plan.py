@@ -33,12 +33,18 @@ def test_the_json_document(plan):
 
 
 def test_the_tables_and_the_plot_keep_names_as_text(plan, tmp_path):
-    done = plan(*MEANS, "--by", "90d", "--plot", "plan.png")
+    done = plan(*MEANS, "--by", "90d", "--plot", "plan.png", "--all-tables")
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.startswith("[red]$p$\\x1b  2 units")
     for words in ("Wald's ideal", "Precision rule", "Recommended: robust", "To decide within 90 d"):
         assert words in done.stdout
     assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_advice_leads_and_offers_a_min_duration_to_a_large_fleet(plan):
+    shown = " ".join(plan(*MEANS, "--units", "500").stdout.split())
+    assert shown.index("Recommended") < shown.index('agree min_duration = "50d"') < shown.index("Acceptance rule")
+    assert "The methods on this plan" not in shown
 
 
 def test_a_pilot_is_read_with_the_plans_input(plan, tmp_path):
@@ -93,7 +99,7 @@ def test_a_plan_that_lacks_max_outage_gets_help_to_choose_one(plan, tmp_path):
     assert "What is the longest incident" in refusal(tmp_path, "plan", "--config", "plan.toml", *MEANS)
     rows = (f"2025-{month:02}-01T00:00Z,{4 * month}h\n" for month in range(1, 13))
     (tmp_path / "pilot.csv").write_text("start,duration\n" + "".join(rows))
-    done = plan("--pilot", "pilot.csv", "--plot", "plan.png")
+    done = plan("--pilot", "pilot.csv", "--plot", "plan.png", "--all-tables")
     assert (done.returncode, done.stderr) == (0, "")
     for words in ("What each max_outage costs", "a guess", 'add max_outage = "48h"'):
         assert words in " ".join(done.stdout.split())

@@ -3,8 +3,9 @@ import json
 import pytest
 
 from stream_monitor.inputs.messages import read_messages
-from stream_monitor.inputs.topics import read_publication
-from stream_monitor.model.plan import InputMapping
+from stream_monitor.inputs.publications import Publication
+from stream_monitor.inputs.topics import Topics
+from stream_monitor.model.plan import InputMapping, MqttSettings
 from support.logs import at, mapping, post, reasons, whole
 
 GOOD = {"unit": "a", "time": "2026-03-25T08:00:00Z", "event": "failure"}
@@ -59,5 +60,6 @@ def test_a_poll_is_numbered_by_body():
 @pytest.mark.parametrize("prefix", ["", "$share/group/", "$queue/"])
 def test_a_shared_subscription_s_prefix_does_not_move_the_unit_in_the_topic(prefix):
     payload = b'{"time": "2026-01-01T00:00:00Z", "event": "failure"}'
-    [event] = read_publication("plant/p-1/data", payload, f"{prefix}plant/{{unit}}/data", InputMapping()).events
+    topics = Topics(MqttSettings(topic=f"{prefix}plant/{{unit}}/data"), InputMapping())
+    [event] = topics.read(Publication("plant/p-1/data", payload, 0)).batches[0].events
     assert event.unit == "p-1"

@@ -11,7 +11,7 @@ import stream_monitor
 from support.service import Service
 from support.waiting import eventually
 
-REMOVED = {"pilot-units"}  # CHANGELOG.md has its upgrade step
+REMOVED = {"pilot-units", "changed-since-decision"}  # CHANGELOG.md has their upgrade steps
 UNREACHABLE = {"no-figures"}  # it takes a fault in the engine, which tests/engine/test_live.py injects
 
 RULE = {"start": "2026-01-01", "units": 1, "method": "calibrated", "unacceptable": 0.9, "target": 0.99}
@@ -38,7 +38,6 @@ def steady(count, unit="a", first=0, every=100, hours=1):
 
 OF_A_REPLAY = {
     "assumed-decimal-mark": (f"unit,start,duration (h)\na,{at(1)},1.500\n".replace(",", ";"), {}, {}),
-    "changed-since-decision": (log(*steady(60, hours=0.2), *steady(60, first=6000, hours=30)), RULE, {}),
     "column-not-found": (
         '{"tag": "a", "time": 1800000000, "event": "up"}',
         {},

@@ -17,7 +17,7 @@ from stream_monitor.studies.worlds.catalog import WORLDS
 from stream_monitor.studies.worlds.distributions import RareLong, Weibull
 from stream_monitor.studies.worlds.processes import Independent
 from stream_monitor.studies.worlds.world import World
-from support.methods import assess, decided, on_the_hour, result_of, scripted, simulated, warnings_of
+from support.methods import assess, on_the_hour, result_of, scripted, simulated, warnings_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -125,19 +125,18 @@ def test_concentrated_downtime_from_slow_repairs_but_not_from_one(repairs, fires
 
 
 @pytest.mark.parametrize("mission", [None, HOUR])
-@pytest.mark.parametrize(("before", "after", "word"), [(0.1, 1, "below"), (1, 0.03, "above")])
-def test_changed_since_decision(before, after, word, mission):
-    trial = simulated(3000, units=20, availability=0.9)
-    changed = thinned(trial, np.where(trial.failed < 0.9 * trial.end, before, after))
-    assert word in warned(changed, **TEST, mission=mission)["changed-since-decision"]
-    assert "changed-since-decision" not in warned(thinned(trial, before), **TEST, mission=mission)
+def test_equipment_that_falls_short_after_its_acceptance(mission):
+    trial = simulated(30_000, units=20, availability=0.9)
+    changed = thinned(trial, np.where(trial.failed < 0.9 * trial.end, 0.04, 1))
+    assert "fallen short since" in warned(changed, **TEST, mission=mission)["rejected-since-acceptance"]
+    assert "rejected-since-acceptance" not in warned(thinned(trial, 0.04), **TEST, mission=mission)
 
 
-def test_a_unit_that_stays_down_after_its_acceptance_has_changed():
+def test_a_unit_that_stays_down_after_its_acceptance_has_fallen_short():
     trial = simulated(200)
     result = result_of(left_open(trial, trial.end // 10), **TEST)
-    assert decided(result)["acceptance"][0] == "accept"
-    assert "well below" in warnings_of(result)["changed-since-decision"]
+    assert result.outcome == "accept"
+    assert "rejected-since-acceptance" in warnings_of(result)
 
 
 @pytest.mark.parametrize(("at_end", "fires"), [("decide", True), ("inconclusive", False)])

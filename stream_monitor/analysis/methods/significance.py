@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from stream_monitor.analysis.cycles import Cycles
+from stream_monitor.analysis.methods.growth import growth_fit
 from stream_monitor.analysis.methods.intervals import DEFAULT, JackknifeIntervals
 from stream_monitor.analysis.methods.published import linearise
 from stream_monitor.analysis.question import Question
@@ -77,8 +78,15 @@ def trend_tests(cycles: Cycles, confidence: float) -> Iterator[SignificanceTest]
     for method, statistic in (("lewis-robinson", float(score * gaps.mean() / gaps.std(ddof=1))), ("laplace", score)):
         p_value = math.erfc(abs(statistic) / math.sqrt(2))
         significant = p_value < 1 - confidence
-        conclusion = _trend_in_words(statistic, cycles) if significant else "No trend shows."
+        conclusion = _trend_in_words(statistic, cycles) if significant else _no_trend(cycles, confidence)
         yield SignificanceTest("trend", method, statistic, p_value, significant, conclusion)
+
+
+def _no_trend(cycles: Cycles, confidence: float) -> str:
+    """This test is weak against a change that is quick at first and then slows."""
+    if (fit := growth_fit(cycles)) and fit.p_value < 1 - confidence:
+        return "No steady trend shows, but the test for growth finds a change: see --growth."
+    return "No trend shows."
 
 
 def _trend_in_words(statistic: float, cycles: Cycles) -> str:

@@ -18,8 +18,10 @@ from stream_monitor.inputs.plan.connections import (
     read_webhook,
     require_whole_sessions,
 )
+from stream_monitor.inputs.plan.fleet import read_columns
 from stream_monitor.inputs.plan.mapping import declared_fields, read_mapping, read_sources, with_trials
 from stream_monitor.inputs.plan.table import PlanTable, entries_of
+from stream_monitor.inputs.plan.terms import name_in_formulas
 from stream_monitor.inputs.plan.textfile import read_text
 from stream_monitor.inputs.plan.trials import ambiguous_months, read_trials, unnamed_methods
 from stream_monitor.inputs.values.cells import printable
@@ -48,14 +50,38 @@ def load_plan(path: Path | None) -> Plan:
 
 def parse_plan(text: str, source: str = "plan", folder: Path = Path()) -> Plan:
     """`source` names the plan in errors, and the paths in it start from `folder`."""
+    return structs.replace(plan_from_tables(_tables_in(text, source), source, folder), doubts=tuple(doubts_in(text)))
+
+
+def _tables_in(text: str, source: str) -> dict[str, Any]:
     try:
-        tables = tomllib.loads(text.removeprefix("\ufeff"))
+        return tomllib.loads(text.removeprefix("\ufeff"))
     except ValueError as error:
         advice = 'Text, durations and percentages go in straight quotes, as in "5m"'
         raise InputError(f"{source}: not valid TOML: {error}. {advice}") from None
     except RecursionError:
         raise InputError(f"{source}: not valid TOML: nested too deeply") from None
-    return structs.replace(plan_from_tables(tables, source, folder), doubts=tuple(doubts_in(text)))
+
+
+def roster_column(source: PlanSource, trial: str, column: str) -> dict[str, str]:
+    """Each unit's value, of a plan that has been read. A plan keeps only the columns that its formulas use."""
+    if source is None or isinstance(source, Mapping):
+        plan = PlanTable(entries_of(source or {}), "plan", Path())
+    else:
+        plan = PlanTable(_tables_in(read_text(Path(source)), str(source)), str(source), Path(source).parent)
+    plan = replace(plan, encoding=plan.child("input").entries.get("encoding"))
+    own = plan.child("trials").child(trial)
+    fleet = own if own.entries.keys() & {"units", "roster"} else plan.child("defaults")
+    if "roster" not in fleet.entries:
+        raise InputError(
+            f'--by {column!r}: that is a column of the roster, so give the trial one, as in roster = "units.csv"'
+        )
+    terms, wanted = read_columns(fleet, (), None), name_in_formulas(column)
+    if not (cells := {each.unit or "": each.value.strip() for each in terms if each.name == wanted}):
+        raise InputError(
+            f"--by {column!r}: the roster's columns are {some_of({each.name for each in terms}) or 'only its names'}"
+        )
+    return cells
 
 
 def doubts_in(text: str) -> Iterator[str]:

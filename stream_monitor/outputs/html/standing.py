@@ -23,6 +23,7 @@ class Standing(Enum):
     SHORT = "Log stops short", "warn"
     REJECTED = "Rejected", "bad"
     MISSED = "Limit missed", "bad"
+    FALLEN = "Accepted, now falls short", "bad"
     INCONCLUSIVE = "Inconclusive", "warn"
     PENDING = "Decision pending", "warn"
     FAILING = "Leaning to reject", "warn"
@@ -73,6 +74,8 @@ def standing_of(result: TrialResult, settings: TrialSettings, now: int) -> Stand
     decided = next((each.time for each in result.decisions if verdict and each.subject == subject), None)
     if any(not (decided and each.start and each.start > decided) for each in result.holds if not each.settled):
         return Standing.HELD
+    if verdict == "accept" and result.short_since:
+        return Standing.FALLEN
     if verdict:
         return Standing.MISSED if only_misses_limits(result, settings) else _OF_OUTCOME[verdict]
     if result.pending:
@@ -100,6 +103,8 @@ def calls_of(result: TrialResult) -> list[str]:
     adjustments = sum(bool(period.adjustment) for each in result.criteria for period in each.periods)
     calls = {count(proposals, "open proposal"): proposals, count(adjustments, "adjustment"): adjustments}
     calls[f"{chance(least_chance(result))} chance this period"] = least_chance(result) < _LEANING
+    if result.short_since:
+        calls[f"short of its target since {result.short_since.date()}"] = True
     return [call for call, is_due in calls.items() if is_due]
 
 

@@ -1,23 +1,41 @@
-"""An analysis as pictures: A(t) and R(x, t) with their bands, the survival curves, and failures against time."""
+"""An analysis as pictures: what happened by date and by cause, the curves after a fresh start, and growth."""
 
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Picture
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from stream_monitor.analysis.cycles import Cycles
+from stream_monitor.analysis.methods.growth import growth_fit
 from stream_monitor.analysis.question import Question
-from stream_monitor.analysis.results import Analysis, Figure, cycles_behind
+from stream_monitor.analysis.results import Analysis, Figure, cycles_behind, ledger_behind
 from stream_monitor.analysis.study import curves_over_time, survival_curve
+from stream_monitor.ledger.counting.calendar import period_edges
+from stream_monitor.ledger.judged.history import availability_of
+from stream_monitor.ledger.ledger import Ledger
+from stream_monitor.ledger.statements.breakdown import Axis, slice_up
+from stream_monitor.ledger.statements.periods import one_period
+from stream_monitor.model.times import DAY, HOUR, NEVER
 from stream_monitor.outputs.plots.saving import save
 from stream_monitor.outputs.wording import duration, stated_percent, terminal_safe
+from stream_monitor.stats.power_law import PowerLaw
 
 _UNITS = (("days", 86400, 10), ("hours", 3600, 2), ("minutes", 60, 2), ("seconds", 1, 0))
-_MOST_MISSIONS = 6
+_MOST_MISSIONS, _MOST_BARS, _LONGEST_NAME = 6, 12, 36
+# What availability is shown by, in a trial that is at least so long.
+_STEPS: list[tuple[str, Literal["calendar year", "calendar month"] | int, int]] = [
+    ("year", "calendar year", 7300 * DAY),
+    ("month", "calendar month", 365 * DAY),
+    ("week", 7 * DAY, 60 * DAY),
+    ("day", DAY, 4 * DAY),
+    ("hour", HOUR, 0),
+]
 
 
 def write_plots(analysis: Analysis, folder: Path) -> list[Path]:
@@ -30,7 +48,10 @@ def write_plots(analysis: Analysis, folder: Path) -> list[Path]:
         missions = sorted({row.mission_seconds for row in rows if row.mission_seconds})[:_MOST_MISSIONS]
         question = Question(tuple(at), tuple(missions), summary.confidence)
         prefix = f"{number}-{re.sub(r'[^A-Za-z0-9]+', '-', summary.trial or '')[:60]}-" * (len(analysis.data) > 1)
-        for name, picture in _pictures(cycles_behind(analysis)[summary.trial], question, rows) if rows else ():
+        pictures = _pictures(
+            cycles_behind(analysis)[summary.trial], ledger_behind(analysis, summary.trial), question, rows
+        )
+        for name, picture in pictures if rows else ():
             if summary.trial:
                 picture.suptitle(terminal_safe(summary.trial)[:80], parse_math=False, fontweight="bold")
             paths.append(folder / f"{prefix}{name}.png")
@@ -38,7 +59,15 @@ def write_plots(analysis: Analysis, folder: Path) -> list[Path]:
     return paths
 
 
-def _pictures(cycles: Cycles, question: Question, rows: Sequence[Figure]) -> Iterator[tuple[str, Picture]]:
+def _pictures(
+    cycles: Cycles, ledger: Ledger | None, question: Question, rows: Sequence[Figure]
+) -> Iterator[tuple[str, Picture]]:
+    if ledger:
+        yield "by-date", _by_date(ledger)
+        if ledger.history.spells.downtime.any():
+            yield "causes", _causes(ledger)
+    if _of(rows, "growth_shape") and (fit := growth_fit(cycles)):
+        yield "growth", _growth(cycles, fit)
     curves = sorted(curves_over_time(cycles, question), key=lambda row: row.at_seconds or 0)
     bands = f"{stated_percent(question.confidence)} intervals, point by point"
     if curves:
@@ -48,6 +77,68 @@ def _pictures(cycles: Cycles, question: Question, rows: Sequence[Figure]) -> Ite
     if cycles.up.count:
         yield "survival", _survival(cycles, question.confidence, bands)
         yield "failures", _failures(cycles)
+
+
+def _by_date(ledger: Ledger) -> Picture:
+    history, zone = ledger.history, ledger.settings.zone or "UTC"
+    length = history.until - history.start
+    step, period = next((name, period) for name, period, least in _STEPS if length >= least)
+    edges = period_edges(history.start, period, zone, history.until, NEVER).clip(history.start, history.until)
+    edges = np.unique(np.append(edges, history.until))
+    up, down, dates = history.up_at(edges), history.down_at(edges), edges / DAY  # Matplotlib counts days from 1970
+    picture, [axes] = _page("Availability by date")
+    axes.stairs(availability_of(np.diff(up), np.diff(down)), dates, baseline=None, label=f"each {step}", linewidth=1.5)
+    axes.plot(dates[1:], availability_of(up, down)[1:], color="C1", label="since the start")
+    for name, colour in (("target", "C2"), ("unacceptable", "C3")):
+        if (level := getattr(ledger.settings, name)) and not ledger.settings.mission:
+            axes.axhline(level, color=colour, linestyle="--", linewidth=1, label=f"{name}, {stated_percent(level)}")
+    with rc_context({"date.converter": "concise"}):
+        axes.xaxis_date(zone)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.legend()
+    return picture
+
+
+def _causes(ledger: Ledger) -> Picture:
+    """A Pareto chart. A log that gives no causes has its units instead."""
+    whole = one_period(ledger.start, ledger.until)
+    axis: Axis = "category" if any(ledger.corrected.table.category_names) else "unit"
+    slices = sorted(
+        (each for each in slice_up(ledger, [axis], whole) if each.down_seconds), key=lambda it: -it.down_seconds
+    )
+    shown, rest = slices[:_MOST_BARS], slices[_MOST_BARS:]
+    names = [f"{_shortened(terminal_safe(each.name))} ({each.outages:,})" for each in shown]
+    hours = [each.down_seconds / 3600 for each in shown]
+    if rest:
+        names.append(f"{len(rest):,} more ({sum(each.outages for each in rest):,})")
+        hours.append(sum(each.down_seconds for each in rest) / 3600)
+    picture, [axes] = _page(f"Downtime by {'cause' if axis == 'category' else axis}, with its outages in brackets")
+    bars = axes.barh(range(len(hours)), hours, color=["C0"] * len(shown) + ["0.6"] * bool(rest))
+    axes.bar_label(bars, [f"{share:.0%}" for share in np.cumsum(hours) / sum(hours)], padding=4)
+    axes.set_yticks(range(len(names)), names, parse_math=False)
+    axes.set(xlabel="hours down; beside each bar, the share of all downtime so far", xlim=(0, 1.1 * max(hours)))
+    axes.invert_yaxis()
+    axes.grid(False, axis="y")
+    return picture
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}..."
+
+
+def _growth(cycles: Cycles, fit: PowerLaw) -> Picture:
+    """On log scales the model is a straight line, which rises where the equipment improves."""
+    failures = cycles.failures[cycles.failures > 0]
+    hours, times = failures / 3600, np.geomspace(failures[0], fit.total, 50)
+    so_far = times / 3600 / fit.expected(times)
+    picture, [axes] = _page(f"Reliability growth: shape {fit.shape:.2f}, MTBF at the end {duration(fit.current_mtbf)}")
+    axes.loglog(hours, hours / np.arange(1, len(hours) + 1), ".", label="MTBF so far, at each failure")
+    axes.loglog(times / 3600, so_far, color="C0", linewidth=1, label="its fit")
+    axes.loglog(times / 3600, so_far / fit.shape, "--", color="C1", label="MTBF at that time, by the fit")
+    axes.set(xlabel="up time of all units (hours)", ylabel="hours")
+    axes.margins(x=0.03)
+    axes.legend()
+    return picture
 
 
 def _availability(curves: Sequence[Figure], rows: Sequence[Figure], bands: str) -> Picture:

@@ -1,6 +1,7 @@
 """An analysis in a terminal."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
@@ -12,40 +13,66 @@ from stream_monitor.analysis.results import Analysis, DataSummary, Figure, Signi
 from stream_monitor.outputs.terminal.console import open_console
 from stream_monitor.outputs.wording import UNKNOWN, count, percent, stated_percent, terminal_safe
 
+if TYPE_CHECKING:
+    from stream_monitor.analysis.compare import Comparison
+
 _LABELS = {
     "mtbf_seconds": "MTBF",
     "mttr_seconds": "MTTR",
+    "current_mtbf": "MTBF at the end",
     "average_availability_from_down": "Average, starting down",
     "limiting_interval_reliability": "Limiting interval reliability",
     "renewal_function": "Cycles expected",
     "standby_availability": "With a cold spare",
     "variance_ratio": "Variance over independent",
 }
-_NOT_THE_METHODS = (
-    "These intervals come from past outages alone. `replay` gives that of the trial's method, which verdicts go by. "
-    "It is most often wider, to allow for long outages that have not yet come."
-)
 _UNITS = (("d", 86400, 3), ("h", 3600, 1), ("min", 60, 1))
 _SCHEMES = {"complete": "complete cycles", "censored": "censored times", "fixed-period": "a fixed period"}
 
 
 def print_analysis(analysis: Analysis, *, all_methods: bool = False) -> None:
     console = open_console()
+    has_growth = any(each.test == "growth" for each in analysis.tests)
+    lesser = ("mathew-log", "laplace", "lewis-robinson") if has_growth else ("mathew-log", "laplace")
     for summary in analysis.data:
         _say(console, _heading(summary), "bold")
         if rows := [row for row in analysis.measures if row.trial == summary.trial]:
             _print_measures(console, rows if all_methods else _defaults(rows), summary.confidence, all_methods)
         for test in analysis.tests:
-            if test.trial == summary.trial and (all_methods or test.method not in ("mathew-log", "laplace")):
+            if test.trial == summary.trial and (all_methods or test.method not in lesser):
                 _say(console, _test_in_words(test))
+        if summary.against_replay:
+            _say(console, summary.against_replay)
         _warn(console, (each for each in analysis.warnings if each.trial == summary.trial and each.trial is not None))
     _warn(console, (each for each in analysis.warnings if each.trial is None))
-    if analysis.measures:
-        _say(console, _NOT_THE_METHODS, "dim")
     if analysis.measures and not any(row.at_seconds is not None for row in analysis.measures):
         _say(console, "For figures at a time t, add --at 24h,30d; for unbroken missions, --mission 8h.", "dim")
     if analysis.measures and not all_methods:
         _say(console, f"The method is {DEFAULT} unless another is named; --all-methods shows the rest.", "dim")
+
+
+def print_comparison(comparison: "Comparison") -> None:
+    console, rows, (first, second) = open_console(), comparison.measures, comparison.groups
+    spellings: list[Callable[[float], str]] = [lambda rate: f"{1000 * rate:.3g}", _length, percent]
+
+    def own(figures: Iterable[float | None]) -> list[str]:
+        return [UNKNOWN if each is None else spell(each) for spell, each in zip(spellings, figures, strict=True)]
+
+    def ratio(value: float | None, otherwise: str = UNKNOWN) -> str:
+        return otherwise if value is None else f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+    intervals = [UNKNOWN if it.lower is None else f"{ratio(it.lower)} to {ratio(it.upper, 'any')}" for it in rows]
+    columns = {
+        "Measure": ["Outages", "Failures in 1,000 h", "MTTR", "Unavailability"],
+        f"{first} ": [f"{comparison.outages[0]:,}", *own(row.first for row in rows)],  # the space keeps any name apart
+        f"{second} ": [f"{comparison.outages[1]:,}", *own(row.second for row in rows)],
+        "Ratio": ["", *(ratio(row.ratio) for row in rows)],
+        f"{stated_percent(comparison.confidence)} interval": ["", *intervals],
+    }
+    _say(console, comparison.conclusion, "bold")
+    console.print(_table(columns))
+    _say(console, f"Each ratio is the first over the second. The method is {comparison.method}.", "dim")
+    _warn(console, comparison.warnings)
 
 
 def _defaults(rows: Sequence[Figure]) -> list[Figure]:
@@ -89,7 +116,7 @@ def _table(columns: dict[str, list[str]]) -> Table:
     table = Table(box=box.SIMPLE, padding=(0, 1, 0, 0), collapse_padding=True, pad_edge=False)
     for heading in columns:
         is_words = heading in ("Measure", "Of", "Method")
-        table.add_column(heading, justify="left" if is_words else "right", overflow="fold")
+        table.add_column(Text(terminal_safe(heading)), justify="left" if is_words else "right", overflow="fold")
     for cells in zip(*columns.values(), strict=True):
         table.add_row(*(Text(terminal_safe(cell)) for cell in cells))
     return table
@@ -135,7 +162,8 @@ def _interval(row: Figure) -> str:
         return f"{words} {_value(row, bound)} (one-sided)"
     if row.lower is None or row.upper is None:
         return UNKNOWN
-    return f"{_value(row, row.lower)} to {_value(row, row.upper)}"
+    lower, upper = _value(row, row.lower), _value(row, row.upper)
+    return lower if lower == upper and lower.startswith(("over", "under")) else f"{lower} to {upper}"
 
 
 def _demonstrated(rows: Sequence[Figure], confidence: float) -> Iterator[str]:
@@ -158,11 +186,18 @@ def _hours(seconds: float) -> str:
 def _value(row: Figure, value: float | None) -> str:
     if value is None:
         return UNKNOWN
-    if row.measure.endswith("_seconds"):
+    if row.measure.endswith(("_seconds", "_mtbf")):
         return _length(value)
     if "availability" in row.measure or "reliability" in row.measure:
-        return percent(value)
+        return _share(value)
     return f"{value:,.0f}" if value >= 100 or row.measure == "cycles_needed" else f"{value:.3g}"
+
+
+def _share(value: float) -> str:
+    """No record supports more digits: a hundred-millionth is a third of a second in a year."""
+    if 0 < 1 - value < 1e-8:
+        return "over 99.999999%"
+    return "under 0.000001%" if 0 < value < 1e-8 else percent(value)
 
 
 def _test_in_words(test: SignificanceTest) -> str:

@@ -24,7 +24,7 @@ from stream_monitor.rules.criteria.criterion import Conclusion, Criterion, Judge
 from stream_monitor.rules.criteria.limits import edges_of, in_results
 from stream_monitor.rules.criteria.lines import Sheet
 from stream_monitor.rules.criteria.obstacles import Obstacles
-from stream_monitor.rules.criteria.sequential import Acceptance, guarded_seconds, rejected_since_acceptance
+from stream_monitor.rules.criteria.sequential import Acceptance, guarded_seconds
 from stream_monitor.rules.diagnostics import diagnose_method
 from stream_monitor.rules.formulas.book import Book, Records
 from stream_monitor.rules.measures.measure import first_instant
@@ -32,6 +32,7 @@ from stream_monitor.rules.measures.outages import repairs_against
 from stream_monitor.rules.measures.scope import Cells, Timetable
 from stream_monitor.rules.method import Method, probability
 from stream_monitor.rules.methods import method_for
+from stream_monitor.rules.watch import worsening
 from stream_monitor.stats import mtbf_test, share_test
 
 
@@ -75,7 +76,7 @@ class Demonstration(Criterion):
             test=standing,
             periods=(period,) * has_begun,
         )
-        warnings = [Caution(each.code, f"Criterion {name!r}: {each.message}") for each in warnings]
+        warnings = [structs.replace(each, message=f"Criterion {name!r}: {each.message}") for each in warnings]
         if verdict is None:
             return Judgement([], None, result, warnings)
         named = replace(verdict, rule="criterion", period=Period(name, 1, start, end))
@@ -112,7 +113,7 @@ class AvailabilityTest(Demonstration):
         verdicts = Acceptance(method).judge(through).verdicts
         guarded = guarded_seconds(method, through)
         standing = structs.replace(risks_of(self.settings), guarded_outage_seconds=guarded, guard=method.guard)
-        warnings = [*rejected_since_acceptance(method, verdicts, through), *diagnose_method(method, verdicts)]
+        warnings = [*worsening(method, verdicts, through), *diagnose_method(method, verdicts)]
         return next(iter(verdicts), None), standing, warnings
 
 

@@ -5,16 +5,15 @@ Each looks at a method's evidence, and decides at the first look that allows it.
 
 import math
 from abc import abstractmethod
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from itertools import chain
 
 import numpy as np
-from msgspec.structs import replace
 
 from stream_monitor.ledger.editions import Edition
 from stream_monitor.model.arrays import Ints
-from stream_monitor.model.results import Caution, Interval, Outcome, Progress, Rule
-from stream_monitor.model.times import NEVER, SECOND, format_time
+from stream_monitor.model.results import Interval, Outcome, Progress, Rule
+from stream_monitor.model.times import SECOND
 from stream_monitor.rules.criteria.criterion import Conclusion, Criterion, Earlier, Judgement, Verdict
 from stream_monitor.rules.forecast import forecasts
 from stream_monitor.rules.method import Evidence, Method, ScreenedMethod, downtime_odds, probability
@@ -93,39 +92,6 @@ class Acceptance(SequentialRule):
         if self.method.bars_acceptance and self._edition is not Edition.FIRST:
             return inconclusive
         return self._verdict("accept", end, inconclusive.interval, forced=True)
-
-
-class Watch(SequentialRule):
-    """The acceptance rule for the time since an acceptance. It can only reject, so a good start does not end it."""
-
-    rule = "acceptance"
-
-    def _first_among(self, times: Ints, evidence: Evidence) -> Verdict | None:
-        rejects = evidence.reject_score <= self.method.reject_at
-        look = int(rejects.argmax())
-        return self._verdict("reject", times[look], evidence.interval(look)) if rejects[look] else None
-
-    def _looks(self, after: int, through: int) -> Iterator[Ints]:
-        """Nothing is rejected while it has done as well as the target."""
-        history, allowed = self.method.judged, downtime_odds(self.settings.target or 1)
-        looks = (
-            times[history.down_at(times) > allowed * history.up_at(times)] for times in super()._looks(after, through)
-        )
-        return filter(len, looks)
-
-
-def rejected_since_acceptance(method: Method, verdicts: Iterable[Verdict], through: int) -> Iterator[Caution]:
-    accepted = next((each.time for each in verdicts if each.outcome == "accept"), NEVER)
-    if not method.keeps_watching or accepted >= through:
-        return
-    since = type(method)(method.history.since(accepted), replace(method.settings, min_duration=0))
-    if (verdict := Watch(since).verdict(accepted, through)) and verdict.outcome == "reject":
-        message = (
-            f"The time since the acceptance of {format_time(accepted)} would itself be rejected: it was at "
-            f"{verdict.interval.estimate or 0:.2%} by {format_time(verdict.time)}. The acceptance stands, but it no "
-            "longer describes the equipment. Find out what changed, and start a new trial if it matters."
-        )
-        yield Caution("rejected-since-acceptance", message)
 
 
 class Precision(SequentialRule):

@@ -156,7 +156,6 @@ class Robust(Method):
     cuts_incidents = True
     bets = True
     decides_on_time_alone = True
-    keeps_watching = True
     tests_capacity = True
     why_undecided = "A shorter max_outage would accept sooner, but would guard against less."
 

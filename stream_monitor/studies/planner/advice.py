@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from stream_monitor.model.results import Caution, Outcome, Rule
 from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import SECOND, format_duration
+from stream_monitor.rules.diagnostics import ENOUGH_FOR_EACH_UNIT
 from stream_monitor.rules.method import Assumption
 from stream_monitor.rules.methods import method_for, method_named, method_names
 from stream_monitor.studies.planner.equipment import Equipment
@@ -36,6 +37,14 @@ def recommend(outlooks: Sequence[MethodOutlook], settings: TrialSettings, equipm
         return Recommendation(best.method, reason)
     reasons = [_case_for(best), *(_case_against(each, settings, equipment) for each in tried if _tempts(each, best))]
     return Recommendation(best.method, " ".join(reasons))
+
+
+def suggested_min_duration(setup: Setup, equipment: Equipment, own: MethodOutlook) -> float | None:
+    """Where an acceptance would come with too few outages for each unit to say how they wear. In seconds."""
+    enough, good = ENOUGH_FOR_EACH_UNIT * (equipment.mean_up + equipment.mean_repair), own.described or own.target
+    if good is None or setup.settings.min_duration or good.mean_seconds * SECOND >= enough:
+        return None
+    return round(enough / SECOND)
 
 
 def scope_of(settings: TrialSettings) -> Iterator[str]:

@@ -12,7 +12,13 @@ from stream_monitor.model.limits import UNITS
 from stream_monitor.model.times import NEVER, SECOND
 from stream_monitor.rules.method import downtime_odds
 from stream_monitor.rules.methods import method_named, method_names
-from stream_monitor.studies.planner.advice import broken_risks, plan_warnings, recommend, scope_of
+from stream_monitor.studies.planner.advice import (
+    broken_risks,
+    plan_warnings,
+    recommend,
+    scope_of,
+    suggested_min_duration,
+)
 from stream_monitor.studies.planner.equipment import Equipment
 from stream_monitor.studies.planner.long_run import RatedEquipment, truth_at, truth_cut_to, truth_of, with_cut
 from stream_monitor.studies.planner.max_outage import KnownIncidents, price_choices
@@ -54,12 +60,13 @@ class Planner:
     sampler: Sampler
     places: Sequence[float] = PLACES
     availabilities: Sequence[float] = ()  # to try as well
+    in_full: bool = True  # with the other methods, and what each `max_outage` costs
 
     def outlook(self, trial: TrialOutlook, within: int | None = None) -> TrialOutlook:
         """`trial` with its rules' figures. `within` is the time in which to finish, for the units that takes."""
         setup, incidents = self.setup, self._incidents
         acceptance, methods = self._methods()
-        choices = price_choices(setup, incidents, self._by_role, self.sampler) if _cuts(setup) else []
+        choices = price_choices(setup, incidents, self._by_role, self.sampler) if _cuts(setup) and self.in_full else []
         return structs.replace(
             trial,
             equipment=summary_of(self._described),
@@ -67,6 +74,7 @@ class Planner:
             precision=methods[0].precision,
             methods=tuple(methods),
             recommendation=recommend(methods, setup.settings, self.equipment),
+            min_duration_seconds=suggested_min_duration(setup, self.equipment, methods[0]),
             max_outage=incidents.outlook(choices),
             scope=tuple(scope_of(setup.settings)),
             units_needed=units_needed(self._cases(setup, SIZING), within, self.sampler) if within else None,
@@ -75,7 +83,8 @@ class Planner:
 
     def _methods(self) -> tuple[list[AcceptanceOutlook], list[MethodOutlook]]:
         """The plan's own method at every availability; and all methods, that one first, at a few."""
-        others = {name: self._with_method(name) for name in method_names() if name != self.setup.settings.method}
+        names = [name for name in method_names() if self.in_full or method_named(name).cuts_incidents]
+        others = {name: self._with_method(name) for name in names if name != self.setup.settings.method}
         left_out = {name: why for name, setup in others.items() if (why := self._why_left_out(setup))}
         own, *found = self._simulate(
             self._cases(self.setup, FULL, list(self._truths)),

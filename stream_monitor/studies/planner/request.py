@@ -50,6 +50,7 @@ class Request:
     places: Sequence[float] = PLACES
     availabilities: Sequence[float] = ()
     sampler: Sampler = Sampler()  # noqa: RUF009 (frozen)
+    in_full: bool = True
     ask: Ask = ask_nobody  # about what neither the plan nor the pilot tells
 
     def answer(self, plan: Plan) -> PlanOutlook:
@@ -103,7 +104,9 @@ class Request:
         if settings.criteria:
             trial = self._with_criteria(trial, setup, equipment, within)
         if settings.rules and equipment:
-            trial = Planner(setup, equipment, self.sampler, self.places, self.availabilities).outlook(trial, within)
+            trial = Planner(setup, equipment, self.sampler, self.places, self.availabilities, self.in_full).outlook(
+                trial, within
+            )
         return trial
 
     def _with_criteria(
@@ -134,7 +137,9 @@ class Request:
             if each and terms and each.measure == "availability" and equipment.share_in(each.categories) == 1:
                 rule = replace(setup, settings=terms)
                 named = structs.replace(trial, trial=each.name, method=rule.settings.method, warnings=())
-                yield Planner(rule, equipment, self.sampler, self.places, self.availabilities).outlook(named, within)
+                yield Planner(rule, equipment, self.sampler, self.places, self.availabilities, self.in_full).outlook(
+                    named, within
+                )
 
     def _within(self, name: str, setup: Setup) -> tuple[int | None, list[Caution]]:
         """The time in which to finish, if a number of units is to be sought for it."""

@@ -207,6 +207,7 @@ class TrialOutlook(Struct, frozen=True, kw_only=True):
     precision: PrecisionOutlook | None = None
     methods: tuple[MethodOutlook, ...] = ()
     recommendation: Recommendation | None = None
+    min_duration_seconds: float | None = None  # suggested, where a verdict would come before the units show their age
     max_outage: MaxOutageOutlook | None = None
     scope: tuple[str, ...] = ()  # what the method's stated risks cover, and what they leave out
     units_needed: UnitsNeeded | None = None

@@ -14,14 +14,14 @@ from stream_monitor.outputs.wording import count, duration, percent
 from stream_monitor.studies.planner.results import PlanOutlook, TrialOutlook
 
 
-def print_outlook(outlook: PlanOutlook, plan: Plan) -> None:
+def print_outlook(outlook: PlanOutlook, plan: Plan, *, all_tables: bool) -> None:
     console = open_console()
     for trial in outlook.trials:
         settings = plan.settings_of(trial.trial) or TrialSettings()
         _print_heading(console, trial, settings)
         if trial.methods:
-            print_rules(console, trial, outlook.seed)
-        print_criteria(console, trial, settings, outlook.seed)
+            print_rules(console, trial, outlook.seed, all_tables)
+        print_criteria(console, trial, settings, outlook.seed, all_tables)
         if settings.criteria and trial.warnings:
             console.print()
         print_warnings(console, trial.warnings)

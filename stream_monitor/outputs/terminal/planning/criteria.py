@@ -24,7 +24,7 @@ from stream_monitor.studies.planner.results import (
 _MOST_ROWS = 60
 
 
-def print_criteria(console: Console, trial: TrialOutlook, settings: TrialSettings, seed: int) -> None:
+def print_criteria(console: Console, trial: TrialOutlook, settings: TrialSettings, seed: int, all_tables: bool) -> None:
     tests = {each.name: each for each in trial.exact_tests}
     rules = {each.trial: each for each in trial.availability_tests}
     for criterion in settings.criteria:
@@ -33,7 +33,7 @@ def print_criteria(console: Console, trial: TrialOutlook, settings: TrialSetting
         if test := tests.get(criterion.name):
             _print_test(console, test, criterion, trial)
         if rule := rules.get(criterion.name):
-            print_rules(console, rule, seed)
+            print_rules(console, rule, seed, all_tables)
             print_warnings(console, rule.warnings)
     if trial.overall_producer_risk is not None:
         console.print()

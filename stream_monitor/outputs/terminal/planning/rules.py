@@ -1,5 +1,6 @@
 """The outlook of the acceptance and precision rules, and of the methods that could judge them."""
 
+import math
 from collections.abc import Sequence
 
 from rich.console import Console
@@ -18,15 +19,15 @@ from stream_monitor.studies.planner.results import (
 )
 
 
-def print_rules(console: Console, trial: TrialOutlook, seed: int) -> None:
+def print_rules(console: Console, trial: TrialOutlook, seed: int, all_tables: bool) -> None:
+    """The advice comes first, and then the one table that it rests on."""
+    _print_advice(console, trial)
     if trial.acceptance:
         print_table(console, "Acceptance rule", [_acceptance(each, trial) for each in trial.acceptance])
         tell(console, _errors(trial.acceptance, seed), "dim")
         if _shows_the_cut(trial):
             tell(console, _what_is_bad(trial.methods[0]))
-        title = "By formula, with the variance known and no end: chance of acceptance, mean outages, mean length"
-        print_table(console, title, [_formulas(each, trial) for each in trial.acceptance])
-    if trial.precision:
+    if trial.precision and (all_tables or not trial.acceptance):
         print_table(console, "Precision rule", [_precision(trial.precision)])
         tell(console, _errors([trial.precision], seed), "dim")
     if trial.scope:
@@ -34,10 +35,10 @@ def print_rules(console: Console, trial: TrialOutlook, seed: int) -> None:
         tell(console, f"What the stated risks of the method {trial.method} cover", "bold")
     for sentence in trial.scope:
         tell(console, sentence)
-    if trial.max_outage and trial.max_outage.choices:
-        print_max_outage(console, trial.max_outage, trial.methods[0].max_outage_seconds)
-    print_table(console, "The methods on this plan", [_method(each) for each in trial.methods if each.outlooks])
-    _print_advice(console, trial)
+    if all_tables:
+        _print_alternatives(console, trial)
+    else:
+        tell(console, "--all-tables adds the formulas, the other methods, and what each max_outage costs.", "dim")
 
 
 def _acceptance(outlook: AcceptanceOutlook, trial: TrialOutlook) -> Row:
@@ -104,7 +105,13 @@ def _method(outlook: MethodOutlook) -> Row:
     return row | {"No\nverdict": chance(max(each.inconclusive_probability for each in outlook.outlooks))}
 
 
-def _print_advice(console: Console, trial: TrialOutlook) -> None:
+def _print_alternatives(console: Console, trial: TrialOutlook) -> None:
+    if trial.acceptance:
+        title = "By formula, with the variance known and no end: chance of acceptance, mean outages, mean length"
+        print_table(console, title, [_formulas(each, trial) for each in trial.acceptance])
+    if trial.max_outage and trial.max_outage.choices:
+        print_max_outage(console, trial.max_outage, trial.methods[0].max_outage_seconds)
+    print_table(console, "The methods on this plan", [_method(each) for each in trial.methods if each.outlooks])
     if rough := [each.error.probability for method in trial.methods[1:] for each in method.outlooks]:
         tell(console, f"The other methods' chances have standard errors of up to {100 * max(rough):.0f} points.", "dim")
     for method in trial.methods:
@@ -115,13 +122,35 @@ def _print_advice(console: Console, trial: TrialOutlook) -> None:
             is_cut = (row := method.unacceptable) and row.cut_availability not in (None, row.availability)
             bad = ' Its "bad" is unacceptable even with each incident cut at that.' if is_cut else ""
             tell(console, f"The method {method.method} has a max_outage of {longest}.{bad}", "dim")
+
+
+def _print_advice(console: Console, trial: TrialOutlook) -> None:
     console.print()
     if trial.recommendation:
         tell(console, f"Recommended: {trial.recommendation.method}. {trial.recommendation.reason}", "bold")
-    if trial.max_outage:
-        tell(console, suggestion(trial.max_outage), "bold")
+    own = trial.methods[0]
+    if yours := own.described:
+        lasts = f"about {length(yours.mean_seconds)} ({length(yours.p10_seconds)} to {length(yours.p90_seconds)})"
+        tell(
+            console,
+            f"This equipment passes in {chance(yours.accept_probability)} of trials, which take {lasts}.",
+        )
+    if trial.precision:
+        tell(console, f"The precision rule stops after about {length(trial.precision.mean_seconds)}.")
     if trial.units_needed:
-        tell(console, _units_needed(trial.units_needed, trial.method), "bold")
+        tell(console, _units_needed(trial.units_needed, trial.method))
+    if trial.min_duration_seconds:
+        tell(console, _min_duration(trial.min_duration_seconds))
+    if trial.max_outage and (trial.max_outage.suggested_seconds or not own.max_outage_seconds):
+        tell(console, suggestion(trial.max_outage))
+
+
+def _min_duration(seconds: float) -> str:
+    number, unit = (seconds / 86_400, "d") if seconds >= 3 * 86_400 else (seconds / 3600, "h")
+    return (
+        "A verdict would come before each unit has failed three times, so it would say little of how they wear. If the "
+        f'long run matters, agree min_duration = "{math.ceil(number)}{unit}" before the trial begins.'
+    )
 
 
 def _units_needed(needed: UnitsNeeded, method: str) -> str:
