@@ -24,7 +24,7 @@ lint: .venv/with-lint
 	$(BIN)/lint-imports
 
 bench: .venv/with-bench
-	$(BIN)/python -m benchmarks $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m benchmarks $(ARGS)
 
 broker:  ## run one Kafka node on loopback; needs Java 17 and Maven
 	@$(PYTHON) scripts/broker.py --port $(or $(PORT),9092)

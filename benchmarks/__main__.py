@@ -4,10 +4,14 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks import formulas, kafka_rate, long_trial, peers, replay_speed, service_speed, signals
+from benchmarks import doors, formulas, kafka_rate, long_trial, peers, replay_speed, service_speed, signals
 from benchmarks.harness import MILLION, fleet_rows, open_rules, replay_cost, show, write_lines
 
 COMPARISONS = {
+    "starting": doors.starting,
+    "commands": doors.commands,
+    "live": doors.live,
+    "calendar": doors.calendar,
     "peers": peers.contract,
     "formats": replay_speed.formats,
     "criteria": replay_speed.criteria,

@@ -29,7 +29,7 @@ def first_alarm(world: LogWorld, random: np.random.Generator, times_as_much_down
     target = 1 - (1 - world.availability) / times_as_much_downtime
     step = WEEK * max(1, (history.until - accepted) // WEEK // 100)
     for through in [*range(accepted + step, history.until, step), history.until]:
-        if find_shortfall(history, accepted, through, target):
+        if find_shortfall(history, accepted, through, target) is not None:
             return (through - accepted) / WEEK
     return np.inf
 

@@ -7,8 +7,6 @@ and an alarm is raised when one has won enough. It ends when that bet has lost a
 Sources: Page (1954); Shin, Ramdas and Rinaldo (2023), "E-detectors".
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from stream_monitor.model.arrays import Floats
@@ -16,18 +14,13 @@ from stream_monitor.model.arrays import Floats
 STAKES = np.array([0.9, 0.7, 0.5, *0.3 * 0.5 ** np.arange(9)])
 
 
-class Alarm(NamedTuple):
-    began: int  # the step at which the winning run began
-    raised: int
-
-
-def standing_alarm(excess: Floats, log_wealth: float) -> Alarm | None:
-    """The one in force after the last step. `excess` is each step's (y - m) / M.
+def standing_alarm(excess: Floats, log_wealth: float) -> int | None:
+    """The step at which the rise began, if an alarm is in force at the end. `excess` is each step's (y - m) / M.
 
     After ten good steps, losses are three times what they should be. The boldest bet wins ln(2.8) = 1.03 at each:
 
     >>> standing_alarm(np.array([-0.5] * 10 + [2.0] * 8), log_wealth=5)
-    Alarm(began=10, raised=14)
+    10
     >>> standing_alarm(np.array([2.0] * 8 + [-0.5] * 10), log_wealth=5) is None
     True
     """
@@ -42,5 +35,5 @@ def standing_alarm(excess: Floats, log_wealth: float) -> Alarm | None:
         own = ahead[won[:, raised].argmax()]
         is_over = np.maximum.accumulate(own[raised:]) - own[raised:] >= log_wealth
         if not is_over.any():
-            return Alarm(start + int(own[:raised].argmin()), start + raised - 1)
+            return start + int(own[:raised].argmin())
         start += raised + int(is_over.argmax())

@@ -134,7 +134,7 @@ def test_equipment_that_falls_short_after_its_acceptance(mission):
 
 def test_a_unit_that_stays_down_after_its_acceptance_has_fallen_short():
     trial = simulated(200)
-    result = result_of(left_open(trial, trial.end // 10), **TEST)
+    result = result_of(left_open(trial, 6 * 7 * DAY), **TEST, waive=(("lost-repair", "it is down"),))
     assert result.outcome == "accept"
     assert "rejected-since-acceptance" in warnings_of(result)
 
