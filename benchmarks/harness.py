@@ -9,7 +9,6 @@ import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +16,6 @@ import numpy as np
 
 COMMAND = [sys.executable, "-m", "stream_monitor"]
 QUICK_RULE = '[defaults]\nunits = 5\nmethod = "calibrated"\nunacceptable = 0.9\ntarget = 0.97\n'
-FIRST_RELEASE = "f80bbaf"
 MILLION = 1_000_000
 ROUNDS = 3
 
@@ -26,15 +24,6 @@ class Cost(NamedTuple):
     seconds: float
     megabytes: float
     cpu_seconds: float = 0.0
-
-
-@cache
-def first_release(folder: Path) -> list[str]:
-    """The command as it was first released, from this clone's history. It knows no criteria and no capacity."""
-    source = subprocess.check_output(["git", "archive", FIRST_RELEASE, "stream_monitor"], cwd=Path(__file__).parents[1])
-    (own := folder / FIRST_RELEASE).mkdir()
-    subprocess.run(["tar", "x"], input=source, cwd=own, check=True)
-    return ["env", f"PYTHONPATH={own}", sys.executable, "-P", "-m", "stream_monitor"]
 
 
 def show(work: str, measured: str, goal: str = "") -> None:
@@ -72,7 +61,7 @@ def cost_of(*command: object, rounds: int = ROUNDS) -> Cost:
     # A small parent of its own, since a child's peak memory starts from its parent's.
     meter = (
         "import resource, subprocess, sys, time; began = time.perf_counter();"
-        "subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True);"
+        "subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, check=True);"
         "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
         "print(time.perf_counter() - began, used.ru_maxrss / 1024, used.ru_utime + used.ru_stime)"
     )
@@ -115,14 +104,14 @@ class Service:
 
 
 @contextmanager
-def serving(folder: Path, plan: str, command: list[str] = COMMAND) -> Iterator[Service]:
+def serving(folder: Path, plan: str) -> Iterator[Service]:
     """The real service, from when it is ready. It is killed at the end, so a restart gets no help from a shutdown."""
     folder.mkdir(exist_ok=True)
     (folder / "plan.toml").write_text(plan)
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     flags = ["--config", "plan.toml", "--port", str(port), "--log-level", "warning"]
-    with subprocess.Popen([*command, "serve", *flags], cwd=folder) as process:
+    with subprocess.Popen([*COMMAND, "serve", *flags], cwd=folder) as process:
         try:
             service = Service(process, port)
             while process.poll() is None:

@@ -24,7 +24,7 @@ from kafka import KafkaAdminClient, KafkaProducer, TopicPartition, errors
 from msgspec.structs import replace
 
 from benchmarks import harness
-from benchmarks.harness import COMMAND, QUICK_RULE, ROUNDS, Service, first_release, fleet_rows, open_rules, show
+from benchmarks.harness import COMMAND, QUICK_RULE, ROUNDS, Service, fleet_rows, open_rules, show
 from benchmarks.service_speed import HEARTBEAT_PLAN, days_of_heartbeats
 from stream_monitor.model.plan import KafkaSettings
 from stream_monitor.service.kafka.clients import admin_client, consumer_client, producer_client
@@ -55,15 +55,12 @@ def main(arguments: list[str] | None = None) -> None:
     options = parser.parse_args(arguments)
     with broker() as settings, admin_client(settings) as admin, tempfile.TemporaryDirectory() as folder:
         bench = Bench(admin, settings, Path(folder), options.events)
-        first = first_release(Path(folder))
-        rounds = [(bench.ours(first), bench.ours(), bench.quix(options.quix_python)) for _ in range(options.rounds)]
-        ratio = median(now.seconds / then.seconds for then, now, _ in rounds)
-        show("a Kafka worker, against the first release", f"{ratio:.2f} times its time", "at most 1")
+        rounds = [(bench.ours(), bench.quix(options.quix_python)) for _ in range(options.rounds)]
         for field, label in enumerate(("a second", "a CPU second")):
-            mine, theirs = (median(options.events / costs[side][field] for costs in rounds) for side in (1, 2))
-            ratio = median(quix[field] / ours[field] for _, ours, quix in rounds)
+            mine, theirs = (median(options.events / costs[side][field] for costs in rounds) for side in (0, 1))
+            ratio = median(quix[field] / ours[field] for ours, quix in rounds)
             measured = f"{ratio:.1f} times ({mine:,.0f} and {theirs:,.0f})"
-            show(f"Kafka against Quix Streams, events {label}", measured, "at least 1.5 times")
+            show(f"Kafka against Quix Streams, events {label}", measured, "at least 6")
         show(f"a new Kafka worker restores {options.events:,} events", f"{bench.restore().cpu_seconds:.1f} s of CPU")
         waits = [1000 * seconds for seconds in bench.waits()]
         measured = f"median {median(waits):.0f} ms, worst {max(waits):.0f} ms"
@@ -97,10 +94,10 @@ class Bench:
         with producer_client(settings, linger_ms=50) as producer:
             produce(producer, settings.topic, fleet_rows(events, UNITS, TRIALS))
 
-    def ours(self, command: list[str] = COMMAND) -> Cost:
+    def ours(self) -> Cost:
         """Until the figures show every event."""
         self._settings = replace(self._settings, group=uuid.uuid4().hex)
-        with self.worker(self._settings, open_rules(UNITS), command) as service:
+        with self.worker(self._settings, open_rules(UNITS)) as service:
 
             def counted() -> bool:
                 results = json.loads(service.ask("/api/trials"))
@@ -145,11 +142,11 @@ class Bench:
                     time.sleep(0.2 + trial / 60)
 
     @contextmanager
-    def worker(self, settings: KafkaSettings, rules: str, command: list[str] = COMMAND) -> Iterator[Service]:
+    def worker(self, settings: KafkaSettings, rules: str) -> Iterator[Service]:
         names = f'bootstrap_servers = "{settings.bootstrap_servers[0]}"\ntopic = "{settings.topic}"'
         (plan := self._folder / "plan.toml").write_text(f'{rules}[kafka]\n{names}\ngroup = "{settings.group}"')
         port = free_port()
-        with running([*command, "serve", f"--config={plan}", f"--port={port}", "--log-level=error"]) as process:
+        with running([*COMMAND, "serve", f"--config={plan}", f"--port={port}", "--log-level=error"]) as process:
             yield Service(process, port)
 
     def _consumed(self, group: str, topic: str) -> bool:

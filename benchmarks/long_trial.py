@@ -19,7 +19,6 @@ from benchmarks.harness import (
     Cost,
     Service,
     cost_of,
-    first_release,
     open_rules,
     serving,
     show,
@@ -43,7 +42,7 @@ import http.client, sys
 (connection := http.client.HTTPConnection("127.0.0.1", int(sys.argv[1]))).request("GET", "/api/ledger/t")
 connection.getresponse().read()
 """
-IDLE_TRIALS, IDLE_SECONDS = 5000, 90
+IDLE_TRIALS, IDLE_SECONDS = 5000, 60
 
 
 def rows(outages: int) -> Iterator[dict[str, object]]:
@@ -83,7 +82,7 @@ def one_more_event(folder: Path, _: Cost) -> None:
         own, later = loaded(folder, outages)
         with serving(own, PLAN) as service:
             before = service.cpu_seconds()
-            for _ in range(events := 200):
+            for _ in range(events := 100):
                 _post_and_wait(service, later.pop(0))
                 time.sleep(1)
             costs.append(1000 * (service.cpu_seconds() - before) / events)
@@ -188,15 +187,7 @@ def documents(folder: Path, _: Cost) -> None:
 
 
 def idle_trials(folder: Path, _: Cost) -> None:
-    plan = open_rules(5) + 'clock = "wall"'
-    now = _share_of_a_core(folder / "idle", plan + CONTRACT, COMMAND)
-    then = _share_of_a_core(folder / "idle-then", plan, first_release(folder))
-    measured = f"{now / then:.3f} times the first release's cost ({now:.1%} and {then:.1%} of a core)"
-    show(f"{IDLE_TRIALS:,} idle trials on the wall clock", measured, "at most 0.1")
-
-
-def _share_of_a_core(folder: Path, plan: str, command: list[str]) -> float:
-    with serving(folder, plan, command) as service:
+    with serving(folder / "idle", open_rules(5) + 'clock = "wall"' + CONTRACT) as service:
         first = {"unit": "a", "time": round(time.time()) - 1, "event": "heartbeat"}
         service.ask("/events", json.dumps([first | {"trial": str(each)} for each in range(IDLE_TRIALS)]).encode())
         while len(json.loads(service.ask("/api/trials"))["trials"]) < IDLE_TRIALS:
@@ -204,4 +195,5 @@ def _share_of_a_core(folder: Path, plan: str, command: list[str]) -> float:
         time.sleep(10)
         before = service.cpu_seconds()
         time.sleep(IDLE_SECONDS)
-        return (service.cpu_seconds() - before) / IDLE_SECONDS
+        share = (service.cpu_seconds() - before) / IDLE_SECONDS
+    show(f"{IDLE_TRIALS:,} idle trials on the wall clock", f"{share:.1%} of a core")

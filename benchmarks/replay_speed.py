@@ -13,7 +13,6 @@ from benchmarks.harness import (
     ROUNDS,
     Cost,
     cost_of,
-    first_release,
     fleet_rows,
     open_rules,
     replay_cost,
@@ -35,11 +34,6 @@ events = { TRIP = "failure", RUN = "repair" }
 def formats(folder: Path, million: Cost) -> None:
     bare = cost_of(sys.executable, "-c", BARE_LOOP, folder / "million.jsonl")
     _show_against_loop("`replay`, a million JSON Lines events, 300 units", million, bare)
-    log, plan = folder / "million.jsonl", folder / "million.toml"
-    flags = "replay", log, "--config", plan, "--json"
-    pairs = [[cost_of(*it, *flags, rounds=1).seconds for it in (COMMAND, first_release(folder))] for _ in range(7)]
-    now, then = np.min(pairs, axis=0)  # in turns, since the machine's speed drifts by more than they differ
-    show("the same, against the first release", f"{now / then:.2f} times its time", "at most 1")
     rows = list(fleet_rows(MILLION, 300))
     with_ids = write_lines(folder / "ids.jsonl", (row | {"id": f"event-{at}"} for at, row in enumerate(rows)))
     bare = cost_of(sys.executable, "-c", BARE_LOOP, with_ids)

@@ -46,7 +46,8 @@ _NOT_FLAT = (
     "guard",
     "closings",
 )
-_ONLY_LIVE = ("disputes", "statistics_as_of", "pending")
+_ONLY_LIVE = ("disputes", "pending")
+_EACH_EVENT = 33  # milliseconds, so that the bounds trail by at most about a thousandth of the events
 _OF_A_REVIEW = ("ref", "now", "cause", "damages_before", "damages")
 _LABELS = ("unit", "category", "period", "start", "end")  # a slice has those of its own keys
 
@@ -61,16 +62,22 @@ class Monitor:
         self._engine = ReplayMonitor(plan_from(plan))
         self._skipped: list[Refusal] = []
         self._since: int | None = None
+        self._pace: int | None = None  # stands for a service's clock, from the first call of `results`
 
     def add(self, event: Mapping[str, Any] | None = None, /, **fields: Any) -> None:
         """Takes one event, as a dict or as keywords. Raises InputError if it is refused."""
         for batch in read_records([{**({} if event is None else event), **fields}], self._engine.plan.input, "event"):
+            self._pace = None if self._pace is None else self._pace + _EACH_EVENT
             for refusal in self._engine.add(batch):
                 raise InputError(refusal.reason)
 
     def results(self) -> list[Record]:
-        """Each trial's figures, the outcome of each rule, and the verdict in words."""
-        return list(map(_result, self._statements()))
+        """Each trial's figures, the outcome of each rule, and the verdict in words.
+
+        Asked after each event of a long trial, its bounds may be those of `statistics_as_of`, as a service's are.
+        """
+        now, self._pace = self._pace if self._pace and self._since is None else None, self._pace or 0
+        return list(map(_result, self._statements(now)))
 
     def criteria(self) -> list[Record]:
         """Each criterion's outcome and damages, and the risks of a sequential test."""
@@ -128,11 +135,11 @@ class Monitor:
         lines = (terminal_safe(f"<Monitor {each['trial']}: {each['verdict']}>") for each in self.results())
         return "\n".join(lines) or "<Monitor with no trials>"
 
-    def _assessments(self) -> Iterator[Assessment]:
-        return map(self._engine.assess, sorted(self._engine.trials))
+    def _assessments(self, now: int | None = None) -> Iterator[Assessment]:
+        return (self._engine.assess(name, now) for name in sorted(self._engine.trials))
 
-    def _statements(self) -> Iterator[Statement]:
-        return (Statement(each, self._engine.plan, self._since) for each in self._assessments())
+    def _statements(self, now: int | None = None) -> Iterator[Statement]:
+        return (Statement(each, self._engine.plan, self._since) for each in self._assessments(now))
 
 
 def replay(

@@ -6,6 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from stream_monitor.inputs.values import arrow
+
+arrow.load()  # so that a small file is read as a large one is, whichever tests have run before
+
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 NO_DATA = "needs the public data sets: name their folder in STREAM_MONITOR_TEST_DATA"
 

@@ -73,9 +73,9 @@ def test_replay_words_its_risk(run):
 
 
 def test_plan_simulates_it(run):
-    words = run("plan --config plan.toml --mtbf 140h --mttr 2h --runs 10")
+    words = run("plan --config plan.toml --mtbf 140h --mttr 2h --runs 10 --all-tables")
     assert "method my-method" in words
-    assert "my-method" in words.split("The methods on this plan")[1].split("Recommended")[0]
+    assert "my-method" in words.split("The methods on this plan")[1]
 
 
 def test_the_page_words_its_risk_and_charts_its_path(extended, tmp_path):

@@ -21,11 +21,11 @@ def signature(function):
 
 def test_the_public_surface():
     """Whatever is here has been released, and must keep working."""
-    assert stream_monitor.__all__ == ["InputError", "Monitor", "analyze", "replay"]
+    assert stream_monitor.__all__ == ["InputError", "Monitor", "analyze", "compare", "replay"]
     assert signature(stream_monitor.replay) == "(events, plan=None, *, since=None, until=None, skip_bad=False)"
     assert signature(stream_monitor.analyze) == (
         "(data, plan=None, *, at=(), mission=(), confidence=None, half_width=None, unacceptable=None, target=None, "
-        "preventive=(), delays=(), trial=None, until=None, skip_bad=False)"
+        "preventive=(), delays=(), growth=False, trial=None, until=None, skip_bad=False)"
     )
     assert signature(stream_monitor.Monitor) == "(plan=None)"
     assert {name: signature(each) for name, each in vars(stream_monitor.Monitor).items() if name[0] != "_"} == {
@@ -52,9 +52,9 @@ def test_the_public_surface():
 def test_the_keys_of_the_records():
     monitor = stream_monitor.replay(ROWS, PLAN)
     assert " ".join(monitor.results()[0]) == (
-        "trial method as_of units units_down outages up_seconds down_seconds excluded_seconds mtbf_seconds "
+        "trial method as_of statistics_as_of units units_down outages up_seconds down_seconds excluded_seconds mtbf_seconds "
         "mttr_seconds availability availability_lower availability_upper band_lower band_upper "
-        "weighted_availability lost_capacity_hours possible_capacity_hours held "
+        "weighted_availability lost_capacity_hours possible_capacity_hours short_since held "
         "guard_max_outage_seconds guard_is_from_log guard_longest_incident_seconds guard_overruns guard_share_beyond "
         "acceptance precision verdict outcome"
     )
@@ -115,3 +115,12 @@ def test_bad_rows():
     assert monitor.counts() == {"read": 4, "duplicate": 0, "refused": 2}
     with pytest.raises(stream_monitor.InputError, match="choose from unit"):
         monitor.breakdown("week")
+
+
+def test_a_calendar_too_large_to_lay_out_is_refused():
+    hours = [{"days": "mon-fri", "from": "08:00", "to": "18:00"}]
+    trial = {"start": "2015-01-01", "units": 100_000, "calendar": {"timezone": "UTC", "service_hours": hours}}
+    with pytest.raises(stream_monitor.InputError, match=r"closes 2,\d\d\d times for each of 100,000 units"):
+        stream_monitor.replay(
+            [{"unit": "a", "start": "2024-12-01", "end": "2024-12-02"}], {"trials": {"t": trial}}
+        ).results()

@@ -32,6 +32,8 @@ def main() -> None:
         _fail(f"{error}. `stream-monitor init FILE` writes a plan to start from.")
     except (InputError, UnavailableError) as error:
         _fail(str(error))
+    except MemoryError:
+        _fail("there is not enough memory for this. Divide the trial, or use a larger machine")
     except BrokenPipeError:
         # The reader has seen enough, as `head` does. Python would fail again on flushing at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from msgspec import json
 
 from stream_monitor.engine.assessment import Assessment
+from stream_monitor.engine.assessor import judgeable_through
 from stream_monitor.engine.effects import reassessed
 from stream_monitor.engine.holds import hold_sentence
-from stream_monitor.engine.trial import judgeable_through
 from stream_monitor.model import limits
 from stream_monitor.model.closings import Closings
 from stream_monitor.model.doubts import WAITS

@@ -5,7 +5,8 @@ they are exact. All else trails: the bounds, forecasts, warnings and criteria st
 `statistics_as_of` says so. Only a whole pass decides. It comes again:
 
 - after a rest that keeps whole passes to a small share of the time;
-- when a period ends, its budget of downtime may be spent, or a sequential test is due to look;
+- when a period ends, its budget of downtime may be spent, or a sequential test is due to look. A test that looks at
+  every event may wait for the rest to end, which delays its verdict by seconds and does not change it;
 - when an event reaches back past the seal, as does a correction, a mark or a new unit;
 - when the last segment has doubled, or time leaps, so that the seal must move up.
 """
@@ -18,8 +19,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from stream_monitor.engine.assessment import Assessment, Totals, figures_of, share_up
+from stream_monitor.engine.assessor import Assessor, judgeable_through
 from stream_monitor.engine.provenance import Provenance
-from stream_monitor.engine.trial import Assessor, judgeable_through
 from stream_monitor.ledger import segments
 from stream_monitor.ledger.coverage.strays import NEAR
 from stream_monitor.ledger.doubts.audit import audit
@@ -34,6 +35,7 @@ from stream_monitor.rules.looks import NextLook
 LEAST_WORTH_SEALING = 32_768  # events. Below this, a whole pass costs little more than a segment
 _ROWS_LIKE_A_DAY = 4  # of one unit's heartbeats
 _EVENTS_A_MILLISECOND = 30  # of rest after a whole pass, which then takes about a fiftieth of the time
+_NEARLY = 0.9  # of the way to a verdict. From here on, no look waits
 _LEAP = 64  # one part in so many of the trial's age
 
 
@@ -46,8 +48,9 @@ class _Past:
 
 
 class LongAssessor(Assessor):
-    def __init__(self, name: str, settings: TrialSettings) -> None:
+    def __init__(self, name: str, settings: TrialSettings, *, may_wait: bool = True) -> None:
         super().__init__(name, settings)
+        self._may_wait = may_wait  # somebody will ask again after the rest, even if no event comes
         self._past: _Past | None = None
         self._trailing: Assessment | None = None  # where events have come since the last whole pass
         self._rests_until = -NEVER
@@ -66,12 +69,12 @@ class LongAssessor(Assessor):
                 return self._trailing
         if self._assessment is None or self.changed_from < NEVER:
             cost = _size(table) * (2 + len(self.settings.criteria)) // 2
-            self._trailing, self._rests_until = None, now + cost // _EVENTS_A_MILLISECOND
+            self._rests_until = now + cost // _EVENTS_A_MILLISECOND
         return self.assess(table, provenance)
 
     def _after_whole_pass(self, ledger: Ledger, totals: Totals, next_looks: Sequence[NextLook]) -> None:
-        self._past = None
-        if _size(ledger.table) < LEAST_WORTH_SEALING or ledger.until != ledger.clock:
+        self._past = self._trailing = None
+        if not is_long(ledger.table) or ledger.until != ledger.clock:
             return
         sealed = seal_past(ledger)
         if sealed is None or self.judged_through < sealed[0].at:
@@ -113,7 +116,10 @@ class LongAssessor(Assessor):
         through = judgeable_through(last)
         if last.until == self.settings.end or through < past.seal.at:
             return True
+        is_far = max(before.progress.accept or 0, before.progress.reject or 0, before.progress.stop or 0) < _NEARLY
         for look in past.looks:
+            if look.is_at_every_event and self._may_wait and is_far and look.last < changed:
+                continue
             has_enough_repairs = look.repairs < NEVER and _repairs_in(last) - past.repairs >= look.repairs
             if has_enough_repairs or min(changed - 1, through) < look.last or through >= look.time:
                 return True
@@ -124,6 +130,10 @@ class LongAssessor(Assessor):
             if period.outcome is None and period.budget_seconds is not None and downtime > period.budget_seconds:
                 return True
         return False
+
+
+def is_long(table: EventTable) -> bool:
+    return _size(table) >= LEAST_WORTH_SEALING
 
 
 def _size(table: EventTable) -> int:

@@ -152,7 +152,8 @@ class ReplayMonitor:
             self._begin("default", DEFAULT_SETTINGS)
         return sorted(self.trials)
 
-    def assess(self, name: str) -> Assessment:
+    def assess(self, name: str, now: int | None = None) -> Assessment:
+        """With `now`, from a clock that never jumps, the statistics of a long trial may trail."""
         if name not in self.trials and name not in self.names():
             raise InputError(f"there is no trial {name!r}; the trials are {some_of(self.trials) or 'none'}")
         trial = self.trials[name]
@@ -160,7 +161,10 @@ class ReplayMonitor:
         to_end = self._until is None and trial.settings.end is not None and trial.settings.end <= self._today
         sources = sorted(self._sources.get(name, set()) | self._input_warnings.keys() - self._feeding)
         self._tell_of_reading(trial, sources)
-        assessment = trial.assess(cut=NEVER if self._until is None else self._until, to_end=to_end)
+        if now is None or to_end or self._until is not None:
+            assessment = trial.assess(cut=NEVER if self._until is None else self._until, to_end=to_end)
+        else:
+            assessment = trial.keep_up(now)
         about_reading = {code: each for source in sources for code, each in self._input_warnings[source].items()}
         warnings = (*assessment.result.warnings, *about_reading.values())
         result = as_published(assessment.result, ()) if is_held_by_operator(assessment.result) else assessment.result

@@ -4,7 +4,7 @@ The events of a replacement wait apart until its `replace` record comes. That on
 and admits the new, so a send that is cut short changes nothing.
 """
 
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Collection, Container, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -57,14 +57,13 @@ class Replacement(NamedTuple):
         return bool(len(self.events) or self.gone)
 
     def row_of(self, place: int) -> int:
-        origin = self.events.origin[place]
-        return origin.row if origin else 0
+        return int(self.events.row[place])
 
     def clearing(self, log: EventLog) -> EventLog:
         """The log to add its events to."""
 
         def are_gone(events: Events) -> Flags:
-            return np.array([each.fingerprint() in self.gone for each in events.flat_records()], dtype=bool)
+            return np.isin(events.fingerprints(), list(self.gone))
 
         return log.without(are_gone) if self.gone else log
 
@@ -195,32 +194,30 @@ class Sends:
         self._waiting += events.flat_records()
         self._previews.clear()
 
-    def note(self, events: Events, admission: Admission, received: int, inherited: Container[int] = ()) -> None:
+    def note(self, events: Events, admission: Admission, received: int, inherited: Collection[int] = ()) -> None:
         """Of events that the log has just been given. The file that they replace had stored the `inherited` ones."""
-        refused, repeats = {position for position, _ in admission.refused}, set(admission.repeats)
-        codes = {name: code for code, name in enumerate(self._files)}
-        sends_before, places, lines = len(self._sends), dict[tuple[int, str, int], int](), []
-        positions: dict[int, list[int]] = {}  # by send
-        for position, event in enumerate(events.flat_records()):
-            if (origin := event.origin) is None or position in refused or event.kind in MARKS:
-                continue
-            code, end = codes.setdefault(origin.file, len(codes)), event.time if event.end is None else event.end
-            if (key := (origin.send, origin.file, origin.path)) not in places:
-                places[key] = self._place_of(origin, received)
-            own = event.fingerprint()
-            is_stored = position not in repeats or own in inherited
-            lines.append((code, places[key], origin.row, origin.cells, origin.reading, own, event.time, end, is_stored))
-            positions.setdefault(places[key], []).append(position)
-        if not lines:
+        is_noted, is_repeat = ~(events.origin.missing() | events.of_kind(*MARKS)), np.zeros(len(events), dtype=bool)
+        is_noted[[position for position, _ in admission.refused]] = False
+        is_repeat[admission.repeats] = True
+        if not is_noted.any():
             return
-        self._files = list(codes)
-        for place, own_positions in positions.items():
-            self._hear(place, events.take(np.array(own_positions)))
+        events, sends_before = events.only(is_noted), len(self._sends)
+        own = events.fingerprints()
+        is_stored = ~is_repeat[is_noted] | np.isin(own, list(inherited))
+        file, send = np.zeros((2, len(events)), dtype=np.int64)
+        for code in dict.fromkeys(events.origin.codes.tolist()):
+            origin, is_its = events.origin.values[code], events.origin.codes == code
+            assert origin
+            self._files = list(dict.fromkeys([*self._files, origin.file]))
+            file[is_its], send[is_its] = self._files.index(origin.file), self._place_of(origin, received)
+        for place in dict.fromkeys(send.tolist()):
+            self._hear(place, events.only(send == place))
         self._changed()
         # A file that is sent hourly would otherwise fill the memory.
         if len(self._sends) > sends_before > 1 and len(self.rows().table):
             self._parts = [self.rows().without_repeats()]
-        self._parts.append(np.array(lines, dtype=np.int64))
+        lines = file, send, events.row, events.cells, events.reading, own, events.time, events.latest, is_stored
+        self._parts.append(np.column_stack(lines))
         self._changed()
 
     def preview(self, mark: ReplaceMark) -> Replacement:
@@ -249,7 +246,7 @@ class Sends:
         send.units = send.units | set(
             events.unit.take(np.flatnonzero(~events.of_kind(*CORRECTIONS, *MEASUREMENTS))).compacted().values
         )
-        if (is_stated := events.of_kind("tick") & events.origin.where(lambda origin: origin and not origin.row)).any():
+        if (is_stated := events.of_kind("tick") & (events.row == 0)).any():
             send.word = Word().after(events.only(is_stated))  # its sender has said how far it is complete
         same_file = (each for each in reversed(self._sends[:place]) if each.origin.path == send.origin.path)
         if (

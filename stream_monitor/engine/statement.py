@@ -107,9 +107,10 @@ class Statement:
 
     def result(self, breakdowns: Collection[Keys] = ()) -> TrialResult:
         """The same, but with the figures from `since` on. They have no bounds, which would not hold."""
-        result, ledger = self.whole_result(breakdowns), self.assessment.ledger
+        result = self.whole_result(breakdowns)
         if self.since is None:
             return result
+        ledger = self.assessment.ledger
         [part] = slice_up(ledger, [], one_period(self.start, ledger.until))
         up, outages = part.up_seconds or 0.0, part.outages
         message = (

@@ -1,6 +1,6 @@
 """What a live trial's log says: its settings, its events, the files that they came from, and the parties' words."""
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import cast
 
 import numpy as np
@@ -160,7 +160,7 @@ class TrialRecord:
         admission.refused = [(positions[place], why) for place, why in admission.refused]
         return admission
 
-    def _admit(self, events: Events, received: int, inherited: Container[int] = ()) -> Admission:
+    def _admit(self, events: Events, received: int, inherited: Collection[int] = ()) -> Admission:
         admission = self._store(events, received)
         self.sends.note(events, admission, received, inherited)
         return admission

@@ -49,8 +49,7 @@ _THOUSANDS = re.compile(r"(?<![\w.])[1-9][0-9]{0,2},([0-9]{3})(?![0-9])")
 
 
 @lru_cache(maxsize=1024)
-def parse(text: str) -> Node:
-    """Raises FormulaError, with the place of the fault."""
+def tree_of(text: str) -> Node:
     if len(text) > limits.FORMULA_LENGTH:
         advice = f"a formula has at most {limits.FORMULA_LENGTH:,} characters"
         raise FormulaError(advice, (limits.FORMULA_LENGTH, len(text)))

@@ -29,7 +29,7 @@ class _Columns:
 def kinds_of_columns(formula: Node, wanted: Kind, role: str) -> dict[str, CellKind]:
     """Each is the first kind that fits. Raises FormulaError where none does.
 
-    >>> from stream_monitor.formulas.parsing import parse
+    >>> from stream_monitor.formulas import parse
     >>> kinds_of_columns(parse('[AC power] > 0 and mode = "auto" and not alarm'), "truth", "it")
     {'ac power': 'number', 'alarm': 'truth', 'mode': 'text'}
     """

@@ -68,7 +68,7 @@ def spelled(node: Node, in_place_of: Callable[[Node], str | None] = lambda _: No
 def in_words(node: Node, meanings: Mapping[str, str]) -> str:
     """Brackets show what is worked out first, so that the reader need know no rule of precedence.
 
-    >>> from stream_monitor.formulas.parsing import parse
+    >>> from stream_monitor.formulas import parse
     >>> in_words(parse("200 * max(0, value - 1h) / 30m"), {"value": "the figure"})
     '200 times (the greater of 0 and (the figure minus 1h)) divided by 30m'
     """

@@ -16,6 +16,7 @@ from stream_monitor.inputs.logs import without_overruled_states
 from stream_monitor.inputs.reading.reader import Reader
 from stream_monitor.inputs.values.cells import storable
 from stream_monitor.model import limits
+from stream_monitor.model.arrays import Ints
 from stream_monitor.model.batches import Batch, Refusal
 from stream_monitor.model.plan import PAYLOAD, InputMapping
 
@@ -49,19 +50,18 @@ def read_messages(
     guesser, batches = guesser_for_messages(mapping), list[Batch]()
     if _takes_bare_payloads(mapping):
         bodies = [body and _as_json(body, mapping) for body in bodies]
-    lines = {place: body for place, body in enumerate(bodies) if body and _is_one_line(body)}
-    others = set(range(len(bodies)))
+    lines, places = _one_liners(bodies)
+    is_other = np.ones(len(bodies), dtype=bool)
     with suppress(UnicodeDecodeError):
-        piece, places = b"\n".join(lines.values()).decode(), np.array(list(lines), dtype=np.int64)
         reader = Reader(source, guesser)
-        for chunk in json_text.chunks_of_lines(piece, places, guesser):
+        for chunk in json_text.chunks_of_lines(lines.decode(), places, guesser):
             if mapping.is_stamped:
                 chunk.received = np.array(received)[chunk.rows]
             batches.append(reader.read(chunk))
-        others -= lines.keys()
-    if not others:
+        is_other[places] = False
+    if not is_other.any():
         return Batch.joined(batches, source)
-    for place in sorted(others):
+    for place in np.flatnonzero(is_other).tolist():
         batch = read_message(bodies[place] or b"", mapping, source, received[place] if received else None)
         refusals = [structs.replace(refusal, index=place) for refusal in batch.refusals]
         batches.append(replace(batch, rows=np.full(len(batch.rows), place), refusals=refusals))
@@ -84,8 +84,18 @@ def _as_json(body: bytes, mapping: InputMapping) -> bytes:
     return json.encode({PAYLOAD: text.removeprefix('"').removesuffix('"')})
 
 
-def _is_one_line(body: bytes) -> bool:
-    return body.startswith(b'{"') and b"\n" not in body and len(body) <= limits.LINE_BYTES
+def _one_liners(bodies: Sequence[bytes | None]) -> tuple[bytes, Ints]:
+    """The bodies that are each an object on one line, as JSON Lines, and their places. Most often they all are."""
+    given = list(filter(None, bodies))
+    if given and len(given) == len(bodies) and _are_lines(lines := b"\n".join(given), given):
+        return lines, np.arange(len(given))
+    chosen = {place: body for place, body in enumerate(bodies) if body and _are_lines(body, [body])}
+    return b"\n".join(chosen.values()), np.array(list(chosen), dtype=np.int64)
+
+
+def _are_lines(joined: bytes, bodies: Sequence[bytes]) -> bool:
+    has_one_each = joined.count(b"\n") == joined.count(b'\n{"') == len(bodies) - 1
+    return has_one_each and joined.startswith(b'{"') and max(map(len, bodies)) <= limits.LINE_BYTES
 
 
 def _chunks(body: bytes, guesser: Guesser) -> Iterator[Chunk]:

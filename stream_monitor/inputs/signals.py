@@ -15,12 +15,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from msgspec import structs
 
 from stream_monitor.model.arrays import Flags, Ints
 from stream_monitor.model.batches import KIND_CODES, Batch, Events
 from stream_monitor.model.columns import Coded
-from stream_monitor.model.events import STATES, Origin
+from stream_monitor.model.events import STATES
 from stream_monitor.model.plan import LOSSES, InputMapping
 from stream_monitor.model.times import HOUR
 
@@ -140,13 +139,9 @@ def _with_heartbeats(batch: Batch, chosen: Flags) -> Batch:
     used = events.used_columns()
     columns: dict[str, Any] = {name: np.where(chosen, np.nan, used[name]) for name in LOSSES if name in used}
     columns |= {name: used[name].overlaid(chosen, blank) for name in ("category", "reason", "ref") if name in used}
-    if "origin" in used:
+    if "cells" in used:
         # Another file may make a state of the same row, which must not look like a row that was read in two ways.
-        columns["origin"] = events.origin.overlaid(chosen, events.origin.map(_of_a_heartbeat))
+        columns["cells"] = events.cells ^ chosen
     return replace(
         batch, events=replace(events, kind=np.where(chosen, KIND_CODES["heartbeat"], events.kind), **columns)
     )
-
-
-def _of_a_heartbeat(origin: Origin | None) -> Origin | None:
-    return origin and structs.replace(origin, cells=origin.cells ^ 1)

@@ -6,9 +6,10 @@
 reports, for outages that were never events.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from functools import wraps
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -43,12 +44,16 @@ from stream_monitor.ledger.reports.naming import Named, correct_silences, name_r
 from stream_monitor.ledger.reports.pairing import Pairing, Reports
 from stream_monitor.ledger.reports.repeats import join_repeats, variants_of
 from stream_monitor.ledger.reports.roster import Roster, draw_up_roster
+from stream_monitor.model import limits
 from stream_monitor.model.arrays import Flags, Ints, distinct
 from stream_monitor.model.calendars import Calendar
 from stream_monitor.model.doubts import Doubt
+from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import CORRECTIONS
 from stream_monitor.model.settings import NO_CATEGORY, SILENT, TrialSettings
 from stream_monitor.model.times import NEVER
+
+Found = TypeVar("Found")
 
 
 class Opening(NamedTuple):
@@ -86,6 +91,7 @@ class Ledger:
     spending: dict[int, Levels]  # of each allowance, by its category's rank; on `units.lanes`
     cut: int  # these two as they were given to `account`
     to_end: bool
+    notebook: dict[object, Any] = field(default_factory=dict, init=False)  # for `once_for_each`
     _in_use: WeakValueDictionary[tuple[str, ...], History] = field(default_factory=WeakValueDictionary, init=False)
 
     @property
@@ -117,6 +123,19 @@ class Ledger:
             return self
         settings = structs.replace(self.settings, calendar=calendar, timezone=self.settings.zone or "UTC")
         return account(self.table, settings, cut=self.cut, to_end=self.to_end, silences=self.coverage.doubts)
+
+
+def once_for_each(work: Callable[[Ledger], Found]) -> Callable[[Ledger], Found]:
+    """Keeps what a function finds with the ledger, since several parts of one page or report ask for it."""
+
+    @wraps(work)
+    def kept(ledger: Ledger) -> Found:
+        if work not in ledger.notebook:
+            ledger.notebook[work] = work(ledger)
+        found: Found = ledger.notebook[work]
+        return found
+
+    return kept
 
 
 def account(
@@ -287,7 +306,15 @@ def _burning_in(roster: Roster, settings: TrialSettings, lanes: Lanes, start: in
 
 
 def _closed(settings: TrialSettings, lanes: Lanes) -> Spans:
-    return lanes.in_all(*closed_spans(settings.calendar, lanes.first, lanes.last)) if settings.calendar else NOTHING
+    if not settings.calendar:
+        return NOTHING
+    starts, ends = closed_spans(settings.calendar, lanes.first, lanes.last)
+    if len(starts) * lanes.count > limits.CLOSED_SPANS:
+        raise InputError(
+            f"the calendar closes {len(starts):,} times for each of {lanes.count:,} units, and a trial can count "
+            f"{limits.CLOSED_SPANS:,} in all: divide the trial, by units or by years"
+        )
+    return lanes.in_all(starts, ends)
 
 
 def _with_claims(

@@ -24,7 +24,8 @@ KIND_CODES: dict[Kind, int] = {kind: code for code, kind in enumerate(KINDS)}
 NAMES = ("trial", "unit", "id", "outage", "category", "ref", "reason")
 SIZES = ("value", "loss", "lost_capacity")
 CODED = (*NAMES, "extra", "origin")
-_ARRAYS = ("time", "kind", "end", *SIZES)
+OF_THE_ROW = ("row", "cells", "reading")  # the part of an `Origin` that differs from one event to the next
+_ARRAYS = ("time", "kind", "end", *SIZES, *OF_THE_ROW)
 _ROWS_AT_ONCE = 4096  # that become Python objects
 
 
@@ -68,7 +69,10 @@ class Events:
     ref: Coded[str | None]
     reason: Coded[str | None]
     extra: Coded[Extra | None]
-    origin: Coded[Origin | None]
+    origin: Coded[Origin | None]  # of the whole file: the next three hold the rest, or 0
+    row: Ints
+    cells: Ints
+    reading: Ints
     details: Mapping[str, DetailColumn] = field(default_factory=dict)  # by `Detail.key`
 
     @staticmethod
@@ -76,7 +80,8 @@ class Events:
         """The columns that are left out are blank, and take no memory."""
         columns: dict[str, Any] = {"end": constant(_NO_END, len(time))}
         columns |= dict.fromkeys(SIZES, constant(_NO_SIZE, len(time)))
-        columns |= dict.fromkeys(CODED, Coded([None], constant(_NO_CODE, len(time))))
+        columns |= dict.fromkeys(OF_THE_ROW, zeros := constant(_NO_CODE, len(time)))
+        columns |= dict.fromkeys(CODED, Coded([None], zeros))
         return Events(time, kind, **columns | others)
 
     @staticmethod
@@ -86,9 +91,11 @@ class Events:
     @staticmethod
     def of_flat(rows: Sequence[FlatRecord]) -> "Events":
         columns: dict[str, Any] = {}
-        for name in (*NAMES, "origin"):
+        for name in NAMES:
             if any(cells := [getattr(row, name) for row in rows]):
                 columns[name] = Coded.of(cells)
+        if any(origins := [row.origin for row in rows]):
+            columns |= origin_columns(Coded(origins, np.arange(len(rows))))
         if any(row.quantities or row.span or row.voice or row.revision for row in rows):
             columns["extra"] = Coded.of(list(map(_extra_of, rows)))
             for name in SIZES:
@@ -163,6 +170,10 @@ class Events:
 
         return replace(self, extra=Coded.zipped(self.extra, revisions).map(lambda pair: joined(*pair)))
 
+    def fingerprints(self) -> Ints:
+        records = replace(self, origin=Coded.same(None, len(self))).flat_records()
+        return np.fromiter(map(FlatRecord.fingerprint, records), np.int64, len(self))
+
     def flat_record(self, row: int) -> FlatRecord:
         return next(self.take(np.array([row])).flat_records())
 
@@ -182,8 +193,9 @@ class Events:
             row.quantities = quantities_of(*given, extra.new_start, extra.new_end, extra.outage_start)
             row.span, row.voice, row.revision = extra.span, extra.voice, extra.revision
         if not self.origin.is_blank:
-            for row, origin in zip(rows, self.origin, strict=True):
-                row.origin = origin
+            numbers = zip(self.row.tolist(), self.cells.tolist(), self.reading.tolist(), strict=True)
+            for row, origin, own in zip(rows, self.origin, numbers, strict=True):
+                row.origin = origin and origin.at(*own)
         for key, column in sorted(self.details.items()):
             for row, value in zip(rows, column if isinstance(column, Coded) else column.tolist(), strict=True):
                 if value is not None and value == value:
@@ -205,8 +217,14 @@ def detail_column(key: str, values: Sequence[Any]) -> DetailColumn:
     return Coded.of(values) if holds_text(key) else np.array(values, dtype=np.float64)
 
 
+def origin_columns(origins: Coded[Origin | None]) -> dict[str, Any]:
+    numbers = np.array([(it.row, it.cells, it.reading) if it else (0, 0, 0) for it in origins.values], dtype=np.int64)
+    of_rows = dict(zip(OF_THE_ROW, numbers[origins.codes].T, strict=True)) if numbers.any() else {}
+    return of_rows | {"origin": origins.map(lambda origin: origin and origin.at(0, 0, 0))}
+
+
 def _is_left_out(column: Ints | Floats) -> bool:
-    return column.base is _NO_END or column.base is _NO_SIZE
+    return column.base is _NO_END or column.base is _NO_SIZE or column.base is _NO_CODE
 
 
 def _extra_of(row: FlatRecord) -> Extra | None:

@@ -128,6 +128,10 @@ class Origin(Struct, frozen=True, array_like=True, gc=False):
     path: int = 0  # a fingerprint of the whole way. Earlier releases recorded neither
     source: str = EVERY_SOURCE
 
+    def at(self, row: int, cells: int, reading: int) -> "Origin":
+        """Another row of the same file."""
+        return Origin(self.file, self.send, row, cells, reading, self.replaces, self.folder, self.path, self.source)
+
     @property
     def send_id(self) -> str:
         """It names one file in one run of `send`."""

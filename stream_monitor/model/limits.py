@@ -23,6 +23,7 @@ UNITS = 100_000  # in one trial
 WEIGHT = 1e12  # a unit's capacity, or a loss of it, in any unit of measure
 COUNT = 1e15  # a meter's value, or a detail that is a number
 CAPACITY_STEPS = 50_000_000  # in one trial: weights for all times the units, or partial outages times the weights met
+CLOSED_SPANS = 20_000_000  # in one trial: the times that its calendar closes, times the units
 OPEN_DERATINGS = 500_000  # of one unit at once
 CRITERIA = 50  # in one trial
 PERIODS = 10_000  # of one criterion, or attempts at a run

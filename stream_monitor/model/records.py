@@ -50,6 +50,7 @@ FORMAT_KEY = "stream_monitor"  # on an exported record. It tells a reader that n
 VOICE_KEY = "stream_monitor_voice"
 DETAILS_KEY = "stream_monitor_details"
 REVISION_KEY = "stream_monitor_revision"
+_pack = msgpack.Encoder().encode
 
 
 class Quantities(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -96,8 +97,9 @@ class FlatRecord(Struct, array_like=True, omit_defaults=True, gc=False):
     def fingerprint(self) -> int:
         """It is of what the record says, whichever trial that is for."""
         said = self.unit, self.time, self.kind, self.id, self.outage, self.category, self.end, self.ref, self.reason
-        details = [sorted(self.details.items())] if self.details else []
-        return fingerprint(msgpack.encode((said, self.quantities, *details)))
+        if self.details:
+            return fingerprint(_pack((said, self.quantities, sorted(self.details.items()))))
+        return fingerprint(_pack((said, self.quantities)))
 
     def exported(self) -> dict[str, object]:
         """The record under the documented names."""

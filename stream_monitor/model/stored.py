@@ -7,7 +7,17 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
-from stream_monitor.model.batches import CODED, KIND_CODES, KINDS, SIZES, Events, Extra, detail_column
+from stream_monitor.model.batches import (
+    CODED,
+    KIND_CODES,
+    KINDS,
+    OF_THE_ROW,
+    SIZES,
+    Events,
+    Extra,
+    detail_column,
+    origin_columns,
+)
 from stream_monitor.model.columns import Coded
 from stream_monitor.model.entries import Entry, Publication
 from stream_monitor.model.errors import InputError
@@ -43,12 +53,16 @@ class StoredEvents(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=Fa
     reason: _Coded[str | None] | None = None
     extra: _Coded[Extra | None] | None = msgspec.field(default=None, name="detail")
     origin: _Coded[Origin | None] | None = None
+    row: list[int] | None = None
+    cells: list[int] | None = None
+    reading: list[int] | None = None
     details: dict[str, list[float | str | None]] = {}
 
     @staticmethod
     def of(events: Events) -> "StoredEvents":
         used = events.used_columns()
         columns: dict[str, Any] = {name: _stored(column) for name, column in used.items() if name in CODED}
+        columns |= {name: used[name].tolist() for name in OF_THE_ROW if name in used}
         for name in used.keys() & SIZES:
             if not np.isnan(used[name]).all():
                 columns[name] = used[name].tolist()  # JSON has a NaN as null
@@ -65,9 +79,11 @@ class StoredEvents(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=Fa
         for name in CODED:
             if (column := getattr(self, name)) is not None:
                 columns[name] = _restored(column, length)
-        for name in SIZES:
+        if "origin" in columns:
+            columns |= origin_columns(columns["origin"])
+        for name in (*SIZES, *OF_THE_ROW):
             if (column := getattr(self, name)) is not None:
-                columns[name] = np.array(column, dtype=np.float64).reshape(length)
+                columns[name] = np.array(column, dtype=np.float64 if name in SIZES else np.int64).reshape(length)
         if self.end is not None:
             columns["end"] = np.array([NEVER if end is None else end for end in self.end]).reshape(length)
         if any(len(column) != length for column in self.details.values()):

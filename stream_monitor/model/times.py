@@ -12,6 +12,7 @@ DAY = 24 * HOUR
 NEVER = 2**62  # the end of whatever is still open; -NEVER comes before everything
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_NAIVE_EPOCH = _EPOCH.replace(tzinfo=None)
 _MILLISECOND = timedelta(milliseconds=1)
 DURATION_UNITS = {"ms": 1, "s": SECOND, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY, "w": 7 * DAY}
 _DURATION_PART = r"\s*(\d{1,15}(?:\.\d*)?|\.\d+)\s*(ms|min|s|m|h|d|w)\s*"
@@ -32,8 +33,7 @@ LATEST = from_datetime(datetime(9999, 12, 30, tzinfo=UTC))
 
 def format_time(instant: int) -> str:
     """ISO 8601 in UTC, with milliseconds only where there are any."""
-    precision = "milliseconds" if instant % SECOND else "seconds"
-    return to_datetime(instant).isoformat(timespec=precision).replace("+00:00", "Z")
+    return f"{(_NAIVE_EPOCH + int(instant) * _MILLISECOND).isoformat()[:23]}Z"
 
 
 def parse_duration(text: str) -> int:

@@ -19,6 +19,10 @@ class NextLook(NamedTuple):
     time: int
     repairs: int = NEVER
 
+    @property
+    def is_at_every_event(self) -> bool:
+        return self.last == self.time
+
 
 def in_runs(pieces: Iterable[Ints], size: int = 1024) -> Iterator[Ints]:
     """The same times, in runs that grow from `size`: an early verdict costs little, and a late one few calls."""

@@ -3,7 +3,8 @@
 import ipaddress
 import time
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 from typing import Literal, TypeVar
 from urllib.parse import quote, urlencode
 
@@ -47,12 +48,16 @@ class ServiceClient:
     def close(self) -> None:
         self._client.close()
 
-    def post(self, events: Sequence[FlatRecord]) -> Answer:
-        body = msgspec.json.Encoder().encode_lines(list(map(sendable, events)))
-        response = self._with_retries("POST", "/events", body)
-        if response.status_code == httpx.codes.REQUEST_ENTITY_TOO_LARGE and len(events) > 1:
-            half = len(events) // 2
-            first, second = self.post(events[:half]), self.post(events[half:])
+    def post(self, *requests: Sequence[FlatRecord]) -> list[Answer]:
+        """In order. Each is encoded while the service works on the one before."""
+        with ThreadPoolExecutor(1) as encoder, closing(encoder.map(_lines_of, requests)) as bodies:  # type: ignore[type-var]
+            return list(map(self._answer_to, bodies))
+
+    def _answer_to(self, lines: bytes) -> Answer:
+        response = self._with_retries("POST", "/events", lines)
+        if response.status_code == httpx.codes.REQUEST_ENTITY_TOO_LARGE and (half := lines.count(b"\n") // 2):
+            rest = lines.split(b"\n", half)[-1]
+            first, second = self._answer_to(lines.removesuffix(rest)), self._answer_to(rest)
             refused = first.refused + [RefusedEvent(each.index + half, each.reason) for each in second.refused]
             return Answer(first.accepted + second.accepted, (first.duplicate or 0) + (second.duplicate or 0), refused)
         with suppress(msgspec.DecodeError):
@@ -125,6 +130,10 @@ class ServiceClient:
             if attempt >= (_ATTEMPTS if self._reached else _ATTEMPTS_AT_FIRST_CONTACT):
                 raise UnavailableError(f"cannot send to {self._url}: {fault} Sending the same files again is safe.")
             time.sleep(2**attempt / 4)
+
+
+def _lines_of(events: Sequence[FlatRecord]) -> bytes:
+    return msgspec.json.Encoder().encode_lines(list(map(sendable, events)))
 
 
 def _shows(result: TrialResult, record: Mapping[str, object]) -> bool:

@@ -13,6 +13,7 @@ from pathlib import Path
 from msgspec import structs
 
 from stream_monitor.clock import steady_clock, wall_clock
+from stream_monitor.inputs.values import arrow
 from stream_monitor.model.plan import Plan
 from stream_monitor.model.times import MINUTE, NEVER, SECOND
 from stream_monitor.service.backend import Backend
@@ -35,6 +36,7 @@ _DISTRUST = 60 * MINUTE
 def serve(plan: Plan, data: Path, listener: socket.socket) -> None:
     """Returns after SIGINT or SIGTERM, once everything is closed."""
     sys.setswitchinterval(_SWITCH_SECONDS)
+    arrow.load()
     plan = structs.replace(plan, address=_address_for_commands(listener))
     interrupted = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):

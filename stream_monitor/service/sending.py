@@ -4,13 +4,13 @@ import os
 import secrets
 import time
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple, Protocol, cast
 
-from msgspec import structs
+from msgspec import Struct, structs
 
 from stream_monitor.clock import wall_clock
 from stream_monitor.engine.lost_events import refusal_marks
@@ -18,6 +18,7 @@ from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.values.cells import storable
 from stream_monitor.ledger.log.revisions import supersedes
 from stream_monitor.model.batches import Refusal
+from stream_monitor.model.columns import Coded
 from stream_monitor.model.doubts import reading_marks
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import CORRECTIONS, Origin, fingerprint
@@ -32,7 +33,7 @@ from stream_monitor.offline.replay import stop_at_first
 from stream_monitor.service.http.intake import Answer
 from stream_monitor.service.replacing import meant_send, named_sends
 
-_EVENTS_A_REQUEST = 2000
+_EVENTS_A_REQUEST = 10_000
 _OF_THE_RECORD = frozenset((*MARKS, *CORRECTIONS))
 _UNTIL = "--until"  # in place of a file's name
 _LOOKS = 20  # for an export's proposals to show in the results, half a second apart
@@ -46,7 +47,7 @@ _NOT_RESTORED = (
 class Destination(Protocol):
     """A `ServiceClient`, or a `FeedClient`. `Backend` describes what it is asked."""
 
-    def post(self, events: Sequence[FlatRecord]) -> Answer: ...
+    def post(self, *requests: Sequence[FlatRecord]) -> list[Answer]: ...
 
     def proposals(self) -> list[Proposal]: ...
 
@@ -57,7 +58,7 @@ class Destination(Protocol):
     def close(self) -> None: ...
 
 
-class _Row(NamedTuple):
+class _Row(Struct, gc=False):
     event: FlatRecord
     source: str
     number: int
@@ -144,13 +145,11 @@ class Upload:
                 began.setdefault(event.id, event.time)
                 rest.append(row)
             else:
-                (first if event.kind in _OF_THE_RECORD or is_agreed(event) or supersedes(revision) else rest).append(
-                    row
-                )
+                goes_first = event.kind in _OF_THE_RECORD or is_agreed(event) or supersedes(revision)
+                (first if goes_first else rest).append(row)
         self._send_the_record(destination, first)
         rest.sort(key=lambda row: began.get(row.event.id, row.event.time))
-        for at in range(0, len(rest), _EVENTS_A_REQUEST):
-            self._post(destination, rest[at : at + _EVENTS_A_REQUEST])
+        self._post(destination, *(rest[at : at + _EVENTS_A_REQUEST] for at in range(0, len(rest), _EVENTS_A_REQUEST)))
 
         if replacements:
             self._stop_if_refused("nothing was replaced")
@@ -179,15 +178,15 @@ class Upload:
             self.warnings |= {warning.code: warning for warning in batch.warnings}
             marks += [*reading_marks(batch.warnings, about=file), *refusal_marks(batch.refusals, file=file)]
             origin = structs.replace(origin, source=batch.source_name)
-            for event, number in zip(batch.events.flat_records(), batch.rows.tolist(), strict=True):
+            records = replace(batch.events, origin=Coded.same(None, len(batch.events))).flat_records()
+            has_row = ~(batch.events.origin.missing() | batch.events.of_kind(*MARKS))
+            for event, number, cells, is_row in zip(
+                records, batch.rows.tolist(), batch.events.cells.tolist(), has_row.tolist(), strict=True
+            ):
                 event.trial = event.trial or trial
                 trials[event.trial] = None
-                if event.kind in MARKS or event.origin is None:
-                    event.origin = None
-                else:
-                    event.origin = structs.replace(
-                        origin, row=number, cells=event.origin.cells, reading=event.fingerprint()
-                    )
+                if is_row:
+                    event.origin = origin.at(number, cells, event.fingerprint())
                     content ^= event.origin.reading
                 yield _Row(event, batch.source, number)
 
@@ -258,9 +257,10 @@ class Upload:
         if self.refusals and not self.skip_bad:
             raise InputError(f"{consequence}, since the service refused a row. {self.refusals[0]}")
 
-    def _post(self, destination: Destination, rows: list[_Row]) -> None:
-        if rows:
-            answer = destination.post([row.event for row in rows])
+    def _post(self, destination: Destination, *requests: list[_Row]) -> None:
+        requests = tuple(filter(None, requests))
+        answers = destination.post(*([row.event for row in rows] for rows in requests))
+        for rows, answer in zip(requests, answers, strict=True):
             self.accepted += answer.accepted
             self.duplicate += answer.duplicate or 0
             self.refusals += (_refusal(rows[each.index], each.reason) for each in answer.refused)

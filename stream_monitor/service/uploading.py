@@ -178,10 +178,10 @@ def _replacing(
 
     Until somebody has chosen, it replaces a send of its own name whose rows it mostly repeats.
     """
-    sent, origins = assessment.sent or Sends().rows(), list(filter(None, batch.events.origin))
+    sent = assessment.sent or Sends().rows()
     earlier = [each for each in sent.earlier(offer.trial) if each.file != _NO_FILE]
     if offer.instead_of is None:
-        cells = {each.cells for each in origins}
+        cells = set(batch.events.cells.tolist())
         replaced = [each for each in earlier if each.file == offer.file and shares_most_rows(cells, each)][-1:]
     else:
         replaced = named_sends(offer.instead_of, earlier)

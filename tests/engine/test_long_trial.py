@@ -3,9 +3,11 @@
 import random
 from collections import Counter
 
+import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from stream_monitor import api
 from stream_monitor.engine import long_trial
 from stream_monitor.engine.live_trial import LiveTrial
 from stream_monitor.engine.trial import Trial
@@ -15,6 +17,7 @@ from stream_monitor.model.batches import Events
 from stream_monitor.model.entries import Entry
 from stream_monitor.model.events import Correction, Event
 from stream_monitor.model.plan import Plan
+from stream_monitor.model.settings import TrialSettings
 from stream_monitor.model.times import DAY, HOUR, MINUTE
 from support import random_trials
 from support.feeds import without_cures
@@ -182,3 +185,49 @@ def test_the_page_says_while_the_statistics_trail():
     assert words in first_page_of(live.trial.assess(), live.monitor.plan)
     live.trial.case(2 * DAY).judge()
     assert words not in first_page_of(live.trial.assess(), live.monitor.plan)
+
+
+def test_a_test_that_looks_at_every_event_waits_for_the_rest_and_then_gives_the_same_verdict():
+    settings = TrialSettings(start=0, units=1, method="exponential", unacceptable=0.98, target=0.99)
+    outages = [
+        Event("t", "a", at * 10 * HOUR, "outage", end=at * 10 * HOUR + 1000 * (500 + at % 7)) for at in range(1, 60)
+    ]
+    outages += [Event("t", "a", at * 10 * HOUR, "outage", end=at * 10 * HOUR + HOUR // 2) for at in range(60, 120)]
+    live, whole, trailed = LiveTrial("t", Plan(trials={"t": settings})), Trial("t", settings), 0
+    for each in outages:
+        live.apply(Entry("t", 0, Events.of([each]), settings), 0), whole.add([each])
+        finding = live.case(0).judge()
+        check(finding, whole.assess().result)
+        trailed += finding.trails
+    assert trailed > 20
+    assert [each.outcome for each in whole.assess().result.decisions] == ["reject"]
+    assert live.case(DAY).judge().computed.result.decisions == whole.assess().result.decisions
+
+
+@pytest.mark.parametrize("method", ["calibrated", "exponential"])
+def test_a_monitor_that_is_asked_after_each_event_has_exact_figures_and_misses_no_verdict(monkeypatch, method):
+    monkeypatch.setattr(api, "_EACH_EVENT", 1)
+    monkeypatch.setattr(long_trial, "_EVENTS_A_MILLISECOND", 1)
+    plan = {
+        "trials": {
+            "t": {"start": "1971-01-01T00:00Z", "units": 1, "method": method, "unacceptable": 0.98, "target": 0.99}
+        }
+    }
+    hours = np.random.default_rng(3).exponential(size=(400, 2)) * [100, 1.1]
+    rows = [
+        {"unit": "a", "start": begin, "end": end}
+        for begin, end in (365 * 86400 + 3600 * hours.cumsum()).round().reshape(-1, 2).tolist()
+    ]
+    monitor, trailed = api.Monitor(plan), 0
+    for count, row in enumerate(rows, 1):
+        monitor.add(row)
+        [quick], [whole] = monitor.results(), api.replay(rows[:count], plan).results()
+        exact = (
+            ["outages", "up_seconds", "down_seconds", "availability", "acceptance"]
+            if quick["statistics_as_of"]
+            else whole
+        )
+        assert [quick[key] for key in exact] == [whole[key] for key in exact]
+        trailed += quick["statistics_as_of"] is not None
+    assert whole["acceptance"] == "accept"
+    assert trailed > 20

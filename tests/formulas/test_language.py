@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from stream_monitor.formulas.parsing import parse
+from stream_monitor.formulas import parse
 from stream_monitor.formulas.spelling import spelled
 from stream_monitor.model import limits
 from stream_monitor.model.errors import InputError

@@ -138,10 +138,7 @@ def test_a_late_long_outage_adds_one_review_and_the_export_replays_the_same(tmp_
         )
         export = cli("export", "--config", service.plan, "--data", service.data).stdout
         (again,) = json.loads(cli("replay", "-", "--config", service.plan, "--json", stdin=export).stdout)["trials"]
-        unpublished = [each for each in again["warnings"] if each["code"] == "rejected-since-acceptance"]
-        assert f"decision to {review['now']}" in unpublished[0]["message"]
-        warnings = [each for each in again["warnings"] if each not in unpublished]
-        assert again | {"decisions": [first, review], "warnings": warnings} == service.trials()["t"]
+        assert again | {"decisions": [first, review]} == service.trials()["t"]
 
 
 def test_the_gpu_trace_gives_the_same_live_and_replayed(tmp_path, cli, shared_data):

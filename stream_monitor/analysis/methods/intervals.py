@@ -152,7 +152,11 @@ class JackknifeIntervals:
 
 
 def _availability(cycles: Cycles) -> Estimate:
-    replicates = jackknife(cycles, lambda sample: [(AVAILABILITY, sample.long_run())])[AVAILABILITY]
+    """From the sums of each run, which is far quicker than `jackknife` and needs no curve."""
+    up, down = (np.bincount(cycles.runs, each.filled) for each in (cycles.up, cycles.down))
+    up, down = (each.sum() - np.append(0, each) for each in (up, down))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        replicates = up / (up + down)
     return adjusted_jackknife(float(replicates[0]), error_shares(replicates))
 
 

@@ -188,8 +188,9 @@ def _lag_correlation(sample: Subsamples, column: Durations) -> Floats:
 
 
 def _correlation(sample: Subsamples, first: Floats, second: Floats, rows: Flags) -> Floats:
+    first, second = first - np.median(first), second - np.median(second)  # a constant's variance is then exactly 0
+
     def covariance(a: Floats, b: Floats) -> Floats:
-        a, b = a - np.median(a), b - np.median(b)  # so that a constant series has a variance of exactly zero
         return _kept_mean(sample, a * b, rows) - _kept_mean(sample, a, rows) * _kept_mean(sample, b, rows)
 
     return (covariance(first, second) / np.sqrt(covariance(first, first) * covariance(second, second))).clip(-1, 1)

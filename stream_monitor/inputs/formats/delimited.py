@@ -14,14 +14,13 @@ from itertools import chain, islice
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv
 
 from stream_monitor.inputs.formats.rows import Chunk, CountMatches, Grid, Header, RawRows, find_header, total_label
 from stream_monitor.inputs.formats.text import TOO_LONG, LongLine, Text, TextError
+from stream_monitor.inputs.values import arrow
+from stream_monitor.inputs.values.arrow import pa, pc
 from stream_monitor.inputs.values.cells import RowErrors, shown
-from stream_monitor.inputs.values.columns import FEWEST_AT_ONCE, Cells
+from stream_monitor.inputs.values.columns import Cells
 from stream_monitor.model import limits
 from stream_monitor.model.errors import InputError
 
@@ -89,18 +88,22 @@ def _chunks(text: Text, grid: Grid) -> Iterator[Chunk]:
 
 def _regular_columns(piece: str, lines: int, separator: str, width: int) -> list[Cells] | None:
     has_spaces = " " in piece and f"{separator} " in piece
-    if lines < FEWEST_AT_ONCE or separator == " " or (has_spaces and re.search(f'{re.escape(separator)} +"', piece)):
+    if (
+        not arrow.is_worth_it(lines)
+        or separator == " "
+        or (has_spaces and re.search(f'{re.escape(separator)} +"', piece))
+    ):
         return None
     [last] = _reader([piece[piece.rfind("\n", 0, -1) + 1 :]], separator)
     if total_label(tuple(last)) or any("\n" in cell for cell in last):
         return None
     names = list(map(str, range(width)))
     try:
-        table = pyarrow.csv.read_csv(
+        table = arrow.csv.read_csv(
             pa.py_buffer(content := piece.encode()),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=len(content) + 1, use_threads=False),
-            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False, newlines_in_values=True),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+            arrow.csv.ReadOptions(column_names=names, block_size=len(content) + 1, use_threads=False),
+            arrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False, newlines_in_values=True),
+            arrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
     except ValueError:
         return None

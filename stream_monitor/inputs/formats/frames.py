@@ -8,12 +8,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-from pyarrow import types
 
 from stream_monitor.inputs.formats.rows import Chunk, CountMatches, Grid, Header, HeaderScore
 from stream_monitor.inputs.formats.unpacking import File
 from stream_monitor.inputs.values import arrow
+from stream_monitor.inputs.values.arrow import pa
 from stream_monitor.inputs.values.columns import Cells
 from stream_monitor.model import limits
 from stream_monitor.model.errors import InputError
@@ -68,14 +67,14 @@ def frame_columns(frame: Any) -> tuple[tuple[str, ...], list[Cells]]:
 def _from_series(series: Any) -> arrow.Array:
     """Raises TypeError for objects that Arrow would make alike, such as times with a zone and times without."""
     array = pa.Array.from_pandas(series)
-    if series.dtype == object and not (arrow.is_text(array) or types.is_struct(array.type)):
+    if series.dtype == object and not (arrow.is_text(array) or pa.types.is_struct(array.type)):
         raise TypeError(array.type)
     return array
 
 
 def flattened(table: Any) -> Any:
     """A nested column becomes several, each with its dotted path as its name."""
-    while any(types.is_struct(field.type) for field in table.schema):
+    while any(pa.types.is_struct(field.type) for field in table.schema):
         table = table.flatten()
     return table
 
@@ -88,20 +87,20 @@ def columns_of(table: Any) -> tuple[tuple[str, ...], list[Cells]]:
 
 def _cells_of(array: arrow.Array) -> Cells:
     kind = array.type
-    if types.is_dictionary(kind):
+    if pa.types.is_dictionary(kind):
         return _cells_of(_decoded(array))
-    if types.is_string_view(kind):
+    if pa.types.is_string_view(kind):
         return Cells(array.cast(pa.large_string()))
-    if types.is_timestamp(kind) and kind.unit != "us":
+    if pa.types.is_timestamp(kind) and kind.unit != "us":
         return Cells(array.cast(pa.timestamp("us", kind.tz), safe=kind.unit != "ns"))
-    if arrow.is_text(array) or arrow.is_number(array) or types.is_timestamp(kind) or types.is_boolean(kind):
+    if arrow.is_text(array) or arrow.is_number(array) or pa.types.is_timestamp(kind) or pa.types.is_boolean(kind):
         return Cells(array)
     return Cells.of([plain(cell) for cell in array.to_pylist()])
 
 
 def _decoded(array: arrow.Array) -> arrow.Array:
     values = array.dictionary
-    return (values.cast(pa.large_string()) if types.is_string_view(values.type) else values).take(array.indices)
+    return (values.cast(pa.large_string()) if pa.types.is_string_view(values.type) else values).take(array.indices)
 
 
 def plain(value: Any, levels: int = limits.NESTING + 1) -> Any:

@@ -13,8 +13,6 @@ from typing import Any
 
 import msgspec
 import numpy as np
-import pyarrow as pa
-import pyarrow.json
 import rapidjson
 
 from stream_monitor.inputs.formats.frames import columns_of, flattened
@@ -30,8 +28,8 @@ from stream_monitor.inputs.formats.rows import Block, Chunk, chunk_slices
 from stream_monitor.inputs.formats.text import TOO_LONG, LongLine, Text, TextError
 from stream_monitor.inputs.guessing.guesser import Guesser
 from stream_monitor.inputs.values import arrow
+from stream_monitor.inputs.values.arrow import pa
 from stream_monitor.inputs.values.cells import shown
-from stream_monitor.inputs.values.columns import FEWEST_AT_ONCE
 from stream_monitor.model import limits
 from stream_monitor.model.arrays import Flags, Ints, distinct
 
@@ -43,7 +41,7 @@ _MOST_OPTIONAL_KEYS = 62  # each has a bit
 # Neither can match within a string, which holds no line end, and in which no letter follows a bare quotation mark.
 _REMARK = re.compile(r"\n[ \t]*(?:#|//|```)[^\n]*")
 _BETWEEN_VALUES = re.compile(r'([}\]])(?=\s*+[\[{][\s{]*+"\w)')
-_ARROW_TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_(), type(None): pa.string()}
+_ARROW_TYPES = {str: "string", int: "int64", float: "float64", bool: "bool", type(None): "string"}
 _decode_quickly = msgspec.json.Decoder().decode
 _decode_leniently = rapidjson.Decoder(parse_mode=rapidjson.PM_COMMENTS | rapidjson.PM_TRAILING_COMMAS)
 
@@ -139,7 +137,7 @@ def line_chunks(text: Text, guesser: Guesser, *, is_log: bool) -> Iterator[Chunk
 def chunks_of_lines(piece: str, rows: Ints, guesser: Guesser, is_whole: bool = False) -> Iterator[Chunk]:
     """Arrow reads lines that are like the first few. Others are read one by one, so a bad line costs only itself."""
     may_hold_changes = guesser.mapping.revises and ('"op"' in piece or '"payload"' in piece)
-    if len(rows) >= FEWEST_AT_ONCE and not may_hold_changes and (blocks := _regular_blocks(piece, len(rows), guesser)):
+    if arrow.is_worth_it(len(rows)) and not may_hold_changes and (blocks := _regular_blocks(piece, len(rows), guesser)):
         lines = cache(partial(piece.split, "\n"))
         yield Chunk(blocks, rows, lambda place: lines()[place])
         return
@@ -160,13 +158,13 @@ def _line_values(line: str) -> list[Any]:
 
 
 def _regular_blocks(piece: str, lines: int, guesser: Guesser) -> list[Block] | None:
-    sampled = max(FEWEST_AT_ONCE, lines // 32)
+    sampled = max(arrow.FEWEST_AT_ONCE, lines // 32)
     try:
         schema = pa.schema(_fields_of(list(map(_decode_quickly, piece.split("\n", sampled)[:sampled])), 1))
-        table = pyarrow.json.read_json(
+        table = arrow.json.read_json(
             pa.py_buffer(content := piece.encode()),
-            pyarrow.json.ReadOptions(block_size=len(content) + 1, use_threads=False),
-            pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="error"),
+            arrow.json.ReadOptions(block_size=len(content) + 1, use_threads=False),
+            arrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="error"),
         )
     except (ValueError, TypeError, KeyError, RecursionError, pa.ArrowException):
         return None

@@ -6,6 +6,7 @@ table, and one for each shape of record in JSON. A row's `place` is its position
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
@@ -137,7 +138,8 @@ class Grid(Struct):
 
     def chunk_of_columns(self, columns: list[Cells], numbers: Ints) -> Chunk:
         block = Block(self.header.headings, columns, np.arange(len(numbers)))
-        return self._chunk([block], numbers, block.row, {})
+        rows = cache(lambda: list(zip(*columns, strict=True)))
+        return self._chunk([block], numbers, lambda place: rows()[place], {})
 
     def chunks_of_rows(self, rows: RawRows) -> Iterator[Chunk]:
         cells, width = rows.cells, len(self.header.headings)

@@ -27,6 +27,7 @@ from stream_monitor.inputs.guessing.headings import Headings
 from stream_monitor.inputs.guessing.vocabulary import USUAL_WORDS, heading_key
 from stream_monitor.inputs.reading.layout import ColumnRef, Fields, names_in
 from stream_monitor.inputs.values.cells import is_blank, listed, shown
+from stream_monitor.inputs.values.columns import Cells
 from stream_monitor.inputs.values.dates import is_open, is_time_of_day, join_date_and_time, time_of_day
 from stream_monitor.inputs.values.instants import TimeReader
 from stream_monitor.inputs.values.names import NO_VALUE, same_spelling, several_names, word_key
@@ -66,8 +67,11 @@ class Values:
     """One column of a sample."""
 
     def __init__(self, cells: Sequence[Any]) -> None:
-        texts = (text for cell in cells for text in map(text_of, names_in(cell) if type(cell) is list else [cell]))
-        self.counts = Counter(text for text in texts if text and text not in NO_VALUE)
+        if list in set(map(type, cells)):
+            cells = [name for cell in cells for name in (names_in(cell) if type(cell) is list else [cell])]
+        self.counts = Counter(texts_of(cells))
+        for blank in ("", *NO_VALUE):
+            del self.counts[blank]
         self.distinct = len(self.counts)
         self.filled = self.counts.total()
 
@@ -101,6 +105,10 @@ def text_of(cell: object) -> str:
     if is_blank(cell) or isinstance(cell, list | dict) or (isinstance(cell, int) and cell.bit_length() > 256):
         return ""
     return str(cell).lower() if isinstance(cell, bool) else str(cell)[:300].strip().removesuffix(".0")
+
+
+def texts_of(cells: Sequence[Any]) -> Iterator[str]:
+    return iter(Cells.of(cells).map(text_of))
 
 
 def instant_of(cell: object) -> int | None:
@@ -311,7 +319,7 @@ class Sample:
         """Whether rows that agree in one column differ in another, which holds names."""
         if self.objection("unit", other) or any(map(_FRACTION.fullmatch, self.values(other).counts)):
             return False
-        pairs = zip(map(text_of, self.cells(chosen)), map(text_of, self.cells(other)), strict=True)
+        pairs = zip(texts_of(self.cells(chosen)), texts_of(self.cells(other)), strict=True)
         filled = set(filter(all, pairs))
         return len(filled) > len({name for name, _ in filled})
 

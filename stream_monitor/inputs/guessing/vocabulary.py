@@ -194,7 +194,6 @@ _PATTERNS = {
         "(?:capacity|weight)(?:[kmg]w)?",
     ],
 }
-_COMPILED = {field: [re.compile(pattern) for pattern in patterns] for field, patterns in _PATTERNS.items()}
 
 
 @lru_cache(maxsize=1024)
@@ -221,7 +220,7 @@ def rank(field: str, name: str) -> int | None:
     >>> [rank("unit", heading_key(heading)) for heading in ("Unit No.", "Site (code)", "Comment")]
     [0, 5, None]
     """
-    return next((place for place, pattern in enumerate(_COMPILED.get(field, ())) if pattern.fullmatch(name)), None)
+    return next((place for place, pattern in enumerate(_PATTERNS.get(field, ())) if re.fullmatch(pattern, name)), None)
 
 
 def flag_of(name: str) -> Flag | None:

@@ -6,6 +6,7 @@ from datetime import timedelta
 from functools import cached_property
 from numbers import Real
 
+from stream_monitor.formulas import parse
 from stream_monitor.formulas.kinds import Kinds, require
 from stream_monitor.formulas.tree import FormulaError, Kind, Name, Node, Value
 from stream_monitor.inputs.plan import values
@@ -84,8 +85,6 @@ class FormulaReader:
 
 
 def _checked(table: PlanTable, key: str, names: Vocabulary, wanted: Kinds, role: str) -> tuple[Node, Kind]:
-    from stream_monitor.formulas.parsing import parse  # a plan with no formula need not load the parser
-
     text = table.parse(key, formula_text)
     try:
         formula = parse(text)

@@ -9,7 +9,7 @@ from typing import Any
 
 from msgspec import structs
 
-from stream_monitor.formulas.parsing import parse
+from stream_monitor.formulas import parse
 from stream_monitor.formulas.rows import kinds_of_columns, outcomes
 from stream_monitor.formulas.tree import FormulaError, Kind, Value
 from stream_monitor.inputs.plan import values

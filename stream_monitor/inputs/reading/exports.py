@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -11,7 +12,7 @@ from stream_monitor.inputs.reading.times import TimeFields
 from stream_monitor.inputs.values.cells import RowErrors, shown
 from stream_monitor.inputs.values.columns import Cells
 from stream_monitor.model import limits
-from stream_monitor.model.batches import KINDS, DetailColumn, Events, Extra, detail_column
+from stream_monitor.model.batches import KINDS, OF_THE_ROW, DetailColumn, Events, Extra, detail_column, origin_columns
 from stream_monitor.model.columns import Coded
 from stream_monitor.model.events import EVERY_SOURCE, DetailValues, Origin, Revision, are_details, fingerprint
 from stream_monitor.model.marks import MARKS, PARTIES_WORDS, SETTLEMENTS, Span
@@ -19,27 +20,34 @@ from stream_monitor.model.records import DETAILS_KEY, REVISION_KEY, VOICE_KEY, F
 from stream_monitor.model.times import NEVER
 
 ORIGIN_KEY = "stream_monitor_origin"
+_ROW_KEY, _CELLS_KEY, _READING_KEY = (f"stream_monitor_{name}" for name in OF_THE_ROW)
+_NOT_AS_SENT = "is not as `stream-monitor send` writes it"
+_encode_sorted = msgspec.json.Encoder(order="sorted").encode
 _NEEDS = {"gap": ("id", "category"), "replace": ("id", "category")}
 _NEEDS |= dict.fromkeys((*SETTLEMENTS, "agree", "decline", "withdraw"), ("id", "ref"))
 
 
 def sendable(event: FlatRecord) -> dict[str, object]:
-    """As it is exported, and with its origin."""
+    """As it is exported, and with its origin. The file's part is the same on every row, so it is read only once."""
     fields = event.exported()
-    if origin := event.origin:
-        numbers = origin.send, origin.row, origin.cells, origin.reading, int(origin.replaces)
-        fields[ORIGIN_KEY] = "/".join(map(str, (*numbers, origin.file, origin.folder, origin.path, origin.source)))
+    if it := event.origin:
+        fields[ORIGIN_KEY] = f"{it.send}/0/0/0/{it.replaces:d}/{it.file}/{it.folder}/{it.path}/{it.source}"
+        fields[_ROW_KEY], fields[_CELLS_KEY], fields[_READING_KEY] = it.row, it.cells, it.reading
     return fields
 
 
 def row_fingerprint(content: str) -> int:
     """The order of a JSON object's keys, and those that are null, depend on how it was decoded."""
     written = content.encode(errors="replace")
-    if content.startswith("{"):
-        with suppress(msgspec.DecodeError, RecursionError):
-            given = {key: value for key, value in msgspec.json.decode(written).items() if value is not None}
-            written = msgspec.json.encode(given, order="sorted")
-    return fingerprint(written)
+    if not content.startswith("{"):
+        return fingerprint(written)
+    try:
+        given = msgspec.json.decode(written)
+        if "null" in content:
+            given = {key: value for key, value in given.items() if value is not None}
+        return fingerprint(_encode_sorted(given))
+    except (msgspec.DecodeError, RecursionError):
+        return fingerprint(written)
 
 
 def mark_extras(group: RowGroup, events: Events, times: TimeFields, errors: RowErrors) -> dict[int, Extra]:
@@ -105,8 +113,19 @@ def _revision(cell: object) -> Revision | None:
     raise ValueError("is not as `stream-monitor export` writes it")
 
 
-def read_origins(group: RowGroup, errors: RowErrors) -> Coded[Origin | None]:
-    return _own_column(group, ORIGIN_KEY).read(_origin, ORIGIN_KEY, errors)
+def read_origins(group: RowGroup, errors: RowErrors) -> dict[str, Any]:
+    """As columns of `Events`."""
+    columns = origin_columns(_own_column(group, ORIGIN_KEY).read(_origin, ORIGIN_KEY, errors))
+    for name, key in zip(OF_THE_ROW, (_ROW_KEY, _CELLS_KEY, _READING_KEY), strict=True):
+        if key in group.block.headings:
+            columns[name] = _own_column(group, key).whole_numbers(_whole_number, key, errors)
+    return columns
+
+
+def _whole_number(cell: object) -> int:
+    if cell is None or (type(cell) is int and 0 <= cell <= NEVER):
+        return cell or 0
+    raise ValueError(_NOT_AS_SENT)
 
 
 def _own_column(group: RowGroup, key: str) -> Cells:
@@ -115,7 +134,7 @@ def _own_column(group: RowGroup, key: str) -> Cells:
 
 
 def _origin(cell: object) -> Origin | None:
-    """A feed may still hold an earlier release's records, which stop at the file's name, or at its path."""
+    """A feed may still hold an earlier release's records, which have the row here too, and may stop at the file."""
     if cell is None:
         return None
     with suppress(ValueError):
@@ -125,4 +144,4 @@ def _origin(cell: object) -> Origin | None:
         is_named = file and len(file.encode()) + len(folder.encode()) <= 8 * limits.NAME_LENGTH
         if is_named and max(map(abs, (send, row, cells, reading, int(path)))) <= NEVER:
             return Origin(file, send, row, cells, reading, bool(replaces), folder, int(path), source)
-    raise ValueError("is not as `stream-monitor send` writes it")
+    raise ValueError(_NOT_AS_SENT)

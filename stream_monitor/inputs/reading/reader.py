@@ -39,6 +39,7 @@ from stream_monitor.model.results import Caution
 from stream_monitor.model.times import NEVER
 
 _NO_MAPPING = InputMapping()
+_SOME_FILE = Origin("", 0, 0, 0, 0)
 _CELLS_AT_ONCE = 2000  # that are asked about the notation
 
 
@@ -104,8 +105,8 @@ class Reader:
             for trial, gist in [gists.get(at, (None, Gist()))]
         ]
         if self._keeps_cells:
-            origins = [Origin("", 0, 0, row_fingerprint(chunk.content(place)), 0) for place in places.tolist()]
-            events = replace(events, origin=Coded(origins, np.arange(len(origins))))
+            cells = np.fromiter(map(row_fingerprint, map(chunk.content, places.tolist())), np.int64, len(places))
+            events = replace(events, origin=Coded.same(_SOME_FILE, len(places)), cells=cells)
         if self._layouts.mapping.leaves_rows_out:
             self.rows_left_out += sum(map(len, chunk.blocks)) + len(chunk.errors) - len(distinct(places)) - len(errors)
         warnings = list(self._warnings)
@@ -164,7 +165,7 @@ class Reader:
         extras = correction_extras(group, events, times, errors)
         if is_exported:
             extras |= mark_extras(group, events, times, errors)
-            events = replace(events, origin=read_origins(group, errors))
+            events = replace(events, **read_origins(group, errors))
         if extras:
             events = replace(events, extra=Coded.of([extras.get(row) for row in range(len(events))]))
         if is_exported and REVISION_KEY in group.block.headings:

@@ -7,15 +7,14 @@ from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
+from stream_monitor.formulas import parse
 from stream_monitor.formulas.evaluation import Frame, SetOwners, evaluate
-from stream_monitor.formulas.parsing import parse
 from stream_monitor.formulas.ratios import Ratios
 from stream_monitor.formulas.rows import thresholds
 from stream_monitor.formulas.tree import Node
 from stream_monitor.inputs.values import arrow
+from stream_monitor.inputs.values.arrow import pa, pc
 from stream_monitor.inputs.values.cells import RowErrors, is_blank, shown
 from stream_monitor.inputs.values.columns import Cells
 from stream_monitor.inputs.values.names import NO_VALUE, as_text, word_key, word_keys

@@ -4,18 +4,44 @@ pyarrow's own conversions import pandas wherever it is installed, which takes lo
 does any Python value that is given to one of its functions, other than as an option.
 """
 
+import importlib
+import sys
 from collections.abc import Sequence
 from datetime import UTC
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.columns import Coded
 
 Array = Any  # a `pyarrow.Array`
+FEWEST_AT_ONCE = 32  # cells. A call to Arrow takes longer than fewer take to read
+_FEWEST_TO_LOAD_IT = 4096
+
+
+class _OnFirstUse:
+    """A module of pyarrow, which takes longer to load than a small file takes to read."""
+
+    def __init__(self, module: str) -> None:
+        self._module = module
+
+    def __getattr__(self, name: str) -> Any:
+        setattr(self, name, value := getattr(importlib.import_module(self._module), name))
+        return value
+
+
+pa, pc, csv, json = (_OnFirstUse(f"pyarrow{part}") for part in ("", ".compute", ".csv", ".json"))
+
+
+def load() -> None:
+    """For a process that lasts, and so gains from it on small batches too."""
+    importlib.import_module("pyarrow.compute")
+
+
+def is_worth_it(rows: int) -> bool:
+    """Whether Arrow is the quicker way to read so many. Either way gives the same result."""
+    return rows >= (FEWEST_AT_ONCE if "pyarrow" in sys.modules else _FEWEST_TO_LOAD_IT)
 
 
 def from_values(values: Sequence[object]) -> Array:

@@ -9,18 +9,18 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
-import pyarrow.compute as pc
 
 from stream_monitor.inputs.values import arrow
+from stream_monitor.inputs.values.arrow import pc
 from stream_monitor.inputs.values.cells import RowErrors, is_blank, shown
 from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.columns import Coded
 from stream_monitor.model.errors import InputError
+from stream_monitor.model.times import NEVER
 
 Value = TypeVar("Value")
 ReadAtOnce = Callable[[arrow.Array], Floats]  # gives NaN for each cell that it leaves
 
-FEWEST_AT_ONCE = 32  # cells. Arrow takes longer to start than fewer take to read
 _TOLD_APART_BY_EQUALITY = {str, int, type(None)}  # True equals 1, and two passes of one hour are equal too
 
 
@@ -80,7 +80,7 @@ class Cells:
         return self.distinct.recoded(self._read_distinct(read, label, errors, range(len(self))))
 
     def at_once(self, read: ReadAtOnce) -> Floats:
-        if len(self) < FEWEST_AT_ONCE:
+        if not arrow.is_worth_it(len(self)):
             return np.full(len(self), np.nan)
         if isinstance(self._source, Coded):
             return read(arrow.from_values(self.distinct.values))[self.distinct.codes]
@@ -99,6 +99,16 @@ class Cells:
         if len(rest := np.isnan(numbers).nonzero()[0]):
             numbers[rest] = self.one_by_one(rest, read, label, errors)
         return numbers
+
+    def whole_numbers(self, read: Callable[[Any], int], label: str, errors: RowErrors) -> Ints:
+        """Exact, where `numbers` would round. `read` must take every integer from 0 to `NEVER` as it is."""
+        source = self._source
+        if not isinstance(source, Coded) and source.type == "int64" and not source.null_count:
+            numbers = arrow.integers(source)
+            if ((numbers >= 0) & (numbers <= NEVER)).all():
+                return numbers
+        values = self._read_distinct(read, label, errors, range(len(self)))
+        return np.array([each or 0 for each in values], dtype=np.int64)[self.distinct.codes]
 
     def _read_distinct(self, read: Callable[[Any], Any], label: str, errors: RowErrors, rows: Any) -> list[Any]:
         cells = self.distinct

@@ -12,12 +12,11 @@ from zoneinfo import ZoneInfo
 
 import msgspec
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from stream_monitor.inputs.values import arrow, dates
+from stream_monitor.inputs.values.arrow import pa, pc
 from stream_monitor.inputs.values.cells import Memo, RowErrors, shown
-from stream_monitor.inputs.values.columns import FEWEST_AT_ONCE, Cells, plain_numbers
+from stream_monitor.inputs.values.columns import Cells, plain_numbers
 from stream_monitor.inputs.values.dates import TimeFormat
 from stream_monitor.inputs.values.names import as_text
 from stream_monitor.inputs.values.notation import COMPACT_DATE, SERIAL_DAYS, AmbiguousError, Notation
@@ -228,7 +227,7 @@ class TimeReader:
             return self._from_timestamps(array)
         if self._counts_days or not self._iso_is_safe or not (arrow.is_text(array) or arrow.is_number(array)):
             return np.full(len(array), np.nan)
-        example = str(next(filter(None, array[len(array) // 2 :][:FEWEST_AT_ONCE].to_pylist()), ""))
+        example = str(next(filter(None, array[len(array) // 2 :][: arrow.FEWEST_AT_ONCE].to_pylist()), ""))
         if re.fullmatch(_ISO + _ISO_OFFSET, example):
             return self._from_iso(array, _ISO + _ISO_OFFSET, "UTC")
         if re.fullmatch(_ISO, example):

@@ -10,7 +10,7 @@ from stream_monitor.ledger.counting.deratings import WHOLE, Deratings, Pieces
 from stream_monitor.ledger.counting.systems import part_states
 from stream_monitor.ledger.intervals.levels import Levels, RunningSum
 from stream_monitor.ledger.intervals.spans import NOTHING, Spans, overlaps
-from stream_monitor.ledger.ledger import Ledger
+from stream_monitor.ledger.ledger import Ledger, once_for_each
 from stream_monitor.ledger.reports.pairing import Pairing, Reports
 from stream_monitor.ledger.reports.repeats import join_repeats, variants_of
 from stream_monitor.model.arrays import Floats, Ints, lexical_order
@@ -38,6 +38,7 @@ class Causes:
         return len(self.lane)
 
 
+@once_for_each
 def find_causes(ledger: Ledger) -> Causes:
     table, lanes = ledger.corrected.table, ledger.units.lanes
     reports, level = _reports(ledger)
@@ -130,6 +131,11 @@ class Attribution:
     down: Shares  # these two are on the judged lanes
     excluded: Shares
     outages: Ints  # how many of the trial's outages each cause began
+
+
+@once_for_each
+def attribution_of(ledger: Ledger) -> Attribution:
+    return attribute(ledger, find_causes(ledger))
 
 
 def attribute(ledger: Ledger, causes: Causes) -> Attribution:

@@ -27,6 +27,7 @@ from stream_monitor.ledger.statements.attribution import (
     Shares,
     attribute,
     attribute_capacity,
+    attribution_of,
     find_causes,
 )
 from stream_monitor.ledger.statements.periods import Periods
@@ -225,7 +226,7 @@ def _by_category(ledger: Ledger, units: Sequence[str] | None, periods: Periods) 
         ends = np.minimum(shares.ends[piece], lanes.position(places[0], periods.ends[period]))
         return np.ravel_multi_index(places, shape, mode="clip"), piece, starts, ends
 
-    shares, strict = attribute(ledger, causes), _excusing_nothing(ledger)
+    shares, strict = attribution_of(ledger), _excusing_nothing(ledger)
     excused = attribute(strict, causes).down if strict.judged.down else shares.down & NOTHING
     # The first millisecond of each outage, so that their length is their number.
     began = lanes.position(spells.unit, spells.began)[spells.began < ledger.until]

@@ -25,8 +25,8 @@ from stream_monitor.ledger.statements.attribution import (
     Attribution,
     Causes,
     LostCapacity,
-    attribute,
     attribute_capacity,
+    attribution_of,
     find_causes,
 )
 from stream_monitor.model.arrays import Flags, Floats, Ints, distinct, ranges, ranks_of
@@ -94,7 +94,7 @@ class Entries:
 
     def __init__(self, ledger: Ledger) -> None:
         self.ledger, self.causes = ledger, (causes := find_causes(ledger))
-        shares, lost = attribute(ledger, causes), None
+        shares, lost = attribution_of(ledger), None
         self.down, self.excluded = (each.totals(len(causes)) / SECOND for each in (shares.down, shares.excluded))
         self.in_trial = (causes.start <= ledger.until) & ((causes.end > ledger.start) | (causes.start >= ledger.start))
         self.of_capacity: Floats = np.broadcast_to(nan, (3, len(causes)))  # the last three fields of an entry

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_monitor.ledger.ledger import Ledger
-from stream_monitor.ledger.statements.attribution import OUTAGE, SILENCE, attribute, find_causes
+from stream_monitor.ledger.statements.attribution import OUTAGE, SILENCE, attribution_of, find_causes
 from stream_monitor.model.arrays import Flags, Floats, Ints, lexical_order, order_of, ranges
 from stream_monitor.model.columns import Coded
 from stream_monitor.model.events import STATES, Detail
@@ -52,7 +52,7 @@ class Tickets:
 
     @cached_property
     def downtime(self) -> Ints:
-        return attribute(self._ledger, self._causes).down.totals(len(self._causes))[self._places]
+        return attribution_of(self._ledger).down.totals(len(self._causes))[self._places]
 
     @cached_property
     def previous_start(self) -> Ints:

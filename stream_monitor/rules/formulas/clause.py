@@ -4,6 +4,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
+from stream_monitor.formulas import parse
 from stream_monitor.formulas.tree import Name, Node, Value, call
 from stream_monitor.model.criteria import CriterionSettings, Damages, FigureKind, Limit
 from stream_monitor.model.times import spell_duration
@@ -46,22 +47,16 @@ def outline_of(criterion: CriterionSettings) -> Outline:
 def formulas_of(criterion: CriterionSettings) -> Formulas:
     limit, damages = criterion.limit, criterion.damages
     return Formulas(
-        _parsed(criterion.measure) if criterion.kind else Name(criterion.measure),
+        parse(criterion.measure) if criterion.kind else Name(criterion.measure),
         _limit(limit, criterion) if limit else None,
-        _parsed(criterion.only) if criterion.only else None,
+        parse(criterion.only) if criterion.only else None,
         _amount(damages, limit) if damages and limit else None,
     )
 
 
-def _parsed(text: str) -> Node:
-    from stream_monitor.formulas.parsing import parse  # a plan with no formula need not load the parser
-
-    return parse(text)
-
-
 def _limit(limit: Limit, criterion: CriterionSettings) -> Node:
     if limit.formula:
-        return _parsed(limit.formula)
+        return parse(limit.formula)
     level, kind = limit.level, criterion.kind or measures()[criterion.measure].kind
     if kind == "duration":
         return Value("duration", Fraction(repr(level)), spell_duration(round(level)))
@@ -78,7 +73,7 @@ def _share(share: float) -> Node:
 
 def _amount(damages: Damages, limit: Limit) -> Node:
     if damages.amount:
-        return _parsed(damages.amount)
+        return parse(damages.amount)
     shortfall = call("max", _ZERO, call("-", _LIMIT, _VALUE))
     if damages.per_capacity_hour is not None:
         return call("*", call("*", _number(damages.per_capacity_hour), shortfall), Name("possible"))

@@ -125,7 +125,9 @@ class Router:
 
 def read_feed(feed: Sequence[ConsumerRecord], mapping: InputMapping) -> Batch:
     """Of one topic."""
-    values = [each.value[_SCHEMA_PREFIX:] if _has_schema_prefix(each.value) else each.value for each in feed]
+    values = [each.value for each in feed]
+    if min(values) < b"\1":  # only then can any begin as the prefix does
+        values = [value[_SCHEMA_PREFIX:] if _has_schema_prefix(value) else value for value in values]
     if mapping.revises:
         values = [value or _tombstone(each.key) for each, value in zip(feed, values, strict=True)]
     batch = read_messages(values, mapping, feed[0].topic, _times_in_order(feed) if mapping.is_stamped else ())

@@ -27,10 +27,11 @@ class FeedClient:
     def close(self) -> None:
         self._open.close()
 
-    def post(self, events: Sequence[FlatRecord]) -> Answer:
-        # One trial's records must share a key, to stay in order.
-        self._write([each if each.trial else replace(each, trial=self._plan.sole_trial) for each in events])
-        return Answer(sum(each.kind not in MARKS for each in events), None, [])
+    def post(self, *requests: Sequence[FlatRecord]) -> list[Answer]:
+        for events in requests:
+            # One trial's records must share a key, to stay in order.
+            self._write([each if each.trial else replace(each, trial=self._plan.sole_trial) for each in events])
+        return [Answer(sum(each.kind not in MARKS for each in events), None, []) for events in requests]
 
     def proposals(self) -> list[Proposal]:
         return [each for live in self._current().trials.values() for each in live.record.proposals.values()]

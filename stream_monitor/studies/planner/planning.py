@@ -49,6 +49,7 @@ PLACES_FOR_A_CURVE = (-0.5, -0.25, 0.2, 0.35, 0.5, 0.65, 0.8, 1.25, 1.5)
 _Found = tuple[Case, Endings]
 
 _CLOSE_ENOUGH = 1.04  # the simulation cannot tell fleets apart that differ by less
+_FAR_QUICKER = 0.6
 _SELDOM = 0.001
 _PATIENCE = 30  # a run is cut at this many times the time allowed
 
@@ -221,7 +222,10 @@ def units_needed(cases: Sequence[Case], within: int, sampler: Sampler) -> UnitsN
     too_few, too_slow = 0, math.inf
     units = _first_guess(cases, within)
     while cases[0].setup.settings.min_duration <= within:
-        length = _p90_length(cases, units, within, sampler)
+        lengths = _p90_lengths(cases, units, within, sampler)
+        length = max(lengths)
+        if within / 2 < length < 2 * within:  # this near the answer, a much quicker case will not become the slowest
+            cases = [case for case, own in zip(cases, lengths, strict=True) if own > _FAR_QUICKER * length]
         if length <= within:
             enough[units] = length
         elif not enough and (units == UNITS or (units >= 4 * too_few and length > 0.9 * too_slow)):
@@ -247,11 +251,10 @@ def _next_guess(in_proportion: float, too_few: int, enough: int) -> int:
     return min(max(round(in_proportion), too_few + margin), enough - margin)
 
 
-def _p90_length(cases: Sequence[Case], units: int, within: int, sampler: Sampler) -> float:
-    """In the slowest case."""
+def _p90_lengths(cases: Sequence[Case], units: int, within: int, sampler: Sampler) -> list[float]:
     setup = cases[0].setup
     end = setup.start + _PATIENCE * within
     sized = replace(setup, units=units, settings=structs.replace(setup.settings, end=end, at_end="inconclusive"))
     found = sampler.endings([replace(case, setup=sized) for case in cases], f"Trying {units:,} units")
     lengths = (np.where(endings["inconclusive"], _PATIENCE * within, endings["length"]) for endings in found)
-    return max(float(np.quantile(each, 0.9)) for each in lengths)
+    return [float(np.quantile(each, 0.9)) for each in lengths]

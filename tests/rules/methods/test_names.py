@@ -14,6 +14,7 @@ EXEMPT = (
     "outputs/report/format1/",  # frozen
     "analysis/",  # its estimators have some of the same names
     "outputs/terminal/analysis.py",
+    "cli/compare.py",
     "model/settings.py",  # it names the default
     "service/demo.py",  # these two write a plan, which names its method as any plan does
     "offline/drafting/trials.py",

@@ -51,7 +51,7 @@ def test_it_is_left_out_where_the_plan_lacks_what_it_needs():
 def test_it_is_compared_with_the_others(capsys):
     outlook = planned(replace(ONE_YEAR, max_outage=48 * HOUR), **SELDOM_FAILS)
     assert by_method(outlook)["newcomer"].described.accept_probability == 1
-    print_outlook(PlanOutlook((outlook,), 0), Plan())
+    print_outlook(PlanOutlook((outlook,), 0), Plan(), all_tables=True)
     assert "The method newcomer has a max_outage of 48 h." in capsys.readouterr().out
 
 

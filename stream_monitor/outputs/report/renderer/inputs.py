@@ -3,7 +3,6 @@
 A report comes from the other party, so nothing is taken that is out of range.
 """
 
-import re
 import reprlib
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
@@ -33,7 +32,6 @@ _MOST_UNITS = 100_000
 _MOST_CRITERIA = 50
 _LONGEST_DURATION = 365_000 * DAY
 _ROWS_AT_ONCE, _BYTES_AT_ONCE = 10_000, 2**19
-_EMPTY_FIELDS = re.compile(rb"(?:,null)+\]$", re.MULTILINE)
 _BEATS = ("heartbeat", "tick")
 _BETWEEN_ROWS = b",\n"
 
@@ -74,8 +72,9 @@ def pack(
 def _rows(events: Sequence[FlatRecord]) -> list[bytes]:
     """Without their trial, the file that they came from, or the empty fields at their ends."""
     bare = [msgspec.structs.replace(each, trial=None, origin=None) for each in events]
-    lines = _EMPTY_FIELDS.sub(b"]", made_safe(msgspec.json.Encoder().encode_lines(bare).decode()).encode())
-    return [b"[" + line.removeprefix(b"[null,") for line in lines.split(b"\n")[:-1]]
+    lines = made_safe(msgspec.json.Encoder().encode_lines(bare).decode()).encode().split(b"]\n")[:-1]
+    # A value that is not null ends in a quotation mark, a digit or a bracket, so only nulls are stripped.
+    return [b"[%b]" % line.removeprefix(b"[null,").rstrip(b",nul") for line in lines]
 
 
 def _listed(rows: Iterable[bytes]) -> Raw:
