@@ -1,27 +1,53 @@
-"""Writes the tables of a trial's keys in docs/plan.md, from their declarations. Run it after changing one."""
+"""Writes the tables of keys in docs/reference/plan.md, from their declarations. Run it after changing one."""
 
 import json
 import re
 import sys
 from pathlib import Path
-from typing import get_args
+from typing import Annotated, get_args, get_origin
+
+from msgspec import structs
 
 from stream_monitor.model.keys import Declared, Duration, Kind, Probability, Topic, Whole, keys_of
+from stream_monitor.model.plan import AlertMapping, InputMapping, KafkaSettings, MqttSettings, WebhookSettings
 from stream_monitor.model.settings import DEFAULT_SETTINGS, TrialSettings
+from stream_monitor.model.times import SECOND
 from stream_monitor.outputs.settings import spelled
 
-MANUAL = Path(__file__).parents[1] / "docs" / "plan.md"
+MANUAL = Path(__file__).parents[1] / "docs" / "reference" / "plan.md"
+TABLES = {
+    "`[input]` and `[sources.NAME]`": InputMapping,
+    "`[mqtt]`": MqttSettings,
+    "`[kafka]`": KafkaSettings,
+    "`[alertmanager]`": AlertMapping,
+    "`[[webhooks]]`": WebhookSettings,
+}
 
 
 def with_tables(manual: str) -> str:
-    """The first table under each topic's heading is replaced."""
     for topic in Topic:
         rows = [_row(name, each) for name, each in keys_of(TrialSettings).items() if each.key.topic is topic]
-        table = "\n".join(["| key | value | default | meaning |", "|---|---|---|---|", *rows, ""])
-        place = re.search(rf"^### {topic.value}\n(?s:.*?)((?:^\|.*\n)+)", manual, re.MULTILINE)
-        assert place, f"the manual has no table under {topic.value!r}"
-        manual = manual[: place.start(1)] + table + manual[place.end(1) :]
+        manual = _with_table(manual, topic.value, ["| key | value | default | meaning |", "|---|---|---|---|", *rows])
+    for heading, table in TABLES.items():
+        rows = [_plain_row(field) for field in structs.fields(table) if get_origin(field.type) is Annotated]
+        manual = _with_table(manual, heading, ["| key | default | meaning |", "|---|---|---|", *rows])
     return manual
+
+
+def _with_table(manual: str, heading: str, lines: list[str]) -> str:
+    """The first table under the heading is replaced."""
+    place = re.search(rf"^#+ {re.escape(heading)}\n(?s:.*?)((?:^\|.*\n)+)", manual, re.MULTILINE)
+    assert place, f"the manual has no table under {heading!r}"
+    return manual[: place.start(1)] + "\n".join([*lines, ""]) + manual[place.end(1) :]
+
+
+def _plain_row(field: structs.FieldInfo) -> str:
+    default = "required" if field.required else ""
+    if field.name.endswith("_timeout"):
+        default = f'`"{field.default // SECOND}s"`'
+    elif isinstance(field.default, str | int):
+        default = f"`{json.dumps(field.default)}`"
+    return f"| `{field.name}` | {default} | {get_args(field.type)[1]} |"
 
 
 def _row(name: str, declared: Declared) -> str:

@@ -52,8 +52,8 @@ def test_the_public_surface():
 def test_the_keys_of_the_records():
     monitor = stream_monitor.replay(ROWS, PLAN)
     assert " ".join(monitor.results()[0]) == (
-        "trial method as_of statistics_as_of units units_down outages up_seconds down_seconds excluded_seconds mtbf_seconds "
-        "mttr_seconds availability availability_lower availability_upper band_lower band_upper "
+        "trial method as_of statistics_as_of units units_down outages up_seconds down_seconds excluded_seconds "
+        "mtbf_seconds mttr_seconds availability availability_lower availability_upper band_lower band_upper "
         "weighted_availability lost_capacity_hours possible_capacity_hours short_since held "
         "guard_max_outage_seconds guard_is_from_log guard_longest_incident_seconds guard_overruns guard_share_beyond "
         "acceptance precision verdict outcome"

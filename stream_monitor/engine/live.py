@@ -24,7 +24,7 @@ from stream_monitor.engine.live_trial import LiveTrial
 from stream_monitor.engine.publishing import Due
 from stream_monitor.engine.wall_clock import Listening, is_own_heartbeat
 from stream_monitor.ledger.log.event_log import Admission
-from stream_monitor.ledger.log.heartbeats import Shelf
+from stream_monitor.ledger.log.heartbeats import Spill
 from stream_monitor.model.batches import Events
 from stream_monitor.model.entries import Entry
 from stream_monitor.model.errors import InputError
@@ -46,10 +46,14 @@ _CRITERION_COSTS = 4  # so many trials that have none
 
 class LiveMonitor:
     def __init__(
-        self, plan: Plan, listed: Iterable[str] | None = None, listening_since: int = -NEVER, shelf: Shelf | None = None
+        self,
+        plan: Plan,
+        listed: Iterable[str] | None = None,
+        listening_since: int = -NEVER,
+        scratch: Spill | None = None,
     ) -> None:
         """`listed` are the plan's trials that this monitor holds before any event; by default, all."""
-        self.plan, self._shelf = plan, shelf
+        self.plan, self._scratch = plan, scratch
         self.trials: dict[str, LiveTrial] = {}
         self.feed_gaps: dict[str, GapMark] = {}  # by id. They are also for the trials that have yet to begin
         self._listening = Listening(listening_since, has_queue=bool(plan.kafka or plan.mqtt))
@@ -219,8 +223,8 @@ class LiveMonitor:
         return len(entry.events) == 1 and is_own_heartbeat(entry) and self._idle.can_wait(name, entry.received)
 
     def _tidy(self, live: LiveTrial) -> None:
-        if self._shelf:
-            live.record.log.shelve_heartbeats(self._shelf)
+        if self._scratch:
+            live.record.log.spill_heartbeats(self._scratch)
 
 
 class _IdleTurns:

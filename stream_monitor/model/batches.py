@@ -14,7 +14,7 @@ from stream_monitor.model.arrays import Flags, Floats, Ints
 from stream_monitor.model.columns import Coded
 from stream_monitor.model.events import Origin, Revision, holds_text
 from stream_monitor.model.marks import Span
-from stream_monitor.model.records import FlatRecord, Kind, Record, Voice, flat, quantities_of, typed
+from stream_monitor.model.records import FlatRecord, Kind, PartyWord, Record, flat, quantities_of, typed
 from stream_monitor.model.results import Caution
 from stream_monitor.model.times import NEVER
 
@@ -39,7 +39,7 @@ class Extra(Struct, frozen=True, omit_defaults=True):
     new_end: int | None = None
     outage_start: int | None = None
     span: Span | None = None
-    voice: Voice | None = None
+    voice: PartyWord | None = None
     revision: Revision | None = None
 
 

@@ -1,7 +1,7 @@
 """The plan, once it has been read and checked. Durations and instants are in milliseconds."""
 
 from fnmatch import fnmatchcase
-from typing import Literal
+from typing import Annotated, Literal
 
 from msgspec import Struct, structs
 
@@ -29,6 +29,9 @@ DELETED = "__deleted"  # the column in which Debezium says that a record is gone
 STATE = "{state}"  # what the `state` formula gives
 
 
+# A field that is a key of the plan is annotated with its meaning, from which scripts/reference.py writes the manual.
+
+
 class Condition(Struct, frozen=True):
     """The values of a column that keep a row or, with `is_not`, that leave it out."""
 
@@ -44,22 +47,46 @@ class RowFormula(Struct, frozen=True):
 
 
 class InputMapping(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    timezone: str | None = None
-    time_format: str | None = None
-    time_unit: float | None = None  # milliseconds in one unit of a numeric time
-    origin: int | None = None
-    columns: dict[str, tuple[str, ...]] = {}  # field -> the columns or dotted paths that make it up; none: no guess
-    events: dict[str, str] = {}
-    states: dict[str, Literal["up", "down", "excluded"]] = {}
-    where: dict[str, Condition] = {}  # by column
-    decimal: Literal[".", ","] | None = None
-    sheet: str | None = None
-    encoding: str | None = None  # of text that is not Unicode; by default, Windows-1252
-    records: str | None = None  # the key, or dotted path, of the list that holds a JSON document's events
-    ignore: tuple[str, ...] = ()  # columns that change nothing, whatever their names suggest
-    state: RowFormula | None = None  # it gives the word that `states` maps
-    revises: bool = False
-    format: Literal["sparkplug"] | None = None  # of MQTT messages
+    timezone: Annotated[
+        str | None,
+        "Of times with no offset. With none, it is the trial's or its calendar's, or else UTC with a warning",
+    ] = None
+    time_format: Annotated[
+        str | None, 'In the codes of `strptime`, or `"spreadsheet"` for local days since 1899-12-30'
+    ] = None
+    time_unit: Annotated[
+        float | None,
+        'What numeric times count: `"ns"`, `"us"`, `"milliseconds"`, `"seconds"`, `"minutes"`, `"hours"` or `"days"`',
+    ] = None  # milliseconds in one unit of a numeric time
+    origin: Annotated[int | None, "What they count from. With neither key, they are Unix seconds"] = None
+    columns: Annotated[
+        dict[str, tuple[str, ...]], "For each field, detail or meter: its [column](files.md#columns), or a list of them"
+    ] = {}
+    events: Annotated[dict[str, str], "The event that each [word](files.md#words) means"] = {}
+    states: Annotated[
+        dict[str, Literal["up", "down", "excluded"]],
+        'In place of `events`: the state that each word sets, which is `"up"`, `"down"` or `"excluded"`',
+    ] = {}
+    where: Annotated[
+        dict[str, Condition],
+        "Which rows to keep: by the values of columns, or by a [formula](../guides/feeds.md#signals)",
+    ] = {}
+    decimal: Annotated[Literal[".", ","] | None, '`"."` or `","`, where the file leaves it in doubt'] = None
+    sheet: Annotated[str | None, "The sheet of a workbook"] = None
+    encoding: Annotated[
+        str | None, 'Of logs and rosters that are neither Unicode nor Windows-1252, such as `"shift_jis"`'
+    ] = None
+    records: Annotated[str | None, "The key, or dotted path, of the list that holds a JSON document's events"] = None
+    ignore: Annotated[tuple[str, ...], "Columns that change nothing, so that they raise no doubt"] = ()
+    state: Annotated[RowFormula | None, "A [formula](../guides/feeds.md#signals) that gives each row's state"] = (
+        None  # it gives the word that `states` maps
+    )
+    revises: Annotated[
+        bool, "A record [takes the place](../guides/feeds.md#revised-records) of an earlier one with its `id`"
+    ] = False
+    format: Annotated[
+        Literal["sparkplug"] | None, '`"sparkplug"` for [Sparkplug B](../guides/feeds.md#sparkplug-b)'
+    ] = None
     only: RowFormula | None = None  # `where`, when that is a formula
     # The rest are no keys of [input]. They are what the rest of the plan tells the reader.
     capacity: bool = False  # some trial has one, so losses and weights are read
@@ -73,9 +100,11 @@ class InputMapping(Struct, frozen=True, kw_only=True, omit_defaults=True):
     trial_zones: dict[str, str | None] = {}  # only where they differ. "" stands for rows that name no trial
     # A named source is a mapping too, with the ways by which its events come.
     name: str = ""
-    files: tuple[str, ...] = ()  # patterns
-    mqtt: str | None = None
-    kafka: str | None = None
+    files: Annotated[
+        tuple[str, ...], "Only in a named source: a pattern of file names, or a list, in any letter case"
+    ] = ()
+    mqtt: Annotated[str | None, "Only in a named source: its MQTT topic"] = None
+    kafka: Annotated[str | None, "Only in a named source: its Kafka topic"] = None
     sources: dict[str, "InputMapping"] = {}  # only on [input]: the named ones
 
     def of_source(self, name: str) -> "InputMapping":
@@ -134,29 +163,40 @@ class InputMapping(Struct, frozen=True, kw_only=True, omit_defaults=True):
 class AlertMapping(Struct, frozen=True, kw_only=True):
     """The labels of an alert that hold each field, and the name of the alert that always fires."""
 
-    trial: str = "trial"
-    unit: str = "instance"
-    category: str = "alertname"
-    heartbeat: str = "Watchdog"
+    trial: Annotated[str, "The label that names the trial. A plan of one trial needs none"] = "trial"
+    unit: Annotated[str, "The label that names the unit"] = "instance"
+    category: Annotated[str, "The label that gives the category"] = "alertname"
+    heartbeat: Annotated[str, "The name of the alert that always fires"] = "Watchdog"
 
 
 class KafkaSettings(Struct, frozen=True, kw_only=True):
-    bootstrap_servers: tuple[str, ...]
-    topic: str | None = None  # of [input]
-    group: str = "stream-monitor"
-    security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
-    ca_file: str | None = None
-    cert_file: str | None = None
-    key_file: str | None = None
-    partitions: int = 12  # of the log topic, when it is created
-    replication_factor: int | None = None  # default: 3, or as many as there are brokers
-    session_timeout: int = 10 * SECOND
-    transaction_timeout: int = 20 * SECOND
-    request_timeout: int = 10 * SECOND  # for any one answer from a broker
-    compression: Literal["none", "gzip", "snappy", "lz4", "zstd"] = "lz4"
-    topic_options: dict[str, str] = {}  # these two by Kafka's own names, such as segment.bytes
-    client_options: dict[str, int | str] = {}
+    bootstrap_servers: Annotated[tuple[str, ...], '`"host:port"`, or several in a list or with commas']
+    topic: Annotated[str | None, "Where the events of `[input]` arrive. Required, unless a source has one"] = None
+    group: Annotated[str, "The consumer group, and the prefix of the service's own topics"] = "stream-monitor"
+    security_protocol: Annotated[
+        Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"], 'Or `"SSL"`, `"SASL_PLAINTEXT"`, `"SASL_SSL"`'
+    ] = "PLAINTEXT"
+    sasl_mechanism: Annotated[
+        Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], 'Or `"SCRAM-SHA-256"`, `"SCRAM-SHA-512"`'
+    ] = "PLAIN"
+    ca_file: Annotated[str | None, "Whom to trust, in place of the system's authorities"] = None
+    cert_file: Annotated[str | None, "The worker's own certificate"] = None
+    key_file: Annotated[str | None, "The key of that certificate"] = None
+    partitions: Annotated[int, "Of the log, when it is created. So many workers can share the judging"] = 12
+    replication_factor: Annotated[
+        int | None, "Of the service's topics. With none, it is 3, or the number of brokers if that is less"
+    ] = None
+    session_timeout: Annotated[int, "How soon a dead worker's trials move"] = 10 * SECOND
+    transaction_timeout: Annotated[int, "How soon its open transaction is aborted"] = 20 * SECOND
+    request_timeout: Annotated[int, "The wait for any one answer from a broker"] = 10 * SECOND
+    compression: Annotated[
+        Literal["none", "gzip", "snappy", "lz4", "zstd"],
+        'Of what is written. Or `"none"`, `"gzip"`, `"snappy"`, `"zstd"`',
+    ] = "lz4"
+    topic_options: Annotated[
+        dict[str, str], "[Kafka's own settings](kafka.md#other-options) for the service's topics"
+    ] = {}
+    client_options: Annotated[dict[str, int | str], "The same for its clients"] = {}
     of_sources: dict[str, str] = {}  # no key: the topics of the named sources, each with its source
 
     @property
@@ -166,12 +206,14 @@ class KafkaSettings(Struct, frozen=True, kw_only=True):
 
 
 class MqttSettings(Struct, frozen=True, kw_only=True):
-    host: str = "localhost"
-    port: int | None = None  # default: 1883, or 8883 with TLS
-    topic: str | None = None  # of [input]: a filter, in which a level may be {unit} or {trial}
-    client_id: str = "stream-monitor"
-    tls: bool = False
-    ca_file: str | None = None
+    host: Annotated[str, "The broker"] = "localhost"
+    port: Annotated[int | None, "With none, it is 1883, or 8883 with TLS"] = None
+    topic: Annotated[
+        str | None, "Of `[input]`. A level may be `{unit}` or `{trial}`. Required, unless a source has one"
+    ] = None
+    client_id: Annotated[str, "Names the session that the broker keeps"] = "stream-monitor"
+    tls: Annotated[bool, "Whether to use TLS"] = False
+    ca_file: Annotated[str | None, "Whom to trust, in place of the system's authorities"] = None
 
     @property
     def port_in_use(self) -> int:
@@ -179,11 +221,13 @@ class MqttSettings(Struct, frozen=True, kw_only=True):
 
 
 class WebhookSettings(Struct, frozen=True, kw_only=True):
-    url: str | None = None
-    url_env: str | None = None  # the variable that holds it, where it is a secret
-    secret_env: str = "STREAM_MONITOR_WEBHOOK_SECRET"
-    verdicts_only: bool = False
-    text: bool = False  # the body is only the decision in words, as chat services need
+    url: Annotated[str | None, "`http://` or `https://`, without a password"] = None
+    url_env: Annotated[str | None, "In place of `url`: the environment variable that holds it"] = None
+    secret_env: Annotated[str, "The environment variable that holds the signing secret"] = (
+        "STREAM_MONITOR_WEBHOOK_SECRET"
+    )
+    verdicts_only: Annotated[bool, "Post only each trial's verdict and its reviews"] = False
+    text: Annotated[bool, "Post only the decision in words, for a chat service"] = False
 
 
 class Party(Struct, frozen=True, kw_only=True):

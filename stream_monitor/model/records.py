@@ -66,7 +66,7 @@ class Quantities(Struct, frozen=True, omit_defaults=True, gc=False):
         return structs.asdict(self) | {name: format_time(time) for name, time in times.items() if time is not None}
 
 
-class Voice(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+class PartyWord(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
     """Whose word a proposal, an answer or a closing is, and what it says."""
 
     party: Name
@@ -90,7 +90,7 @@ class FlatRecord(Struct, array_like=True, omit_defaults=True, gc=False):
     quantities: Quantities | None = None
     span: Span | None = None
     origin: Origin | None = None
-    voice: Voice | None = None
+    voice: PartyWord | None = None
     details: DetailValues | None = None
     revision: Revision | None = None
 
@@ -168,14 +168,14 @@ def _flat_mark(mark: Mark) -> FlatRecord:
         case ReplacedMark():
             row.category, row.ref, row.reason = mark.file, mark.sends, mark.summary
         case ProposalMark():
-            row.voice, row.reason = Voice(mark.party, mark.others, mark.change, mark.more), mark.reason
+            row.voice, row.reason = PartyWord(mark.party, mark.others, mark.change, mark.more), mark.reason
         case AnswerMark():
-            row.ref, row.voice, row.reason = mark.proposal, Voice(mark.party), mark.reason
+            row.ref, row.voice, row.reason = mark.proposal, PartyWord(mark.party), mark.reason
         case ClosingMark():
             change = Change(event="close", time=to_datetime(mark.time), closing=mark.closing)
-            row.voice, row.reason = Voice(mark.by[0], mark.by[1:], change), mark.reason
+            row.voice, row.reason = PartyWord(mark.by[0], mark.by[1:], change), mark.reason
         case StatementsMark():
-            row.voice = Voice(mark.by, filing=mark.filing)
+            row.voice = PartyWord(mark.by, filing=mark.filing)
     return row
 
 

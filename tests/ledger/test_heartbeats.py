@@ -5,7 +5,7 @@ import pytest
 
 from stream_monitor.ledger.log.heartbeats import EventTimes, HeartbeatLog
 from stream_monitor.model.times import DAY, MINUTE, NEVER
-from stream_monitor.service.shelf import FileShelf
+from stream_monitor.service.scratch import ScratchFile
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -22,17 +22,17 @@ def test_packing_loses_nothing_in_any_order(seed):
 
 
 @pytest.mark.parametrize("folder", [".", "not-there"])
-def test_shelved_days_lose_nothing_even_if_the_shelf_cannot_be_written(tmp_path, folder):
-    chance, log, shelf, plain = random.Random(0), HeartbeatLog(), FileShelf(tmp_path / folder), set()
+def test_spilled_days_lose_nothing_even_if_the_scratch_cannot_be_written(tmp_path, folder):
+    chance, log, scratch, plain = random.Random(0), HeartbeatLog(), ScratchFile(tmp_path / folder), set()
     beats = [time + chance.randrange(2000) for time in range(0, 9 * DAY, 2 * MINUTE)]
     for number, time in enumerate(beats + beats[::500] + [time + 1 for time in beats[::700]]):
         assert log.add(0, time) == (time not in plain)
         plain.add(time)
         if number % 1000 == 0:
-            log.frozen(), log.shelve(shelf)
+            log.frozen(), log.spill(scratch)
     days = [day for _, day in log.frozen()]
     assert {time for day in days for time in day.times().tolist()} == plain
-    log.shelve(shelf)
+    log.spill(scratch)
     assert isinstance(next(day for _, day in log.frozen() if day.first < DAY).gaps, bytes) == (folder == "not-there")
 
 

@@ -8,7 +8,7 @@ from starlette.exceptions import HTTPException
 
 from stream_monitor.inputs.plan import parse_plan
 from stream_monitor.model.errors import InputError
-from stream_monitor.service.http.access import Door, read_tokens
+from stream_monitor.service.http.access import TokenCheck, read_tokens
 from support.disputes import FEED, PRIVATE_PLAN, TOKENS, bearer
 from support.reports import CONTRACT, PARTIES, bad_january
 from support.service import Service
@@ -98,15 +98,15 @@ def test_guessing_is_slowed_and_keeps_out_neither_events_nor_a_session(service):
 
 
 def test_a_shut_door_says_nothing_of_a_short_token_and_opens_for_a_long_one(monkeypatch):
-    now, door = [1000.0], Door({"short": "right", "long": "r" * 32})
+    now, check = [1000.0], TokenCheck({"short": "right", "long": "r" * 32})
     monkeypatch.setattr("stream_monitor.service.http.access.time.monotonic", lambda: now[0])
-    assert {door.owner("the same slip") for _ in range(50)} | {door.owner(str(each)) for each in range(9)} == {None}
+    assert {check.owner("the same slip") for _ in range(50)} | {check.owner(str(each)) for each in range(9)} == {None}
     for given in ("right", "wrong"):
         with pytest.raises(HTTPException, match="429"):
-            door.owner(given)
-    assert door.owner("r" * 32) == "long"
+            check.owner(given)
+    assert check.owner("r" * 32) == "long"
     now[0] += 3
-    assert door.owner("right") == "short"
+    assert check.owner("right") == "short"
 
 
 def test_with_no_token_only_a_local_name_lets_a_browser_in(tmp_path):

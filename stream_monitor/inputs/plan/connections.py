@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 from urllib.parse import urlsplit
 
 import msgspec
@@ -18,8 +18,8 @@ S = TypeVar("S", bound=msgspec.Struct)
 
 def read_struct(table: PlanTable, kind: type[S], parsers: Mapping[str, Parser]) -> S:
     """A field without a parser goes by its name (`_file` is a path, `_timeout` a duration) or else by its type."""
-    fields = msgspec.structs.fields(kind)
-    every = {field.name: parsers.get(field.name) or _parser(field.name, field.type, table) for field in fields}
+    fields, types = msgspec.structs.fields(kind), get_type_hints(kind)
+    every = {field.name: parsers.get(field.name) or _parser(field.name, types[field.name], table) for field in fields}
     return kind(**table.read(every, required=[field.name for field in fields if field.required]))
 
 

@@ -16,7 +16,7 @@ from stream_monitor.model.batches import KINDS, OF_THE_ROW, DetailColumn, Events
 from stream_monitor.model.columns import Coded
 from stream_monitor.model.events import EVERY_SOURCE, DetailValues, Origin, Revision, are_details, fingerprint
 from stream_monitor.model.marks import MARKS, PARTIES_WORDS, SETTLEMENTS, Span
-from stream_monitor.model.records import DETAILS_KEY, REVISION_KEY, VOICE_KEY, FlatRecord, Voice
+from stream_monitor.model.records import DETAILS_KEY, REVISION_KEY, VOICE_KEY, FlatRecord, PartyWord
 from stream_monitor.model.times import NEVER
 
 ORIGIN_KEY = "stream_monitor_origin"
@@ -73,14 +73,14 @@ def mark_extras(group: RowGroup, events: Events, times: TimeFields, errors: RowE
     return extras
 
 
-def _is_whole(voice: Voice, kind: str) -> bool:
+def _is_whole(voice: PartyWord, kind: str) -> bool:
     said = {"propose": voice.change, "close": voice.change and voice.change.closing, "statements": voice.filing}
     return bool(said.get(kind, True))
 
 
-def _voice(cell: object) -> Voice | None:
+def _voice(cell: object) -> PartyWord | None:
     with suppress(ValueError, RecursionError):
-        return msgspec.json.decode(str(cell), type=Voice)
+        return msgspec.json.decode(str(cell), type=PartyWord)
     return None
 
 

@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 from msgspec import structs
 
-from stream_monitor.ledger.log.heartbeats import HeartbeatLog, PackedDay, Shelf
+from stream_monitor.ledger.log.heartbeats import HeartbeatLog, PackedDay, Spill
 from stream_monitor.ledger.log.revisions import FIRST, number_of, number_versions
 from stream_monitor.ledger.log.rows import Columns, Rows
 from stream_monitor.ledger.log.table import TICKS, UNNAMED, EventTable
@@ -163,8 +163,8 @@ class EventLog:
             log.add(beats.only(~is_withdrawn(beats)))
         return log
 
-    def shelve_heartbeats(self, shelf: Shelf) -> None:
-        self._heartbeats.shelve(shelf)
+    def spill_heartbeats(self, scratch: Spill) -> None:
+        self._heartbeats.spill(scratch)
 
     def restore_heartbeats(self, packed: Iterable[tuple[EventKind, str | None, PackedDay]]) -> None:
         days, units = list(packed), self._codes["unit"]

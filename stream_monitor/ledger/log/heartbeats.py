@@ -2,7 +2,7 @@
 
 A fleet sends millions, so they get no rows of their own. The packing loses nothing, which keeps duplicates, silences
 and exports exact: a day of regular beats takes a few dozen bytes, and irregular ones about two bytes each.
-A service moves the old days of those out of memory, onto a shelf.
+A service moves the old days of those out of memory, into a scratch file.
 """
 
 import zlib
@@ -23,7 +23,7 @@ _LEAST_BETWEEN_PACKINGS = 4096
 _LEAST_WORTH_SHELVING = 256  # bytes
 _DAYS_AT_HAND = 2
 
-Shelf = Callable[[bytes], SupportsBytes]  # gives something that can fetch them again
+Spill = Callable[[bytes], SupportsBytes]  # gives something that can fetch them again
 
 
 class PackedDay(Struct, frozen=True, array_like=True, gc=False):
@@ -118,7 +118,7 @@ class HeartbeatLog:
         self._days: dict[int, dict[int, PackedDay]] = {}
         self._open: dict[tuple[int, int], set[int]] = {}
         self._until_packing = _LEAST_BETWEEN_PACKINGS
-        self._at_hand: set[int] = set()  # the days that may have something to shelve
+        self._at_hand: set[int] = set()  # the days that may have something to spill
         self.size = 0  # in days of one unit
 
     def add(self, unit: int, time: int) -> bool:
@@ -138,10 +138,10 @@ class HeartbeatLog:
             self._at_hand.add(day.first // DAY)
             self.size += 1
 
-    def shelve(self, shelf: Shelf) -> None:
+    def spill(self, scratch: Spill) -> None:
         def moved(day: PackedDay) -> PackedDay:
             if isinstance(day.gaps, bytes) and len(day.gaps) >= _LEAST_WORTH_SHELVING:
-                return structs.replace(day, gaps=shelf(day.gaps))
+                return structs.replace(day, gaps=scratch(day.gaps))
             return day
 
         for number in sorted(self._at_hand)[:-_DAYS_AT_HAND]:

@@ -52,7 +52,7 @@ def read_tokens(plan: Plan) -> dict[str, str]:
     return tokens
 
 
-class Door:
+class TokenCheck:
     """Where tokens are checked. After a few wrong ones it takes one every few seconds, from whatever address.
 
     A long token always gets through, so nobody can lock its owner out. A wrong one that is repeated is no new guess.
@@ -93,8 +93,8 @@ class Access:
     def __init__(self, backend: Backend, tokens: dict[str, str], *, has_peers: bool) -> None:
         self._backend, self._tokens, self._has_peers = backend, tokens, has_peers
         self.operator_has_a_token = OPERATOR in tokens
-        self._feed = Door({OPERATOR: tokens[OPERATOR]} if self.operator_has_a_token else {})
-        self.door = Door(tokens)  # apart from the feed's, so that guesses here never keep events out
+        self._feed = TokenCheck({OPERATOR: tokens[OPERATOR]} if self.operator_has_a_token else {})
+        self.sign_in = TokenCheck(tokens)  # apart from the feed's, so that guesses here never keep events out
 
     def require_operator(self, request: Request) -> None:
         if not self.operator_has_a_token:
@@ -105,7 +105,7 @@ class Access:
 
     def author(self, request: Request) -> str:
         """A party, or the operator. Cookies count for nothing here, since a browser adds them by itself."""
-        if self._tokens and (owner := self.door.owner(_bearer(request))):
+        if self._tokens and (owner := self.sign_in.owner(_bearer(request))):
             return owner
         if self.operator_has_a_token:
             raise unauthorised("this needs the header `Authorization: Bearer <token>`")
@@ -113,7 +113,7 @@ class Access:
         return OPERATOR
 
     def may_read(self, request: Request) -> bool:
-        return bool(self.door.owner(_bearer(request)) or self.session(request))
+        return bool(self.sign_in.owner(_bearer(request)) or self.session(request))
 
     def needs_no_token(self, request: Request) -> bool:
         """With none set, whoever is at this machine is the operator. Another name for it may be another site's."""

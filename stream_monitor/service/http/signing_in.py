@@ -128,7 +128,9 @@ class SigningIn:
     def _sign_in(self, request: Request, form: Query) -> Response:
         _require_secret(form, request.cookies.get(_FORM_COOKIE, ""))
         try:
-            party = OPERATOR if self._access.needs_no_token(request) else self._access.door.owner(form["token"].strip())
+            party = (
+                OPERATOR if self._access.needs_no_token(request) else self._access.sign_in.owner(form["token"].strip())
+            )
         except HTTPException as error:
             return self._page(request, form["next"], sentence_of(error), error.status_code)
         if party is None:

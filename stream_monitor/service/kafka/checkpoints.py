@@ -30,7 +30,7 @@ from stream_monitor.service.kafka.records import (
 )
 from stream_monitor.service.kafka.status import Fingerprint
 from stream_monitor.service.kafka.topics import LATEST_ONLY, LogHeader, TopicSpec, create_missing
-from stream_monitor.service.shelf import FileShelf
+from stream_monitor.service.scratch import ScratchFile
 
 logger = logging.getLogger(__name__)
 
@@ -110,7 +110,7 @@ class Checkpoints:
         return [ProducerRecord(self._partition.topic, part, key, self._log.partition) for key, part in changed.items()]
 
     def _load(self, admin: KafkaAdminClient) -> Checkpoint | None:
-        own, shelf = self._partition, FileShelf()
+        own, scratch = self._partition, ScratchFile()
         if own not in partitions_of(admin, own.topic):
             return None
         # Where a later checkpoint was cut short, the parts of the one before are there until compaction takes them.
@@ -118,7 +118,7 @@ class Checkpoints:
         latest: dict[bytes, int] = {}
         for record in read_between(self._settings, first_offsets(admin, [own]), written_ends(admin, [own])):
             latest[record.key] = checksum = zlib.crc32(record.value or b"")
-            parts[record.key, checksum] = shelf(record.value or b"")
+            parts[record.key, checksum] = scratch(record.value or b"")
 
         def whole(name: str, checksums: list[int]) -> bytes:
             with suppress(KeyError):

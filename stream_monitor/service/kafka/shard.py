@@ -35,7 +35,7 @@ from stream_monitor.service.kafka.records import ProducerRecord
 from stream_monitor.service.kafka.results import result_records
 from stream_monitor.service.kafka.status import StatusTopic, refusal_record, status_record
 from stream_monitor.service.kafka.topics import LogHeader, Topics
-from stream_monitor.service.shelf import FileShelf
+from stream_monitor.service.scratch import ScratchFile
 
 logger = logging.getLogger(__name__)
 
@@ -61,7 +61,7 @@ class Shard:
         self._topics, self._header = topics, header
         listed = [name for name in plan.trials if header.partition_of(name) == number]
         self._new_monitor = partial(LiveMonitor, plan, listed, wall_clock())
-        self._monitor = self._new_monitor(FileShelf())
+        self._monitor = self._new_monitor(ScratchFile())
         self.docket = Docket(judge)
         self._checkpoints = Checkpoints(settings, header, self.partition)
         self._spare_work = self._last_checksum = 0
@@ -145,7 +145,7 @@ class Shard:
     def _skip_ahead(self, committed: int, admin: KafkaAdminClient) -> None:
         if not (found := self._checkpoints.load(admin)) or found.place.last >= committed:
             return
-        if monitor := restored(self._new_monitor(FileShelf()), found, self._continuity, steady_clock()):
+        if monitor := restored(self._new_monitor(ScratchFile()), found, self._continuity, steady_clock()):
             self._monitor, self._counts, self.position = monitor, found.place.counts, found.place.last + 1
             self.newest = max((each.record.newest for each in monitor.trials.values()), default=-NEVER)
             logger.info("%s, partition %d: going on from the checkpoint at offset %d", *self.partition, self.position)

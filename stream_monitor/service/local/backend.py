@@ -27,7 +27,7 @@ from stream_monitor.service.local import folder
 from stream_monitor.service.local.journal import Journal
 from stream_monitor.service.local.store import Store
 from stream_monitor.service.logs import log_decisions
-from stream_monitor.service.shelf import FileShelf
+from stream_monitor.service.scratch import ScratchFile
 
 _ROUND_SECONDS = 0.1  # the longest that the clerk waits, for news or for the judge
 _READ_WAITS_SECONDS = 0.5  # for the figures to include what was just sent
@@ -50,9 +50,9 @@ class LocalBackend:
         with ExitStack() as resources:
             resources.callback(folder.lock(self._data).close)
             folder.create_if_new(self._data)
-            shelf = FileShelf(self._data)
+            scratch = ScratchFile(self._data)
             with folder.open_to_read(self._data, locked=True) as database:
-                self._journal = Journal(self._plan, Store(database), steady_clock(), wall_clock(), shelf)
+                self._journal = Journal(self._plan, Store(database), steady_clock(), wall_clock(), scratch)
             self._journal.store = Store(folder.open_to_write(self._data))
             resources.callback(self._journal.store.close)
             self._journal.write(steady_clock(), self._journal.monitor.amendments(wall_clock()))

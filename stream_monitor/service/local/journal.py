@@ -13,7 +13,7 @@ from stream_monitor.engine.live import LiveMonitor
 from stream_monitor.engine.lost_events import with_marks
 from stream_monitor.engine.routing import route
 from stream_monitor.ledger.log.event_log import Admission
-from stream_monitor.ledger.log.heartbeats import Shelf
+from stream_monitor.ledger.log.heartbeats import Spill
 from stream_monitor.model import limits
 from stream_monitor.model.batches import Batch, Events, Refusal
 from stream_monitor.model.entries import Entry
@@ -29,7 +29,7 @@ from stream_monitor.service.local.store import Store
 class Journal:
     """It has no thread and reads no clock, so a test can crash it at any step. `LiveMonitor` describes the clocks."""
 
-    def __init__(self, plan: Plan, store: Store, now: int, wall: int = -NEVER, shelf: Shelf | None = None) -> None:
+    def __init__(self, plan: Plan, store: Store, now: int, wall: int = -NEVER, scratch: Spill | None = None) -> None:
         self.store = store
         self.decisions: list[Decision] = []
         self.refusals: deque[Refusal] = deque(maxlen=limits.REFUSALS_SHOWN)  # newest first
@@ -37,10 +37,10 @@ class Journal:
         self._refused = self._spare_work = 0
         try:
             self._records, pieces = store.checkpoint()
-            self.monitor = LiveMonitor(plan, listening_since=wall, shelf=shelf)
+            self.monitor = LiveMonitor(plan, listening_since=wall, scratch=scratch)
             self.monitor.restore(pieces, now)
         except CheckpointError:
-            self._records, self.monitor = 0, LiveMonitor(plan, listening_since=wall, shelf=shelf)
+            self._records, self.monitor = 0, LiveMonitor(plan, listening_since=wall, scratch=scratch)
         self._accepted = sum(each.record.accepted for each in self.monitor.trials.values())
         self._duplicate = sum(each.record.duplicate for each in self.monitor.trials.values())
         self._catch_up(now)

@@ -10,7 +10,7 @@ from typing import IO, SupportsBytes
 from weakref import finalize
 
 
-class FileShelf:
+class ScratchFile:
     def __init__(self, folder: Path | None = None) -> None:
         """By default, it is in the system's folder for temporary files."""
         self._folder, self._size, self._lock = folder, 0, threading.Lock()
@@ -21,7 +21,7 @@ class FileShelf:
             self._file.seek(start := self._size)
             if self._file.write(content) == len(content):
                 self._size += len(content)
-                return _Shelved(self, start, len(content))
+                return _Spilled(self, start, len(content))
         return content
 
     def read(self, start: int, length: int) -> bytes:
@@ -37,10 +37,10 @@ class FileShelf:
 
 
 @dataclass(frozen=True, slots=True)
-class _Shelved:
-    shelf: FileShelf
+class _Spilled:
+    scratch: ScratchFile
     start: int
     length: int
 
     def __bytes__(self) -> bytes:
-        return self.shelf.read(self.start, self.length)
+        return self.scratch.read(self.start, self.length)
