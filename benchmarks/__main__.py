@@ -1,4 +1,4 @@
-"""`make bench`: each comparison side by side, as the rows of docs/performance.md. ARGS names some of them."""
+"""`make bench`: each comparison side by side, as the rows of docs/evidence/performance.md. ARGS names some of them."""
 
 import sys
 from pathlib import Path

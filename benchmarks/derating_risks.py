@@ -2,7 +2,7 @@
 
     python benchmarks/derating_risks.py [--runs 400] [--seed 1]
 
-docs/capacity.md explains the table.
+docs/evidence/capacity.md explains the table.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""How often a period's forecast comes true, on real logs and in simulated worlds, for docs/period-forecast.md.
+"""How often a period's forecast comes true, on real logs and in simulated worlds, for docs/evidence/period-forecast.md.
 
 python -m benchmarks.period_forecast LOGS, where the folder LOGS has fleets.toml and a NAME.csv.gz for each fleet in it.
 """

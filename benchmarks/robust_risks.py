@@ -4,7 +4,7 @@
         [--only PART] [--name LOG_OR_WORLD]
 
 LOGS is a folder with `fleets.toml`, a plan with one trial for each log, and NAME.csv.gz with `unit,start,end` for each.
-FILE lists the compressor's repair times. docs/real-logs.md explains the tables.
+FILE lists the compressor's repair times. docs/evidence/real-logs.md explains the tables.
 """
 
 import argparse

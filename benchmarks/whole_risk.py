@@ -2,7 +2,7 @@
 
     python benchmarks/whole_risk.py LOGS... [--runs 200] [--seed 1]
 
-Each folder is laid out as for robust_risks.py. docs/real-logs.md explains the table.
+Each folder is laid out as for robust_risks.py. docs/evidence/real-logs.md explains the table.
 """
 
 import argparse

@@ -32,7 +32,7 @@ def extended(tmp_path_factory):
 
 
 def manual_written_anew(folder, env):
-    copy = Path(shutil.copy(PROJECT / "docs/plan.md", folder))
+    copy = Path(shutil.copy(PROJECT / "docs/reference/plan.md", folder))
     subprocess.run([sys.executable, PROJECT / "scripts/reference.py", copy], env=os.environ | env, check=True)
     return copy.read_text(encoding="utf-8")
 
@@ -61,4 +61,4 @@ def test_it_is_documented(tmp_path, extended):
 
 
 def test_the_manual_has_todays_declarations(tmp_path):
-    assert manual_written_anew(tmp_path, {}) == (PROJECT / "docs/plan.md").read_text(encoding="utf-8")
+    assert manual_written_anew(tmp_path, {}) == (PROJECT / "docs/reference/plan.md").read_text(encoding="utf-8")

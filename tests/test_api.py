@@ -73,7 +73,7 @@ def test_importing_the_package_loads_nothing_else():
 
 
 def test_the_manual_s_examples():
-    outcome = doctest.testfile(str(Path(__file__).parents[1] / "docs" / "python.md"), module_relative=False)
+    outcome = doctest.testfile(str(Path(__file__).parents[1] / "docs/guides/python.md"), module_relative=False)
     assert outcome.attempted > 10
     assert not outcome.failed
 

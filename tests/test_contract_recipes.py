@@ -1,53 +1,42 @@
-"""The recipes of docs/contracts.md, docs/capacity.md and docs/clauses.md, run as they are printed."""
+"""The recipes for contracts and clauses, run as they are printed."""
 
 import csv
-import os
 import re
-import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
 import stream_monitor
 from stream_monitor.inputs.plan import load_plan, plan_from_tables
 from stream_monitor.outputs.settings import describe_settings
+from support.manual import ROOT, lines, run_as_shown
 
-ROOT = Path(__file__).parents[1]
-
-
-def lines(page, language):
-    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
-    return "".join(re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)).splitlines()
+CONTRACTS, CLAUSES = "guides/contracts.md", "guides/clauses.md"
 
 
 def rows(path):
     return list(csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines()))
 
 
-@pytest.mark.parametrize("page", ["contracts.md", "capacity.md", "clauses.md"])
+@pytest.mark.parametrize("page", [CONTRACTS, CLAUSES])
 def test_the_recipes_quote_the_example_plans(page):
     plans = "".join(path.read_text() for path in (ROOT / "examples").glob("c*/*.toml"))
     assert not set(lines(page, "toml")) - {line.partition("#")[0].strip() for line in plans.splitlines()}
 
 
-def run_as_shown(page, program, tmp_path):
+def run_recipes(page, program, tmp_path):
     """Gives the folder of the examples, and the warnings."""
-    folder = shutil.copytree(ROOT / "examples", tmp_path / "examples") / "contracts"
-    environment = os.environ | {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])}
-    command = [program("bash"), "-ec", "\n".join(lines(page, "sh"))]
-    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=300)
-    assert done.returncode == 0, done.stderr
-    printed = iter(line.rstrip() for line in done.stdout.splitlines())
-    assert [line for line in lines(page, "text") if line not in printed] == [], done.stdout
-    return folder, re.findall(r"warning.\S*", done.stdout)
+    printed = run_as_shown(page, program("bash"), tmp_path)
+    return tmp_path / "examples/contracts", re.findall(r"warning.\S*", printed)
 
 
 def test_the_recipes_print_what_they_show(program, tmp_path):
-    folder, warnings = run_as_shown("contracts.md", program, tmp_path)
-    assert warnings == ["warning (equipment-unknown):"]  # from `plan`, as the page says
+    folder, warnings = run_recipes(CONTRACTS, program, tmp_path)
+    assert warnings == ["warning (equipment-unknown):"]  # from `plan`, which is given no equipment
+    check_the_statements(folder)
+    check_the_capacity(folder)
 
+
+def check_the_statements(folder):
     second_year = [row for row in rows(folder / "statement.csv") if "2024-04" <= row["period"] < "2025-04"]
     assert round(sum(float(row["down_hours"]) for row in second_year), 1) == 47 * 24 + 98.4 + 4
     ports = {(row["unit"], row["period"]): row for row in rows(folder / "ports.csv")}
@@ -68,9 +57,7 @@ def test_the_chargers_calendar_excuses_the_hours_outside_operation(tmp_path):
     assert (result["down_seconds"], result["excluded_seconds"]) == (16 * 3600, 0)
 
 
-def test_the_recipes_with_capacity_print_what_they_show(program, tmp_path):
-    folder, warnings = run_as_shown("capacity.md", program, tmp_path)
-    assert warnings == []
+def check_the_capacity(folder):
     first_year = [float(row["lost_capacity_hours"]) for row in rows(folder / "ledger.csv") if row["start"] < "2025"]
     assert sum(first_year) == 180 * (30 + 24 * (14 + 20)) + 24 * (100 * (14 + 20) + 60 * 100 + 40 * 10 + 200 * 20)
 
@@ -80,13 +67,13 @@ def test_the_recipes_with_capacity_print_what_they_show(program, tmp_path):
 
     lost = energy("T1", "03 08", "03 16") + energy("T2", "06 09", "06 15") + 0.4 * energy("T3", "06 00", "07 12")
     possible = sum(energy(each, "03", "10") - energy(each, "08 02", "08 04") for each in ("T1", "T2", "T3"))
-    assert f"{1 - lost / possible:.2%}  ({lost:.2f} of {possible:.1f} " in "".join(lines("capacity.md", "text"))
+    assert f"{1 - lost / possible:.2%}  ({lost:.2f} of {possible:.1f} " in "".join(lines(CONTRACTS, "text"))
 
 
 def test_the_clauses_print_what_they_show(program, tmp_path):
-    folder, warnings = run_as_shown("clauses.md", program, tmp_path)
+    folder, warnings = run_recipes(CLAUSES, program, tmp_path)
     assert warnings == []
-    assert f"{60 * 19_000 * (0.97 * 732 / 692 - 1):,.2f}" in "".join(lines("clauses.md", "text"))
+    assert f"{60 * 19_000 * (0.97 * 732 / 692 - 1):,.2f}" in "".join(lines(CLAUSES, "text"))
     calls = [(row["value"], row["outcome"], row["amount"]) for row in rows(folder.parent / "clauses/calls.csv")]
     assert calls == [("2100", "met", "0"), ("6300", "missed", "300"), ("12600", "met", "0"), ("25800", "missed", "280")]
 

@@ -74,7 +74,9 @@ def test_a_report_gives_the_scope_and_verifies():
 def test_with_no_failure_the_guarded_outage_is_in_proportion_to_the_up_time(day):
     as_a_rule, as_a_criterion = (trial_until(day, plan).assess() for plan in (AS_A_RULE, AS_A_CRITERION))
     guarded = as_a_rule.result.progress.guarded_outage_seconds
-    assert guarded == pytest.approx(4 * day * 86400 * (3 / 97) / 4.84, rel=0.02)  # the formula of docs/robust.md
+    assert guarded == pytest.approx(
+        4 * day * 86400 * (3 / 97) / 4.84, rel=0.02
+    )  # the formula of docs/evidence/robust.md
     assert as_a_criterion.result.criteria[0].test.guarded_outage_seconds == guarded
     assert samples(as_a_rule, "guarded_outage_seconds")[0].value == guarded
     assert samples(as_a_criterion, "criterion_guarded_outage_seconds")[0].value == guarded

@@ -1,4 +1,4 @@
-"""Every limit, in one place. docs/limits.md says what happens past each."""
+"""Every limit, in one place. docs/reference/limits.md says what happens past each."""
 
 from stream_monitor.model.times import HOUR
 

@@ -76,8 +76,8 @@ class TrialSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
             Topic.RULES,
             Kind.OTHER,
             "Statistical method",
-            'See [robust](robust.md). [The others](methods.md) are `"calibrated"`, `"exponential"`, `"bounded"`, '
-            '`"jackknife"` and `"block-jackknife"`',
+            'See [robust](../trust.md). [The others](../trust.md#choosing-a-method) are `"calibrated"`, '
+            '`"exponential"`, `"bounded"`, `"jackknife"` and `"block-jackknife"`',
         ),
     ] = "calibrated"
     confidence: Annotated[float, Key(Topic.RULES, Probability(above=0.5), "Confidence of each interval")] = 0.95
@@ -135,8 +135,8 @@ class TrialSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
             Topic.RULES,
             Duration(may_be_zero=False),
             "Longest incident that an acceptance allows for",
-            'See [how to choose it](robust.md#choosing-max_outage). `"robust"` needs it for any rule or test. For'
-            ' `"bounded"` it is a promise',
+            'See [how to choose it](../guides/field-trial.md#choose-max_outage). `"robust"` needs it for any '
+            'rule or test. For `"bounded"` it is a promise',
         ),
     ] = None
     min_cycles: Annotated[
@@ -196,7 +196,7 @@ class TrialSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
             Topic.LIVE,
             Kind.CHOICE,
             "What moves the trial's time on",
-            '`"wall"` also counts silent time, [where the service can vouch for it](holds.md#the-wall-clock)',
+            '`"wall"` also counts silent time, [where the service can vouch for it](doubts.md#the-wall-clock)',
         ),
     ] = "events"
     amendment: Annotated[
@@ -259,7 +259,7 @@ class TrialSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
             Topic.ACCOUNTING,
             Kind.OTHER,
             "Doubts that are waived, and why",
-            "A table of reasons, by the code of each [doubt](holds.md). The report prints them",
+            "A table of reasons, by the code of each [doubt](doubts.md). The report prints them",
         ),
     ] = ()
     sources: Annotated[
@@ -268,7 +268,7 @@ class TrialSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
             Topic.PERIOD,
             Kind.OTHER,
             "Sources of its events",
-            "A list of [named sources](sources.md). With none, it has them all",
+            "A list of [named sources](../guides/feeds.md). With none, it has them all",
         ),
     ] = None
     terms: Annotated[

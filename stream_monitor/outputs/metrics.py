@@ -1,4 +1,4 @@
-"""What Prometheus scrapes. docs/metrics.md lists every family."""
+"""What Prometheus scrapes. docs/reference/metrics.md lists every family."""
 
 import time
 from collections import Counter

@@ -1,5 +1,6 @@
-"""Warnings that the data go against what a verdict assumes. docs/warnings.md says how often each fires on steady data.
+"""Warnings that the data go against what a verdict assumes.
 
+docs/evidence/calibration.md says how often each fires on steady data.
 They are worked out at every refresh of every trial, so each is a few array operations, and most stop at a cheap test.
 """
 

@@ -1,4 +1,4 @@
-"""The forecast of a period's final availability. docs/period-forecast.md explains the model and measures it.
+"""The forecast of a period's final availability. docs/evidence/period-forecast.md explains the model and measures it.
 
 The downtime to come is the rest of the open outages, plus new outages like those so far. How much of those there will
 be, the level, is uncertain and is shared by all units. At a given level, a unit's downtime (or the fleet's) is either

@@ -1,1 +1,1 @@
-"""Estimators on plain arrays. They know nothing of units or clocks. docs/papers.md lists their sources."""
+"""Estimators on plain arrays. They know nothing of units or clocks. docs/evidence/papers.md lists their sources."""

@@ -68,7 +68,7 @@ def adjusted_jackknife(value: float, shares: Floats, *, tails: bool = True) -> E
         2 / freedom = 2 / g + max(sum(d^4) / sum(d^2)^2 - 3 / g, 0) + 2 max(f, 1) / g
 
     The last line follows Satterthwaite (1946): the variance is less sure where few cycles carry it, and because f is
-    estimated too. The threshold and the last term are our own, chosen by simulation; docs/coverage.md has the result.
+    estimated too. The threshold and the last term are our own, chosen by simulation: see docs/evidence/coverage.md.
     Leave `tails` out for a binomial interval, which allows for them itself.
 
     Here r1 = -1/4, r = -3/16 and f = 13/19:

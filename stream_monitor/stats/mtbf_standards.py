@@ -1,6 +1,7 @@
 """The eight sequential test plans of MIL-HDBK-781A, a handbook of the US government.
 
-The numbers come from a second-hand copy, in which three that broke their line were corrected: see docs/exact-tests.md.
+The numbers come from a second-hand copy, in which three that broke their line were corrected.
+See docs/evidence/exact-tests.md.
 """
 
 from collections.abc import Mapping

@@ -269,7 +269,7 @@ def test_a_waiver_needs_a_known_code_and_a_reason(waive, words):
 
 
 def test_the_manual_has_every_code(request):
-    manual = (request.config.rootpath / "docs" / "holds.md").read_text(encoding="utf-8")
+    manual = (request.config.rootpath / "docs/reference/doubts.md").read_text(encoding="utf-8")
     assert [code for code in CODES if f"`{code}`" not in manual] == []
 
 

@@ -127,7 +127,7 @@ def test_metrics_pass_promtool_and_are_all_declared_and_documented(stack, progra
     assert all(
         sample.value == sample.value for family in text_string_to_metric_families(text) for sample in family.samples
     )
-    documented = set(re.findall(r"`(stream_monitor_\w+)", (DEPLOY.parent / "docs/metrics.md").read_text()))
+    documented = set(re.findall(r"`(stream_monitor_\w+)", (DEPLOY.parent / "docs/reference/metrics.md").read_text()))
     assert set(families(text)) == set(families(stack.empty_metrics)) == documented
     used = re.findall(r"stream_monitor_\w+", DASHBOARD.read_text() + (DEPLOY / "prometheus/rules.yml").read_text())
     assert set(used) <= documented

@@ -180,9 +180,9 @@ def test_every_warning_is_documented():
     package = Path(stream_monitor.__file__).parent
     sources = "".join(path.read_text(encoding="utf-8") for path in package.rglob("*.py"))
     codes = set(re.findall(r'Caution\(\s*"([a-z-]+)"', sources))
-    docs = Path(__file__).parents[2] / "docs"
+    docs = Path(__file__).parents[2] / "docs/reference"
     page = "".join(
-        (docs / f"{name}.md").read_text(encoding="utf-8") for name in ("warnings", "holds", "analysis", "report")
+        (docs / f"{name}.md").read_text(encoding="utf-8") for name in ("warnings", "doubts", "analysis", "report")
     )
     assert "few-outages" in codes
     assert {code for code in codes if f"`{code}`" not in page} == set()

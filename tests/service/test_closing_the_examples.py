@@ -15,9 +15,7 @@ from support.service import Service
 from support.waiting import eventually
 
 ROOT = Path(__file__).parents[2]
-PAGES = "".join(
-    (ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("contracts.md", "capacity.md", "clauses.md")
-)
+PAGES = "".join((ROOT / "docs/guides" / page).read_text(encoding="utf-8") for page in ("contracts.md", "clauses.md"))
 PLANS = sorted((ROOT / "examples").glob("c*/*.toml"))
 
 

@@ -1,4 +1,4 @@
-"""Recomputes the figures in docs/exact-tests.md, all but the CPU times."""
+"""Recomputes the figures in docs/evidence/exact-tests.md, all but the CPU times."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ import pytest
 from stream_monitor.stats import mtbf_test, share_test
 from stream_monitor.stats.mtbf_standards import STANDARDS
 
-PAGE = Path(__file__).parents[2] / "docs" / "exact-tests.md"
+PAGE = Path(__file__).parents[2] / "docs/evidence/exact-tests.md"
 MTBF_SETTINGS = [(2, 0.1, 0.1), (1.5, 0.1, 0.1), (3, 0.1, 0.1), (10, 0.1, 0.1), (2, 0.05, 0.2), (1.25, 0.05, 0.05)]
 SHARE_SETTINGS = [(0.8, 0.9, 0.1, 0.1), (0.7, 0.9, 0.1, 0.1), (0.8, 0.9, 0.2, 0.2), (0.9, 0.95, 0.05, 0.05)]
 

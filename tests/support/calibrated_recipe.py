@@ -1,4 +1,4 @@
-"""docs/calibrated.md, step by step, for one look at a simulated trial."""
+"""docs/evidence/calibrated.md, step by step, for one look at a simulated trial."""
 
 import math
 from statistics import NormalDist

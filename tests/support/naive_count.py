@@ -1,6 +1,6 @@
 """What counts, worked out the slow and obvious way: one unit and one minute at a time.
 
-It follows docs/accounting.md and docs/capacity.md, and shares no code with the ledger.
+It follows docs/reference/accounting.md and docs/reference/capacity.md, and shares no code with the ledger.
 Every time is a whole number of minutes.
 """
 

@@ -1,6 +1,7 @@
 """Criteria judged the slow and obvious way, minute by minute, on what `naive_count` gives.
 
-It follows docs/criteria.md and shares no code with the product. Times are minutes from the trial's start, as fractions.
+It follows docs/reference/criteria.md and shares no code with the product.
+Times are minutes from the trial's start, as fractions.
 """
 
 import operator

@@ -8,7 +8,7 @@ the odds of downtime at `unacceptable` and `target`:
     score     ln(u0 / u1) (ln(u0 u1) / 2 - c) / V, on the bad side to accept and on the good side to reject
 
 Source: the test is Wald's sequential probability ratio test. The allowances are this project's own, and were fitted by
-simulation. docs/calibrated.md gives the whole recipe, and docs/calibration.md the measured risks.
+simulation. docs/evidence/calibrated.md gives the whole recipe, and docs/evidence/calibration.md the measured risks.
 
 A unit fails every 100 hours, for 1 to 3 hours. After 30 outages, the bad side still allows for one far longer:
 

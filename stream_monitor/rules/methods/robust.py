@@ -1,4 +1,6 @@
-"""For trials of real size on real equipment. docs/robust.md has the recipe, and docs/real-logs.md its measured risks.
+"""For trials of real size on real equipment.
+
+docs/evidence/robust.md has the recipe, and docs/evidence/real-logs.md its measured risks.
 
 No method can rule out a rare, huge outage that it has not seen. So an acceptance, and the lower end of an interval, are
 claims about the equipment with each incident cut at `max_outage`. A rejection and an upper end count all downtime.

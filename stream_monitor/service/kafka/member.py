@@ -132,7 +132,7 @@ def transact(
     identity: ConsumerGroupMetadata,
     timeout: int,
 ) -> None:
-    """Writes the records and the offsets, or neither. docs/kafka.md says what follows a crash after each step.
+    """Writes the records and the offsets, or neither. docs/developing/kafka.md says what a crash leaves at each step.
 
     After an error the outcome is unknown and the producer is spent: it would slip these offsets into its next commit.
     """

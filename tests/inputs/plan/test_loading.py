@@ -214,14 +214,10 @@ def test_the_example_plan_loads():
 
 
 def test_the_manual_has_every_key_and_its_examples_load(tmp_path):
-    manual = (PROJECT / "docs" / "plan.md").read_text(encoding="utf-8")
+    manual = (PROJECT / "docs/reference/plan.md").read_text(encoding="utf-8")
     kinds = (TrialSettings, Calendar, InputMapping, KafkaSettings, MqttSettings, AlertMapping, WebhookSettings)
-    keys = {key for kind in kinds for key in kind.__struct_fields__} - {
-        "usual_zone",
-        "trial_zones",
-        "name",
-        "of_sources",
-    }
+    derived = {"usual_zone", "trial_zones", "name", "of_sources", "only", "heartbeat_interval"}
+    keys = {key for kind in kinds for key in kind.__struct_fields__} - derived
     assert [key for key in keys if f"`{key}`" not in manual] == []
     (tmp_path / "pumps.txt").write_text("p-1")
     (tmp_path / "assets.csv").write_text("Tag,Site\nf-1,north")

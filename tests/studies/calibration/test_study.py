@@ -1,4 +1,4 @@
-"""A quick, seeded part of the study in docs/calibration.md."""
+"""A quick, seeded part of the study in docs/evidence/calibration.md."""
 
 from statistics import mean
 
