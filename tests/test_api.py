@@ -1,4 +1,5 @@
 import doctest
+import gc
 import inspect
 import subprocess
 import sys
@@ -124,3 +125,20 @@ def test_a_calendar_too_large_to_lay_out_is_refused():
         stream_monitor.replay(
             [{"unit": "a", "start": "2024-12-01", "end": "2024-12-02"}], {"trials": {"t": trial}}
         ).results()
+
+
+def test_a_pass_with_capacity_is_freed_without_a_collection():
+    energy = {"measure": "weighted_availability", "at_least": "97%", "period": "7d"}
+    monitor = stream_monitor.Monitor({"trials": {"t": {"units": 1, "capacity": 2, "criteria": {"energy": energy}}}})
+
+    def histories_after(days):
+        for day in days:
+            monitor.add(unit="a", start=f"2026-01-{day:02}T00:00Z", end=f"2026-01-{day:02}T01:00Z")
+            monitor.results()
+        return sum(type(each).__name__ == "CapacityHistory" for each in gc.get_objects())
+
+    gc.disable()
+    try:
+        assert histories_after(range(1, 4)) == histories_after(range(4, 20))
+    finally:
+        gc.enable()

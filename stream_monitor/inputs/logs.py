@@ -1,13 +1,14 @@
 """A whole log, in which one row may settle how others are read: a file, a sheet, or a notebook's rows."""
 
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from msgspec import Struct
 
-from stream_monitor.inputs.formats.rows import Block, Chunk, Grid
+from stream_monitor.inputs.formats.rows import CHUNK_ROWS, Block, Chunk, Grid
 from stream_monitor.inputs.formats.text import TextError, naming_the_row
 from stream_monitor.inputs.guessing.evidence import SAMPLE_ROWS, Sample
 from stream_monitor.inputs.guessing.guesser import Guesser
@@ -77,7 +78,7 @@ class LogReader:
         log, mapping = self.log, self._guesser.mapping
         self._check_header()
         with naming_the_row(log.source):
-            batches = _gathered(map(self.reader.read, log.chunks()))
+            batches = _gathered(map(self.reader.read, _parsed_ahead(log.chunks()) if log.grid else log.chunks()))
             if mapping.zone or mapping.trial_zones:
                 batches = RepeatedHours(self.reader.second_passes, self._events_again).settle(batches)
             if mapping.is_signal:
@@ -142,6 +143,16 @@ class LogReader:
             name = group.meter if group.meter and field == "value" else field
             if names not in self.columns.get(name, ()) and not group.columns(field)[-1].is_absent:
                 self.columns.setdefault(name, []).append(names)
+
+
+def _parsed_ahead(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+    """Another thread parses a large table's next chunk while this one is read."""
+    with ThreadPoolExecutor(max_workers=1) as other:
+        chunk = next(chunks, None)
+        while chunk is not None:
+            coming = other.submit(next, chunks, None) if len(chunk.rows) > CHUNK_ROWS else None
+            yield chunk
+            chunk = coming.result() if coming else next(chunks, None)
 
 
 def _gathered(small: Iterable[Batch]) -> Iterator[Batch]:

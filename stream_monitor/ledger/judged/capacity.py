@@ -76,7 +76,8 @@ class CapacityHistory:
         assert self.weights is not None
         timeline, impaired = self.history.timeline, self.lost.spans
         timeline = replace(timeline, down=impaired, masked=timeline.masked - impaired)
-        return EquivalentHistory(timeline, self.history.event_times, self, int(self.weights.max(initial=1)))
+        own = replace(self)  # two objects that held each other would keep each pass in memory until a collection
+        return EquivalentHistory(timeline, self.history.event_times, own, int(self.weights.max(initial=1)))
 
     @cached_property
     def _lost_total(self) -> RunningSum:
