@@ -82,9 +82,12 @@ def _flattened(metrics: Iterable[Any]) -> Iterator[Metric]:
         if not metric.template_value.is_definition:
             yield Metric(name, alias, time, metric.datatype, metric.is_historical, _raw(metric))
             for member in _flattened(metric.template_value.metrics):
-                is_historical = metric.is_historical or member.is_historical
-                own = {"name": f"{name}/{member.name}", "alias": None if name else alias, "time": member.time or time}
-                yield member._replace(**own, is_historical=is_historical)
+                yield member._replace(
+                    name=f"{name}/{member.name}",
+                    alias=None if name else alias,
+                    time=member.time or time,
+                    is_historical=metric.is_historical or member.is_historical,
+                )
 
 
 def _raw(metric: Any) -> Value:
