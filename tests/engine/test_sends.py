@@ -1,11 +1,15 @@
 """What a replacement withdraws, and what it leaves."""
 
+import msgspec
+import pytest
 from msgspec.structs import replace
 
 from stream_monitor.engine.live import LiveMonitor
+from stream_monitor.inputs.messages import read_messages
+from stream_monitor.inputs.reading.exports import sendable
 from stream_monitor.model.batches import Events
 from stream_monitor.model.events import Origin
-from stream_monitor.model.plan import Plan
+from stream_monitor.model.plan import InputMapping, Plan
 from stream_monitor.model.records import FlatRecord
 
 
@@ -66,3 +70,16 @@ def test_a_replacement_that_is_cut_short_changes_nothing():
     assert service.times == [10]
     service.send("log.csv", {1: 12}, replaces=True)
     assert service.times == [12]
+
+
+@pytest.mark.parametrize("count", [1, 40])
+def test_origins_come_whole_from_a_feed_that_also_has_an_earlier_releases_records(count):
+    origins = [
+        Origin("a.csv", 7, row + 1, 2**62 - row - 1, 2**61 + row, False, "north", 9, "") for row in range(2 * count)
+    ]
+    records = [sendable(FlatRecord("t", "a", 1000 * it.row, "failure", origin=it)) for it in origins]
+    for record in records[::2]:
+        row, cells, reading = (record.pop(f"stream_monitor_{key}") for key in ("row", "cells", "reading"))
+        record["stream_monitor_origin"] = f"7/{row}/{cells}/{reading}/0/a.csv/north/9/"
+    batch = read_messages(list(map(msgspec.json.encode, records)), InputMapping(), "feed")
+    assert [each.origin for each in batch.events.flat_records()] == origins

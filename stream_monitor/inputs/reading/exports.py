@@ -118,7 +118,8 @@ def read_origins(group: RowGroup, errors: RowErrors) -> dict[str, Any]:
     columns = origin_columns(_own_column(group, ORIGIN_KEY).read(_origin, ORIGIN_KEY, errors))
     for name, key in zip(OF_THE_ROW, (_ROW_KEY, _CELLS_KEY, _READING_KEY), strict=True):
         if key in group.block.headings:
-            columns[name] = _own_column(group, key).whole_numbers(_whole_number, key, errors)
+            numbers = _own_column(group, key).whole_numbers(_whole_number, key, errors)
+            columns[name] = np.where(numbers > 0, numbers, columns.get(name, 0))
     return columns
 
 
