@@ -67,7 +67,8 @@ class Monitor:
     def add(self, event: Mapping[str, Any] | None = None, /, **fields: Any) -> None:
         """Takes one event, as a dict or as keywords. Raises InputError if it is refused."""
         for batch in read_records([{**({} if event is None else event), **fields}], self._engine.plan.input, "event"):
-            self._pace = None if self._pace is None else self._pace + _EACH_EVENT
+            if self._pace is not None:
+                self._pace += _EACH_EVENT
             for refusal in self._engine.add(batch):
                 raise InputError(refusal.reason)
 
@@ -76,8 +77,10 @@ class Monitor:
 
         Asked after each event of a long trial, its bounds may be those of `statistics_as_of`, as a service's are.
         """
-        now, self._pace = self._pace if self._pace and self._since is None else None, self._pace or 0
-        return list(map(_result, self._statements(now)))
+        if self._pace is None:
+            self._pace = 0
+        may_trail = self._pace > 0 and self._since is None
+        return list(map(_result, self._statements(self._pace if may_trail else None)))
 
     def criteria(self) -> list[Record]:
         """Each criterion's outcome and damages, and the risks of a sequential test."""

@@ -6,6 +6,7 @@ share counts against neither, and outages that cluster within a block count as o
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -49,9 +50,8 @@ class Group:
     @staticmethod
     def of(name: str, history: History) -> "Group":
         spells = history.spells
-        return Group(
-            name, history, spells.began[spells.began < history.until], spells.downtime[spells.began < history.until]
-        )
+        has_begun = spells.began < history.until
+        return Group(name, history, spells.began[has_begun], spells.downtime[has_begun])
 
     def split(self, time: int, names: tuple[str, str]) -> tuple["Group", "Group"]:
         """Before then, and after. An outage belongs whole to the side on which it began."""
@@ -74,7 +74,7 @@ class Group:
     def outages(self) -> int:
         return len(self.began)
 
-    @property
+    @cached_property
     def totals(self) -> Floats:
         totals: Floats = self.by_block(np.array([self.history.start, self.history.until]))[:, 0]
         return totals

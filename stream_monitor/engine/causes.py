@@ -50,8 +50,8 @@ class Causes:
         """The corrections, and then the late events. Of each, the last to arrive comes first."""
         table = self._table
         corrections = [row for row in table.corrections if row >= first]
-        is_late = (table.time[first:] <= horizon) & ~table.of_kind(*CORRECTIONS)[first:]
-        is_late |= table.events.revision.where(supersedes)[first:] & ~table.of_kind(*CORRECTIONS)[first:]
+        reaches_back = (table.time[first:] <= horizon) | table.events.revision.where(supersedes)[first:]
+        is_late = reaches_back & ~table.of_kind(*CORRECTIONS)[first:]
         late: list[int] = (first + np.flatnonzero(is_late)).tolist()
         return corrections[::-1] + late[::-1]
 

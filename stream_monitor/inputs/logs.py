@@ -97,7 +97,7 @@ class LogReader:
         thinning = Thinning(self._guesser.mapping)
         for batch in batches:
             yield batch if self._has_exports else thinning.thinned(batch)
-        yield Batch.joined(thinning.rest(list(thinning.waiting())), self.log.source)
+        yield Batch.joined(thinning.rest(thinning.waiting()), self.log.source)
 
     def _with_last_states(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         """The rows at a batch's last instant wait for the next batch. An export is read back exactly as it was."""

@@ -28,7 +28,8 @@ def read_message(body: bytes, mapping: InputMapping, source: str, received: int 
     guesser = guesser_for_messages(mapping)
     reader, batches, refused = Reader(source, guesser), [], 0
     try:
-        for chunk in _numbered(_chunks(_as_json(body, mapping), guesser)):
+        content = _as_json(body, mapping) if _takes_bare_payloads(mapping) else body
+        for chunk in _numbered(_chunks(content, guesser)):
             if mapping.is_stamped:
                 chunk.received = np.full(len(chunk.rows), received or wall_clock())
             batches.append(reader.read(chunk))
@@ -76,8 +77,6 @@ def _takes_bare_payloads(mapping: InputMapping) -> bool:
 
 def _as_json(body: bytes, mapping: InputMapping) -> bytes:
     """A bare word or number becomes a record with one key."""
-    if not _takes_bare_payloads(mapping):
-        return body
     text = body.decode(mapping.encoding or "utf-8-sig", errors="replace").strip().strip("\0")
     if not text or text.startswith(("{", "[")):
         return body

@@ -11,6 +11,7 @@ A sample that comes late can fall only in a hole, and the state after each hole 
 the samples, in any order.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -85,7 +86,7 @@ class Thinning:
         """The time of each unit's sample that waits."""
         return {unit: int(tail.times[-1]) for unit, tail in self._tails.items() if tail.unsent}
 
-    def rest(self, units: list[_Unit]) -> list[Batch]:
+    def rest(self, units: Collection[_Unit]) -> list[Batch]:
         """The samples of these units that wait, since no more may come."""
         batches = [_unsent(self._tails[unit]) for unit in units]
         self._tails |= {unit: replace(self._tails[unit], unsent=None) for unit in units}

@@ -170,8 +170,12 @@ class Events:
 
         return replace(self, extra=Coded.zipped(self.extra, revisions).map(lambda pair: joined(*pair)))
 
+    def without_origins(self) -> "Events":
+        """Its flat records are quicker to make."""
+        return replace(self, origin=Coded.same(None, len(self)))
+
     def fingerprints(self) -> Ints:
-        records = replace(self, origin=Coded.same(None, len(self))).flat_records()
+        records = self.without_origins().flat_records()
         return np.fromiter(map(FlatRecord.fingerprint, records), np.int64, len(self))
 
     def flat_record(self, row: int) -> FlatRecord:

@@ -21,6 +21,7 @@ from stream_monitor.model.marks import Span, gap_record
 from stream_monitor.model.plan import InputMapping, MqttSettings
 from stream_monitor.model.times import HOUR, SECOND
 from stream_monitor.service.backend import Backend
+from stream_monitor.service.background import Background
 from stream_monitor.service.signals import Signals
 
 logger = logging.getLogger(__name__)
@@ -47,25 +48,14 @@ _SESSION_LOST = (
 )
 
 
-class MqttFeed:
+class MqttFeed(Background):
     """It is connected for as long as the backend says that the session is this process's."""
 
-    name = "mqtt"
-
     def __init__(self, settings: MqttSettings, mapping: InputMapping, signals: Signals) -> None:
+        super().__init__("mqtt")
         new_client(settings, settings.client_id)  # so that a bad ca_file stops the start
         self._settings, self._mapping, self._signals = settings, mapping, signals
         self._connection: _Connection | None = None
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._attend, name="mqtt", daemon=True)
-
-    def start(self, backend: Backend) -> None:
-        self._backend = backend
-        self._thread.start()
-
-    def stop(self) -> None:
-        self._stopping.set()
-        self._thread.join()
 
     @property
     def working(self) -> bool | None:

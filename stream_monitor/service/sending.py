@@ -4,7 +4,7 @@ import os
 import secrets
 import time
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -18,7 +18,6 @@ from stream_monitor.inputs.files import read_files
 from stream_monitor.inputs.values.cells import storable
 from stream_monitor.ledger.log.revisions import supersedes
 from stream_monitor.model.batches import Refusal
-from stream_monitor.model.columns import Coded
 from stream_monitor.model.doubts import reading_marks
 from stream_monitor.model.errors import InputError
 from stream_monitor.model.events import CORRECTIONS, Origin, fingerprint
@@ -178,7 +177,7 @@ class Upload:
             self.warnings |= {warning.code: warning for warning in batch.warnings}
             marks += [*reading_marks(batch.warnings, about=file), *refusal_marks(batch.refusals, file=file)]
             origin = structs.replace(origin, source=batch.source_name)
-            records = replace(batch.events, origin=Coded.same(None, len(batch.events))).flat_records()
+            records = batch.events.without_origins().flat_records()
             has_row = ~(batch.events.origin.missing() | batch.events.of_kind(*MARKS))
             for event, number, cells, is_row in zip(
                 records, batch.rows.tolist(), batch.events.cells.tolist(), has_row.tolist(), strict=True

@@ -9,27 +9,20 @@ from stream_monitor.inputs.signals import Thinning
 from stream_monitor.model.batches import Batch
 from stream_monitor.model.errors import InputError, UnavailableError
 from stream_monitor.model.plan import InputMapping
-from stream_monitor.service.backend import Backend, Receipt
+from stream_monitor.service.backend import Receipt
+from stream_monitor.service.background import Background
 
 _QUIET_SECONDS = 2.5  # after which a unit's last sample is stored, so that the clock does not wait for its minute
 
 
-class Signals:
+class Signals(Background):
     """Any thread may use it."""
 
     def __init__(self, mapping: InputMapping) -> None:
+        super().__init__("signals")
         self._mappings = {name: each for name, each in ({"": mapping} | mapping.sources).items() if each.is_signal}
-        self._thinnings = {name: Thinning(each) for name, each in self._mappings.items()}
-        self._lock, self._stopping = threading.Lock(), threading.Event()
-        self._thread = threading.Thread(target=self._attend, name="signals", daemon=True)
-
-    def start(self, backend: Backend) -> None:
-        self._backend = backend
-        self._thread.start()
-
-    def stop(self) -> None:
-        self._stopping.set()
-        self._thread.join()
+        self._lock = threading.Lock()
+        self._start_afresh()
 
     def thinned(self, batch: Batch, *, sees_all: bool) -> Batch:
         """Unless this process `sees_all` of a unit's samples, each batch is thinned alone."""
@@ -40,7 +33,7 @@ class Signals:
             with self._lock:
                 return self._thinnings[name].thinned(batch)
         alone = Thinning(self._mappings[name])
-        return Batch.joined([alone.thinned(batch), *alone.rest(list(alone.waiting()))], batch.source)
+        return Batch.joined([alone.thinned(batch), *alone.rest(alone.waiting())], batch.source)
 
     def submit(self, batch: Batch, *, sees_all: bool) -> Receipt:
         """A sample that only repeats the last counts as accepted."""
@@ -48,10 +41,13 @@ class Signals:
         try:
             receipt = self._backend.submit(kept)
         except Exception:
-            with self._lock:  # a change of state may have been lost, so the next sample must be kept
-                self._thinnings = {name: Thinning(each) for name, each in self._mappings.items()}
+            self._start_afresh()  # a change of state may have been lost, so the next sample must be kept
             raise
         return structs.replace(receipt, accepted=max(receipt.accepted + len(batch.events) - len(kept.events), 0))
+
+    def _start_afresh(self) -> None:
+        with self._lock:
+            self._thinnings = {name: Thinning(each) for name, each in self._mappings.items()}
 
     def _attend(self) -> None:
         before: dict[str, set[object]] = {}

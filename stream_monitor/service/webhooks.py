@@ -8,7 +8,6 @@ import html
 import logging
 import os
 import ssl
-import threading
 import time
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
@@ -22,7 +21,7 @@ from stream_monitor.model.plan import WebhookSettings
 from stream_monitor.model.results import Decision, TrialResult
 from stream_monitor.outputs.risks import overrun_sentence
 from stream_monitor.outputs.wording import moment
-from stream_monitor.service.backend import Backend
+from stream_monitor.service.background import Background
 
 logger = logging.getLogger(__name__)
 
@@ -32,11 +31,13 @@ _LONGEST_BACKOFF_SECONDS = 300
 _LONGEST_WAIT_SECONDS = 24 * 3600  # that a receiver may ask for
 
 
-class Webhook:
+class Webhook(Background):
     """Each has a thread of its own, so a slow one holds up neither the events nor another webhook."""
 
+    stop_seconds = 1  # a delivery that is cut short is repeated after the restart
+
     def __init__(self, settings: WebhookSettings, number: int) -> None:
-        self.name = f"webhook-{number}"  # a URL can hold a secret, so it is in no log, label or store
+        super().__init__(f"webhook-{number}")  # a URL can hold a secret, so it is in no log, label or store
         self.working = True
         self._settings, self._key = settings, _signing_key(settings.secret_env)
         self._url = settings.url or _address_in(settings.url_env or "")
@@ -44,18 +45,8 @@ class Webhook:
         self._target = hashlib.sha256(self._url.encode()).hexdigest()[:16]
         self._delivered: set[str] = set()
         self._failures: dict[str, int] = {}  # by trial
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._deliver_for_ever, name=self.name, daemon=True)
 
-    def start(self, backend: Backend) -> None:
-        self._backend = backend
-        self._thread.start()
-
-    def stop(self) -> None:
-        self._stopping.set()
-        self._thread.join(timeout=1)  # a delivery that is cut short is repeated after the restart
-
-    def _deliver_for_ever(self) -> None:
+    def _attend(self) -> None:
         pause = _POLL_SECONDS
         with httpx.Client(timeout=_TIMEOUT_SECONDS, verify=ssl.create_default_context()) as client:
             while not self._stopping.wait(pause):

@@ -1,9 +1,9 @@
 """Exact intervals for the ratio of two constant rates, or of two exponential means. Source: Cox (1953)."""
 
 import numpy as np
-from scipy.special import betaincinv, fdtri
+from scipy.special import fdtri
 
-from stream_monitor.stats.estimate import Bounds
+from stream_monitor.stats.estimate import Bounds, clopper_pearson
 
 _QUANTILES = 1000
 
@@ -14,9 +14,8 @@ def rate_ratio_bounds(counts: tuple[int, int], exposures: tuple[float, float], c
     >>> [round(bound, 4) for bound in rate_ratio_bounds((2, 9), (17_877, 16_660), 0.95)]
     [0.0218, 1.0005]
     """
-    (first, second), tail, scale = counts, (1 - confidence) / 2, exposures[1] / exposures[0]
-    least = float(betaincinv(first, second + 1, tail)) if first else 0.0
-    most = float(betaincinv(first + 1, second, 1 - tail)) if second else 1.0
+    (first, second), scale = counts, exposures[1] / exposures[0]
+    least, most = clopper_pearson(first / max(first + second, 1), first + second, confidence)
     return scale * least / (1 - least), scale * most / (1 - most) if second else np.inf
 
 

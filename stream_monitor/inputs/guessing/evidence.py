@@ -69,7 +69,7 @@ class Values:
     def __init__(self, cells: Sequence[Any]) -> None:
         if list in set(map(type, cells)):
             cells = [name for cell in cells for name in (names_in(cell) if type(cell) is list else [cell])]
-        self.counts = Counter(texts_of(cells))
+        self.counts = Counter(_texts_of(cells))
         for blank in ("", *NO_VALUE):
             del self.counts[blank]
         self.distinct = len(self.counts)
@@ -107,7 +107,7 @@ def text_of(cell: object) -> str:
     return str(cell).lower() if isinstance(cell, bool) else str(cell)[:300].strip().removesuffix(".0")
 
 
-def texts_of(cells: Sequence[Any]) -> Iterator[str]:
+def _texts_of(cells: Sequence[Any]) -> Iterator[str]:
     return iter(Cells.of(cells).map(text_of))
 
 
@@ -164,6 +164,9 @@ class Sample:
 
     def cells(self, column: ColumnRef) -> list[Any]:
         return self.columns.get(column.heading) or [column.constant] * self.rows
+
+    def texts(self, column: ColumnRef) -> list[str]:
+        return list(_texts_of(self.cells(column)))
 
     def instants(self, columns: Sequence[ColumnRef]) -> Iterator[int | None]:
         cells = [self.cells(column) for column in columns]
@@ -319,7 +322,7 @@ class Sample:
         """Whether rows that agree in one column differ in another, which holds names."""
         if self.objection("unit", other) or any(map(_FRACTION.fullmatch, self.values(other).counts)):
             return False
-        pairs = zip(texts_of(self.cells(chosen)), texts_of(self.cells(other)), strict=True)
+        pairs = zip(self.texts(chosen), self.texts(other), strict=True)
         filled = set(filter(all, pairs))
         return len(filled) > len({name for name, _ in filled})
 

@@ -89,7 +89,7 @@ class Guesser:
         is_standard = match.is_standard()
         where = {name: next(iter(match.named(name)), None) for name in mapping.where}
         self.where_found.update(name for name, column in where.items() if column)
-        formulas = self._formulas(match)
+        formulas = self._formulas(match, is_standard)
         needed = [*where.items(), *(each for columns in formulas.values() for each in columns.items())]
         absent = list(dict.fromkeys([*match.absent, *(name for name, column in needed if column is None)]))
         deleted = next((each for each in match.headings.columns if each.heading == DELETED and mapping.revises), None)
@@ -133,13 +133,12 @@ class Guesser:
             unread_ends=[each for each in unused if mapping.states and match.headings.rank("end", each) is not None],
         )
 
-    def _formulas(self, match: ColumnMatch) -> dict[str, dict[str, ColumnRef | None]]:
+    def _formulas(self, match: ColumnMatch, is_standard: bool) -> dict[str, dict[str, ColumnRef | None]]:
         """Rows in the documented names, such as heartbeats, may have none of a formula's columns."""
         found = {
             key: {name: next(iter(match.named(name)), None) for name in formula.kinds}
             for key, formula in self.mapping.formulas.items()
         }
-        is_standard = match.is_standard()
         return {
             key: columns
             for key, columns in found.items()

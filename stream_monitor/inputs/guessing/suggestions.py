@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from stream_monitor.inputs.formats.rows import Block
 from stream_monitor.inputs.guessing import vocabulary
-from stream_monitor.inputs.guessing.evidence import Sample, is_vague, speaks_of_units, text_of, texts_of
+from stream_monitor.inputs.guessing.evidence import Sample, is_vague, speaks_of_units
 from stream_monitor.inputs.guessing.guesser import Guesser
 from stream_monitor.inputs.guessing.headings import Headings
 from stream_monitor.inputs.logs import Log
@@ -100,9 +100,9 @@ class Table:
 
     def texts(self, field: str) -> list[str]:
         """Row by row."""
-        columns = [texts_of(self.sample.cells(column)) for column in self.fields.get(field, ())]
+        columns = [self.sample.texts(column) for column in self.fields.get(field, ())]
         if len(columns) == 1:
-            return list(columns[0])
+            return columns[0]
         return ["/".join(filter(None, row)) for row in zip(*columns, strict=True)] or [""] * self.sample.rows
 
     def _guess(self, field: str, columns: Sequence[ColumnRef], others: Iterable[ColumnRef]) -> None:
@@ -261,7 +261,7 @@ class Table:
 
     def _overlap(self, columns: Sequence[ColumnRef]) -> float:
         """The share of outages that begin while their unit is down already. That is seldom, for a real unit."""
-        names = zip(*(map(text_of, self.sample.cells(column)) for column in columns), strict=True)
+        names = zip(*map(self.sample.texts, columns), strict=True)
         rows = sorted((name, *span) for name, span in zip(names, self._spans, strict=False) if span)
         return sum(one[0] == other[0] and other[1] < one[2] for one, other in pairwise(rows)) / (len(rows) or 1)
 

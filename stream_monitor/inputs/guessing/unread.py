@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from stream_monitor.inputs.guessing.evidence import Sample, text_of
+from stream_monitor.inputs.guessing.evidence import Sample
 from stream_monitor.inputs.guessing.headings import Headings
 from stream_monitor.inputs.reading.fields import all_but
 from stream_monitor.inputs.reading.layout import ColumnRef, Fields
@@ -94,9 +94,7 @@ def _may_be_the_end(sample: Sample, mapping: InputMapping, fields: Fields, colum
     """An end that the plan names is taken at its word, unless it mostly repeats the start."""
     if not fields.keys() >= {"start", "end"}:
         return False
-    starts, ends, own = (
-        list(map(text_of, sample.cells(each))) for each in (fields["start"][-1], fields["end"][-1], column)
-    )
+    starts, ends, own = (sample.texts(each) for each in (fields["start"][-1], fields["end"][-1], column))
     differing = [
         start == end for start, end, cleared in zip(starts, ends, own, strict=True) if cleared not in ("", "0", end)
     ]

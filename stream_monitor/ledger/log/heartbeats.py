@@ -20,7 +20,7 @@ from stream_monitor.model.arrays import Ints, distinct
 from stream_monitor.model.times import DAY, NEVER
 
 _LEAST_BETWEEN_PACKINGS = 4096
-_LEAST_WORTH_SHELVING = 256  # bytes
+_LEAST_WORTH_SPILLING = 256  # bytes
 _DAYS_AT_HAND = 2
 
 Spill = Callable[[bytes], SupportsBytes]  # gives something that can fetch them again
@@ -140,7 +140,7 @@ class HeartbeatLog:
 
     def spill(self, scratch: Spill) -> None:
         def moved(day: PackedDay) -> PackedDay:
-            if isinstance(day.gaps, bytes) and len(day.gaps) >= _LEAST_WORTH_SHELVING:
+            if isinstance(day.gaps, bytes) and len(day.gaps) >= _LEAST_WORTH_SPILLING:
                 return structs.replace(day, gaps=scratch(day.gaps))
             return day
 

@@ -272,7 +272,7 @@ def _outage_key(table: Table, kinds: dict[str, str | None], section: Section) ->
     units, happened = table.texts("unit"), [kinds.get(word) for word in table.texts("event")]
 
     def misfits(column: ColumnRef | None) -> int:
-        keys = [""] * len(units) if column is None else list(map(text_of, table.sample.cells(column)))
+        keys = [""] * len(units) if column is None else table.sample.texts(column)
         rows = list(zip(zip(units, keys, strict=True), happened, strict=True))
         return min(_misfits(rows), _misfits(rows[::-1]))
 
@@ -365,6 +365,6 @@ def _losses(table: Table, draft: MappingDraft) -> None:
 
 def _largest_by_unit(table: Table, column: ColumnRef) -> float | dict[str, float]:
     largest: dict[str, float] = {}
-    for unit, text in set(zip(table.texts("unit"), map(text_of, table.sample.cells(column)), strict=True)):
+    for unit, text in set(zip(table.texts("unit"), table.sample.texts(column), strict=True)):
         largest[unit] = max(largest.get(unit, 0), _number(text) or 0)
     return dict(sorted(largest.items())) if len(set(largest.values())) > 1 and all(largest) else max(largest.values())

@@ -104,9 +104,7 @@ class Request:
         if settings.criteria:
             trial = self._with_criteria(trial, setup, equipment, within)
         if settings.rules and equipment:
-            trial = Planner(setup, equipment, self.sampler, self.places, self.availabilities, self.in_full).outlook(
-                trial, within
-            )
+            trial = self._planner(setup, equipment).outlook(trial, within)
         return trial
 
     def _with_criteria(
@@ -137,9 +135,10 @@ class Request:
             if each and terms and each.measure == "availability" and equipment.share_in(each.categories) == 1:
                 rule = replace(setup, settings=terms)
                 named = structs.replace(trial, trial=each.name, method=rule.settings.method, warnings=())
-                yield Planner(rule, equipment, self.sampler, self.places, self.availabilities, self.in_full).outlook(
-                    named, within
-                )
+                yield self._planner(rule, equipment).outlook(named, within)
+
+    def _planner(self, setup: Setup, equipment: Equipment) -> Planner:
+        return Planner(setup, equipment, self.sampler, self.places, self.availabilities, self.in_full)
 
     def _within(self, name: str, setup: Setup) -> tuple[int | None, list[Caution]]:
         """The time in which to finish, if a number of units is to be sought for it."""
